@@ -1,0 +1,51 @@
+"""The array types that the models take and return."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Records = Any
+"""A numpy record array, or one of its rows: fields are read as attributes."""
+
+COSTS = ("purchase_cost", "repair_cost", "ordering_cost", "holding_cost", "downtime_cost", "emergency_cost")
+
+PLAN = np.dtype(
+    [
+        ("stock_level", np.int64),
+        ("order_qty", np.int64),
+        ("service_level", np.float64),
+        ("backorders", np.float64),
+        ("emergencies_per_year", np.float64),
+        ("annual_cost", np.float64),
+        *[(name, np.float64) for name in COSTS],
+        ("feasible", np.bool_),
+    ],
+    align=True,
+)
+"""What every model answers for one alternative. Costs are per year, and `annual_cost` is their sum.
+
+`annual_cost` is NaN where the alternative is past a limit in `limits`.
+"""
+
+
+def records(**columns: ArrayLike) -> Records:
+    """Broadcast numbers and arrays into one record per alternative."""
+    arrays = [np.asarray(column, dtype=np.float64) for column in columns.values()]
+    shape = np.broadcast_shapes((1,), *(array.shape for array in arrays))
+    if len(shape) != 1:
+        raise ValueError("Model inputs are numbers or one-dimensional arrays.")
+    rows = np.empty(shape, dtype=[(name, np.float64) for name in columns])
+    for name, array in zip(columns, arrays, strict=True):
+        if not (array >= 0).all():
+            raise ValueError(f"{name} must be zero or more, and not NaN.")
+        rows[name] = array
+    return rows.view(np.recarray)
+
+
+def blank_plans(count: int) -> Records:
+    """Plans for a kernel to fill."""
+    return np.zeros(count, PLAN).view(np.recarray)

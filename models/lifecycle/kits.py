@@ -1,0 +1,215 @@
+"""Offers and stock levels chosen jointly for parts that repair jobs need together (Grootens, chapter 6).
+
+A greedy pass buys the most on-time rate per unit of cost until every kit meets its target, then gives back what it
+can. Branch and bound then proves or improves that plan, for groups small enough to finish. A kit is never more often
+on time than its worst part, which gives the lower bound reported otherwise.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Ints, Records, blank_plans
+from ..compiled import kernel
+from ..counts import likely_range, losses, mean_cover, probabilities
+from ..stock_point import SLACK
+from .exact import plan_one
+from .kit_service import CANDIDATE, late_years, on_time
+
+EXACT_PARTS = 12
+NODES = 50_000
+LEVELS_PER_ALTERNATIVE = 200
+
+
+class KitPlan(NamedTuple):
+    """Per part: the alternative, level and order quantity. Per kit: the on-time rate. Then the group's figures.
+
+    `lower_bound` equals `annual_cost` where the plan is proven best.
+    """
+
+    row: Ints
+    level: Ints
+    quantity: Ints
+    on_time: Floats
+    feasible: bool
+    annual_cost: float
+    lower_bound: float
+
+
+def plan_kits(rows: Records, part: Ints, fixed_cost: Floats, uses: Flags, jobs: Floats, target: Floats) -> KitPlan:
+    """Plan lifecycle alternatives, sorted by their `part`, whose demand includes that of the kits.
+
+    `uses[k, i]` says that kit k needs part i. A target out of reach is replaced by nearly the best that is possible.
+    """
+    room = np.empty(len(rows) * (LEVELS_PER_ALTERNATIVE + 1), CANDIDATE)
+    picks, rates = np.zeros(uses.shape[1], np.int64), np.zeros(len(jobs))
+    outcome = _plan(rows, part, fixed_cost, uses, jobs, target.copy(), blank_plans(1), room, picks, rates)
+    chosen = room[picks]
+    return KitPlan(chosen["row"], chosen["level"], chosen["quantity"], rates, *outcome)
+
+
+def on_time_rates(rows: Records, level: Ints, quantity: Ints, uses: Flags, jobs: Floats) -> Floats:
+    """Each kit's on-time rate for one alternative a part at given levels."""
+    from .exact import evaluate
+
+    candidates = np.zeros(len(rows), CANDIDATE)
+    candidates["row"], candidates["level"], candidates["quantity"] = np.arange(len(rows)), level, quantity
+    plans = evaluate(rows, level, quantity)
+    candidates["ready"] = [_ready(row, plan) for row, plan in zip(rows, plans, strict=True)]
+    return np.array([on_time(kit, np.arange(len(rows)), candidates, rows, uses, jobs) for kit in range(len(jobs))])
+
+
+@kernel
+def _ready(row: Records, plan: Records) -> float:
+    if row.fast_resupply or row.dispersion == 1 or late_years(row) == 0:
+        return plan.service_level
+    # A job takes one unit, so it does not queue behind a lump of its own.
+    table = losses(probabilities(row.demand_per_year * late_years(row), row.dispersion))
+    return mean_cover(table, plan.stock_level, plan.order_qty)
+
+
+@kernel
+def _list_candidates(
+    rows: Records, part: Ints, fixed_cost: Floats, plan: Records, room: Records, first: Ints
+) -> tuple[bool, bool]:
+    """Fill `room`, cheapest first within each part. Returns whether all parts are feasible, and no level skipped."""
+    count, begin, feasible, complete = 0, 0, True, True
+    for owner in range(len(first) - 1):
+        end, first[owner], any_feasible = begin, count, False
+        while end < len(part) and part[end] == owner:
+            plan_one(rows[end], -1, -1, plan)
+            if math.isnan(plan.annual_cost):
+                first[0] = -1
+                return False, False
+            any_feasible, end = any_feasible or plan.feasible, end + 1
+        feasible = feasible and any_feasible
+        for i in range(begin, end):
+            row = rows[i]
+            plan_one(row, -1, -1, plan)
+            if any_feasible and not plan.feasible:
+                continue
+            level, quantity = plan.stock_level, plan.order_qty
+            top = likely_range(row.demand_per_year * row.lead_time_days / 365, row.dispersion)[1] + quantity
+            top = max(level, int(min(top, row.max_stock)))
+            stride = (top - level) // LEVELS_PER_ALTERNATIVE + 1
+            complete = complete and stride == 1
+            while True:
+                at, cost, ready = count, plan.annual_cost + fixed_cost[i], _ready(row, plan)
+                while at > first[owner] and room[at - 1].cost > cost:
+                    room[at] = room[at - 1]
+                    at -= 1
+                new = room[at]
+                new.row, new.level, new.quantity, new.cost, new.ready = i, level, quantity, cost, ready
+                count += 1
+                if level == top or ready > 1 - 1e-8:
+                    break
+                level = min(level + stride, top)
+                plan_one(row, level, quantity, plan)
+        begin = end
+    first[len(first) - 1] = count
+    return feasible, complete
+
+
+@kernel
+def _holds(part: int, picks: Ints, room: Records, rows: Records, uses: Flags, jobs: Floats, target: Floats) -> bool:
+    """Whether every kit that needs the part meets its target."""
+    for kit in range(len(jobs)):
+        if uses[kit, part] and on_time(kit, picks, room, rows, uses, jobs) < target[kit] - SLACK:
+            return False
+    return True
+
+
+@kernel
+def _greedy(picks: Ints, first: Ints, room: Records, rows: Records, uses: Flags, jobs: Floats, target: Floats) -> bool:
+    """Raise picks until the targets hold, then lower what can be. False if that gets stuck."""
+    missing, moved = np.zeros(len(jobs)), -1
+    while True:
+        for kit in range(len(jobs)):
+            if moved < 0 or uses[kit, moved]:
+                rate = on_time(kit, picks, room, rows, uses, jobs)
+                missing[kit] = math.log(target[kit] / max(rate, 1e-300)) if rate < target[kit] - SLACK else 0.0
+        if missing.sum() == 0:
+            break
+        best, moved, move = 0.0, -1, -1
+        for part in range(len(picks)):
+            now = room[picks[part]]
+            for other in range(first[part], first[part + 1]):
+                if room[other].ready <= now.ready:
+                    continue
+                gain, useful = math.log(room[other].ready / max(now.ready, 1e-300)), 0.0
+                for kit in range(len(jobs)):
+                    useful += min(gain, missing[kit]) if uses[kit, part] else 0.0
+                if useful / max(room[other].cost - now.cost, 1e-9) > best:
+                    best, moved, move = useful / max(room[other].cost - now.cost, 1e-9), part, other
+        if moved < 0:
+            return False
+        picks[moved] = move
+    for part in range(len(picks)):
+        kept = picks[part]
+        for other in range(first[part], kept + 1):
+            picks[part] = other
+            if other == kept or _holds(part, picks, room, rows, uses, jobs, target):
+                break
+    return True
+
+
+@kernel
+def _plan(
+    rows: Records,
+    part_of: Ints,
+    fixed_cost: Floats,
+    uses: Flags,
+    jobs: Floats,
+    target: Floats,
+    scratch: Records,
+    room: Records,
+    picks: Ints,
+    rates: Floats,
+) -> tuple[bool, float, float]:
+    parts = len(picks)
+    first, safest = np.zeros(parts + 1, np.int64), np.zeros(parts, np.int64)
+    feasible, complete = _list_candidates(rows, part_of, fixed_cost, scratch[0], room, first)
+    if first[0] < 0:
+        return False, np.nan, np.nan
+    for part in range(parts):
+        safest[part] = first[part]
+        for other in range(first[part], first[part + 1]):
+            safest[part] = other if room[other].ready > room[safest[part]].ready else safest[part]
+    for kit in range(len(jobs)):
+        reach = on_time(kit, safest, room, rows, uses, jobs)
+        if reach < target[kit] - SLACK:
+            target[kit], feasible = reach * (1 - 1e-4), False
+    least, rest = np.zeros(parts, np.int64), np.zeros(parts + 1)
+    for part in range(parts - 1, -1, -1):
+        least[part] = first[part]
+        for kit in range(len(jobs)):
+            while uses[kit, part] and least[part] < safest[part] and room[least[part]].ready < target[kit] - SLACK:
+                least[part] += 1
+        picks[part], rest[part] = least[part], rest[part + 1] + room[least[part]].cost
+    stuck, best = not _greedy(picks, first, room, rows, uses, jobs, target), 0.0
+    for part in range(parts):
+        picks[part] = safest[part] if stuck else picks[part]
+        best += room[picks[part]].cost
+
+    trial, spent = np.full(parts, -1), np.zeros(parts + 1)
+    part, nodes = 0, 0 if parts <= EXACT_PARTS else NODES
+    while part >= 0 and nodes < NODES:
+        trial[part] = max(trial[part] + 1, least[part])
+        if trial[part] == first[part + 1] or spent[part] + room[trial[part]].cost + rest[part + 1] >= best * (
+            1 - 1e-12
+        ):
+            trial[part], part = -1, part - 1
+            continue
+        nodes += 1
+        if _holds(part, trial, room, rows, uses, jobs, target):
+            spent[part + 1] = spent[part] + room[trial[part]].cost
+            if part + 1 < parts:
+                part += 1
+                continue
+            best = spent[parts]
+            for each in range(parts):
+                picks[each] = trial[each]
+    for kit in range(len(jobs)):
+        rates[kit] = on_time(kit, picks, room, rows, uses, jobs)
+    return feasible, best, best if part < 0 and complete else min(best, rest[0])

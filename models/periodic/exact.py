@@ -1,0 +1,102 @@
+"""Order up to S every T days; orders arrive L days later.
+
+Stock and backorders are averaged over the cycle, t from L to L + T, and over the positions S-Q+1..S:
+
+    yearly cost = m p + h p avg E(S - D(t))+ + b avg E(D(t) - S)+ + order_cost x orders a year
+    fill rate   = 1 - (E(D(L + T) - S)+ - E(D(L) - S)+) / (m T)
+
+T = 0 is continuous review.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Ints, Records, blank_plans, records
+from ..compiled import kernel
+from ..counts import loss, losses, mean_cover, probabilities, time_average, units_ahead
+from ..discounting import DAYS_PER_YEAR
+from ..limits import DISPERSION, UNITS_IN_PIPELINE
+from ..stock_point import StockPoint, best_level, fill_idle, fill_plan, whole_cap
+
+
+def alternatives(
+    *,
+    demand_per_year: ArrayLike,
+    unit_price: ArrayLike,
+    lead_time_days: ArrayLike,
+    review_days: ArrayLike,
+    holding_rate_per_year: ArrayLike = 0.2,
+    downtime_cost_per_day: ArrayLike = 0,
+    service_target: ArrayLike = 0.95,
+    max_stock: ArrayLike = np.inf,
+    min_order_qty: ArrayLike = 1,
+    order_cost: ArrayLike = 0,
+    dispersion: ArrayLike = 1,
+) -> Records:
+    """One record per alternative, from numbers or arrays. `dispersion` is demand's variance over its mean."""
+    return records(**locals())
+
+
+def solve(rows: Records) -> Records:
+    """The cheapest level of each alternative that meets its target within its cap, or else the nearest."""
+    return evaluate(rows, -1)
+
+
+def evaluate(rows: Records, stock_level: ArrayLike, order_qty: ArrayLike = 1) -> Records:
+    """Cost and service at given levels; a negative one is chosen by the model. Orders are of the minimum size."""
+    plans = blank_plans(len(rows))
+    _plan_all(rows, np.full(len(rows), stock_level, dtype=np.int64), plans)
+    return plans
+
+
+def fill_rate(rows: Records, stock_level: Ints) -> Floats:
+    """The service of given levels alone, which is quicker than their costs."""
+    rates = np.empty(len(rows))
+    _fill_rates(rows, np.ascontiguousarray(stock_level), rates)
+    return rates
+
+
+@kernel
+def _fill_rates(rows: Records, levels: Ints, rates: Floats) -> None:
+    for i in range(len(rows)):
+        row, per_day = rows[i], rows[i].demand_per_year / DAYS_PER_YEAR
+        start, end = per_day * row.lead_time_days, per_day * (row.lead_time_days + row.review_days)
+        if end > UNITS_IN_PIPELINE or row.dispersion > DISPERSION:
+            rates[i] = np.nan
+        else:
+            ahead = losses(units_ahead(start, end, row.dispersion))
+            rates[i] = mean_cover(ahead, levels[i], int(row.min_order_qty)) if end > 0 else 1.0
+
+
+@kernel
+def _plan_all(rows: Records, levels: Ints, plans: Records) -> None:
+    for i in range(len(rows)):
+        row, plan = rows[i], plans[i]
+        quantity, per_day = int(row.min_order_qty), row.demand_per_year / DAYS_PER_YEAR
+        start, end = per_day * row.lead_time_days, per_day * (row.lead_time_days + row.review_days)
+        if end > UNITS_IN_PIPELINE or row.dispersion > DISPERSION:
+            plan.annual_cost = np.nan
+            continue
+        if per_day == 0 and levels[i] <= 0:
+            fill_idle(plan, quantity)
+            continue
+        ahead = losses(units_ahead(start, end, row.dispersion))
+        # Poisson arrivals see time averages, so one table serves for both.
+        average = ahead if row.dispersion == 1 else losses(time_average(start, end, row.dispersion))
+        holding, downtime = row.holding_rate_per_year * row.unit_price, row.downtime_cost_per_day * DAYS_PER_YEAR
+        point = StockPoint(
+            average, average, ahead, end == 0, holding, downtime, row.service_target, whole_cap(row.max_stock)
+        )
+        plan.purchase_cost = row.demand_per_year * row.unit_price
+        if row.order_cost > 0:
+            plan.ordering_cost = row.order_cost * _orders_per_year(row, quantity)
+        fill_plan(plan, point, best_level(point, quantity) if levels[i] < 0 else levels[i], quantity)
+
+
+@kernel
+def _orders_per_year(row: Records, quantity: int) -> float:
+    """A review orders when the period's demand takes the position below S - Q + 1, with chance E min(D(T), Q) / Q."""
+    if row.review_days == 0:
+        return row.demand_per_year / quantity
+    period = losses(probabilities(row.demand_per_year * row.review_days / DAYS_PER_YEAR, row.dispersion))
+    return (loss(period, 0) - loss(period, quantity)) / quantity * DAYS_PER_YEAR / row.review_days

@@ -1,0 +1,31 @@
+"""Sgarbossa et al.'s equation 4: stock and backorders at the cycle's last moment only, for Poisson demand."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Records, blank_plans
+from ..discounting import DAYS_PER_YEAR
+from ..enumeration import cheapest_levels, poisson_loss, total_up
+from . import exact
+
+
+def solve(rows: Records) -> Records:
+    """The cheapest level by the published costs."""
+    return cheapest_levels(rows, evaluate, _cycle_demand(rows), rows.min_order_qty.astype(np.int64) - 1)
+
+
+def evaluate(rows: Records, stock_level: ArrayLike, order_qty: ArrayLike = 1) -> Records:
+    """Published costs at given levels. The paper has no service level or order cost, so those are the exact ones."""
+    poisson_rows = rows.copy()
+    poisson_rows.dispersion = 1
+    plans = blank_plans(len(rows))
+    plans[:] = exact.evaluate(poisson_rows, stock_level)
+    mean, level = _cycle_demand(rows), plans.stock_level
+    plans.backorders = poisson_loss(level, mean)
+    plans.holding_cost = rows.holding_rate_per_year * rows.unit_price * np.maximum(level - mean + plans.backorders, 0)
+    plans.downtime_cost = rows.downtime_cost_per_day * DAYS_PER_YEAR * plans.backorders
+    return total_up(plans)
+
+
+def _cycle_demand(rows: Records) -> Records:
+    return rows.demand_per_year * (rows.lead_time_days + rows.review_days) / DAYS_PER_YEAR
