@@ -1,0 +1,194 @@
+"""The cheapest base stocks that meet a network's fill-rate target, for each depot level.
+
+A base's fill rate is S-shaped in its stock, so adding the best unit at a time can go wrong. Instead, a price on
+service gives a lower bound for every depot level at once, and a branch-and-bound search closes the gap at the levels
+that survive it. The search is exhaustive unless it passes `NODES`, which takes dozens of near-identical bases.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Records
+from ..compiled import kernel
+from ..stock_point import SLACK
+from .pipelines import Pipelines
+
+NODES = 20_000
+
+
+class Choices(NamedTuple):
+    """Per column of the pipeline tables: the stock it stands for, and its site's share of demand.
+
+    `end[j]` is one past site j's last column within its cap. `skipped` is the backorders to add to a first column
+    that stands for less stock than its table starts at.
+    """
+
+    level: Ints
+    weight: Floats
+    skipped: Floats
+    end: Ints
+    per_unit: float
+    per_backorder: float
+
+
+@kernel
+def _choices(tables: Pipelines, part: Records, sites: Records, demand: float) -> Choices:
+    size = tables.start[len(sites)]
+    level, weight, skipped = np.empty(size, np.int64), np.empty(size), np.zeros(size)
+    end = np.zeros(len(sites), np.int64)
+    for j in range(1, len(sites)):
+        begin, least = tables.start[j], tables.least[j]
+        for c in range(begin, tables.start[j + 1]):
+            level[c], weight[c] = least + c - begin, sites[j].demand / demand
+        end[j] = begin + int(max(1, min(tables.start[j + 1] - begin, sites[j].max_stock - least + 1)))
+        # Up to the table's start a base serves nothing and each unit removes one backorder: take all or none.
+        level[begin] = int(min(least, sites[j].max_stock)) if part.cost_per_backorder > part.cost_per_unit else 0
+        skipped[begin] = least - level[begin]
+    if part.cost_per_unit == 0:  # A free part gets the least stock that meets its target.
+        return Choices(level, weight, skipped, end, 1.0, 0.0)
+    return Choices(level, weight, skipped, end, part.cost_per_unit, part.cost_per_backorder)
+
+
+@kernel
+def _priced(tables: Pipelines, choices: Choices, row: int, price: float, picks: Ints) -> tuple[float, float]:
+    """Cost and fill rate of the bases when each minimises its cost less `price` x its part of the fill rate."""
+    level, weight, skipped, end, per_unit, per_backorder = choices
+    fill, backorders, start = tables.fill, tables.backorders, tables.start
+    cost = served = 0.0
+    for j in range(1, len(end)):
+        best, pick, worth = np.inf, start[j], price * weight[start[j]]
+        for c in range(start[j], end[j]):
+            if per_unit * level[c] - worth >= best:
+                break
+            value = per_unit * level[c] + per_backorder * (backorders[row, c] + skipped[c]) - worth * fill[row, c]
+            if value < best:
+                best, pick = value, c
+        picks[j] = pick
+        cost += per_unit * level[pick] + per_backorder * (backorders[row, pick] + skipped[pick])
+        served += weight[pick] * fill[row, pick]
+    return cost, served
+
+
+@kernel
+def _search(
+    tables: Pipelines, choices: Choices, row: int, need: float, price: float, limit: float, picks: Ints
+) -> float:
+    """The least cost under `limit` at which the bases serve `need`, written to `picks`; else `limit`."""
+    level, weight, skipped, end, per_unit, per_backorder = choices
+    fill, backorders, count = tables.fill, tables.backorders, len(end)
+    floor, trial = np.empty(count, np.int64), np.empty(count, np.int64)
+    _priced(tables, choices, row, 0.0, floor)  # Less than its own cheapest stock helps no base.
+    _priced(tables, choices, row, price, trial)
+    # For the bases from j on: their least cost, their least priced cost, and the most that they can serve.
+    rest = np.zeros((count + 1, 3))
+    for j in range(count - 1, 0, -1):
+        c, p = floor[j], trial[j]
+        rest[j, 0] = rest[j + 1, 0] + per_unit * level[c] + per_backorder * (backorders[row, c] + skipped[c])
+        rest[j, 1] = rest[j + 1, 1] + per_unit * level[p] + per_backorder * (backorders[row, p] + skipped[p])
+        rest[j, 1] -= price * weight[p] * fill[row, p]
+        rest[j, 2] = rest[j + 1, 2] + weight[c] * fill[row, end[j] - 1]
+    spent, served = np.zeros(count + 1), np.zeros(count + 1)
+    step = per_unit * (1 - 1e-9) if per_backorder == 0 else 0.0  # Costs then come in whole units.
+    j, nodes = 1, 0
+    trial[1] = floor[1] - 1
+    while j >= 1 and nodes < NODES:
+        trial[j] += 1
+        c = trial[j]
+        if c >= end[j]:
+            j -= 1
+            continue
+        cost = spent[j] + per_unit * level[c] + per_backorder * (backorders[row, c] + skipped[c])
+        got = served[j] + weight[c] * fill[row, c]
+        if cost + rest[j + 1, 0] + step >= limit:
+            j -= 1
+        elif j == count - 1:
+            if got >= need:
+                limit = cost
+                for site in range(1, count):
+                    picks[site] = trial[site]
+                j -= 1
+        elif got + rest[j + 1, 2] >= need and cost + rest[j + 1, 1] + price * (need - got) + step < limit:
+            j, nodes = j + 1, nodes + 1
+            spent[j], served[j], trial[j] = cost, got, floor[j] - 1
+    return limit
+
+
+@kernel
+def _solve_row(
+    tables: Pipelines, choices: Choices, row: int, need: float, limit: float, picks: Ints
+) -> tuple[float, float]:
+    """The bases' least cost if it is under `limit`, and the price of service that bounds it best."""
+    low_cost, low_served = _priced(tables, choices, row, 0.0, picks)
+    if low_served >= need:
+        return low_cost, 0.0
+    trial = np.empty(len(picks), np.int64)
+    high_cost = high_served = price = 0.0
+    for j in range(1, len(picks)):
+        c = picks[j] = choices.end[j] - 1
+        waiting = tables.backorders[row, c] + choices.skipped[c]
+        high_cost += choices.per_unit * choices.level[c] + choices.per_backorder * waiting
+        high_served += choices.weight[c] * tables.fill[row, c]
+    for _ in range(60):  # Each pass finds a corner of the convex hull between the two held.
+        price = max(0.0, (high_cost - low_cost) / (high_served - low_served))
+        cost, served = _priced(tables, choices, row, price, trial)
+        bound = cost + price * (need - served)
+        if bound >= limit:
+            return np.inf, price
+        if bound >= (low_cost + price * (need - low_served)) * (1 - 1e-12):
+            break
+        if served >= need:
+            high_cost, high_served = cost, served
+            for j in range(1, len(picks)):
+                picks[j] = trial[j]
+        else:
+            low_cost, low_served = cost, served
+    return _search(tables, choices, row, need, price, min(high_cost, limit), picks), price
+
+
+@kernel
+def allocate(tables: Pipelines, part: Records, sites: Records, levels: Ints) -> tuple[float, float]:
+    """Write the best stock of every site to `levels`. Returns the shortfall from the target, and the cost."""
+    demand = 1e-300
+    for j in range(len(sites)):
+        demand += sites[j].demand
+    choices = _choices(tables, part, sites, demand)
+    rows, picks = len(tables.depot_fill), np.zeros(len(sites), np.int64)
+    fixed, need, bound = np.empty(rows), np.empty(rows), np.full(rows, np.inf)
+    nearest, shortfall = 0, np.inf
+    for row in range(rows):
+        fixed[row] = choices.per_unit * (tables.lowest + row) + choices.per_backorder * tables.depot_backorders[row]
+        missing = need[row] = part.service_target - SLACK - sites[0].demand / demand * tables.depot_fill[row]
+        for j in range(1, len(sites)):
+            missing -= sites[j].demand / demand * tables.fill[row, choices.end[j] - 1]
+        if missing <= 0:
+            cost, _ = _priced(tables, choices, row, 0.0, picks)
+            bound[row] = fixed[row] + cost
+        if missing < shortfall - 1e-9:
+            nearest, shortfall = row, missing
+    best, priced = np.inf, 0
+    while True:
+        row = int(np.argmin(bound))
+        if not bound[row] < best * (1 - 1e-12):
+            break
+        cost, price = _solve_row(tables, choices, row, need[row], best - fixed[row], picks)
+        bound[row] = np.inf
+        if fixed[row] + cost < best * (1 - 1e-12):
+            best, levels[0] = fixed[row] + cost, tables.lowest + row
+            for j in range(1, len(sites)):
+                levels[j] = choices.level[picks[j]]
+        if price > 0 and priced < 3:
+            priced += 1
+            for other in range(rows):
+                if bound[other] < best:
+                    cost, served = _priced(tables, choices, other, price, picks)
+                    bound[other] = max(bound[other], fixed[other] + cost + price * (need[other] - served))
+    if best < np.inf:
+        return 0.0, best
+    levels[0] = tables.lowest + nearest
+    for j in range(1, len(sites)):
+        c = tables.start[j]
+        while tables.fill[nearest, c] < tables.fill[nearest, choices.end[j] - 1] - 1e-6 and sites[j].demand > 0:
+            c += 1
+        levels[j] = choices.level[c]
+    return shortfall, np.inf

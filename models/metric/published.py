@@ -1,0 +1,58 @@
+"""The calculation behind Abidar and Chaabane's tables.
+
+All sites' pipelines are pooled against one stock s, and the same s is used again for the depot's delay: twice in
+`central_am`, once for each stream. So stock is counted two or three times, and backorders come out too low.
+"""
+
+import numpy as np
+
+from ..arrays import Floats, Ints, blank_plans
+from ..enumeration import poisson_loss, total_up
+from ..limits import UNITS_IN_REPAIR
+from .exact import NetworkPlans
+from .network import PRINTED, Networks
+
+
+def pooled_pipeline(networks: Networks, index: int, stock: Ints, scenario: int, am_share: float) -> Floats:
+    """The mean that the tables set against each pooled stock level."""
+    sites = networks.sites[networks.first[index] : networks.first[index + 1]]
+    depot, from_bases = networks.parts.depot_pipeline[index], 1 - sites.flow_share[0]
+    own_printed, sent_printed, _ = PRINTED[scenario] * am_share
+    # The conventional stream's delay is divided by the conventional flow alone.
+    conventional_flow = 1 - sites.flow_share[0] * own_printed - from_bases * sent_printed
+    streams = from_bases * (1 - sent_printed) / conventional_flow if conventional_flow > 1e-12 else 0.0
+    if sent_printed > 0:
+        streams += from_bases
+    return depot + sites.pipeline.sum() + streams * poisson_loss(stock, depot)
+
+
+def solve(networks: Networks, scenario: Ints, am_share: Floats) -> NetworkPlans:
+    """The cheapest pooled stock of each network, shown at its depot."""
+    from scipy.stats import poisson
+
+    plans = NetworkPlans(blank_plans(len(networks.parts)), blank_plans(len(networks.sites)))
+    plans.sites.purchase_cost, plans.sites.repair_cost = networks.sites.purchase_cost, networks.sites.repair_cost
+    plans.sites.order_qty = 1
+    too_large = np.zeros(len(networks.parts), dtype=bool)
+    for i, part in enumerate(networks.parts):
+        depot, span = networks.first[i], slice(networks.first[i], networks.first[i + 1])
+        most = pooled_pipeline(networks, i, np.zeros(1, np.int64), scenario[i], am_share[i])[0]
+        too_large[i] = most > UNITS_IN_REPAIR
+        top = 0 if too_large[i] else min(networks.sites.max_stock[depot], most + 9 * np.sqrt(most) + 9)
+        stock = np.arange(int(top) + 1)
+        mean = pooled_pipeline(networks, i, stock, scenario[i], am_share[i])
+        waiting, fill = poisson_loss(stock, mean), np.where(mean == 0, 1, poisson.cdf(stock - 1, mean))
+        cost = np.where(
+            fill >= part.service_target, part.cost_per_unit * stock + part.cost_per_backorder * waiting, np.inf
+        )
+        best = np.argmin(cost) if np.isfinite(cost).any() else stock[-1]
+        plans.sites.service_level[span] = fill[best]
+        for plan in (plans.sites[depot], plans.total[i]):
+            plan.stock_level, plan.order_qty, plan.backorders, plan.service_level = best, 1, waiting[best], fill[best]
+            plan.holding_cost, plan.downtime_cost = part.cost_per_unit * best, part.cost_per_backorder * waiting[best]
+            plan.feasible = np.isfinite(cost[best])
+        plans.total.purchase_cost[i] = plans.sites.purchase_cost[span].sum()
+        plans.total.repair_cost[i] = plans.sites.repair_cost[span].sum()
+    total_up(plans.sites)
+    total_up(plans.total).annual_cost[too_large] = np.nan
+    return plans

@@ -1,0 +1,97 @@
+"""The Erlang model against the paper's example, a Markov chain, brute force and simulation."""
+
+import itertools
+
+import numpy as np
+import polars as pl
+import pytest
+from sparewise.data import CASES
+from sparewise.models import erlang
+from sparewise.models.discounting import annuity
+from sparewise.models.erlang.fleet import plan_fleet
+from sparewise.models.simulation import interval
+from sparewise.models.simulation.repairables import simulate_pool
+
+PRICES = {"unit_price": 1000, "repair_price": 50, "exchange_price": 200, "exchange_days": 4, "annuity_years": 8}
+
+
+def test_exact_frontier_of_the_papers_example():
+    case = pl.read_csv(CASES / "erlang_parts.csv")
+    years = annuity(0.05, 15)
+    columns = {name: np.repeat(case[name], 2) for name in case.columns[1:-1]}
+    holding = np.repeat(case["holding_cost_per_year"] / case["unit_price"], 2)
+    rows = erlang.alternatives(annuity_years=years, holding_rate_per_year=holding, proactive=[0, 1] * 5, **columns)
+    frontier = plan_fleet(rows, np.repeat(range(5), 2), 0).frontier
+    costs = [7532562, 7575826, 7587226, 7753860, 7829839, 8006768, 8075411, 8157196, 8701553, 8787499, 9090220]
+    downtimes = [232877, 203763, 200572, 171393, 163567, 152689, 150843, 149209, 145562, 145554, 145548]
+    assert frontier.cost * years == pytest.approx(costs, abs=1)
+    assert frontier.harm * 15e6 == pytest.approx(downtimes, abs=1)
+
+
+@pytest.mark.parametrize(("rate", "level"), [(5, 1), (30, 3), (36.5, 3), (40000, 3300), (40000, 2000), (36500, 3000)])
+def test_exponential_go_equals_the_birth_and_death_chain(rate, level):
+    n = np.arange(1, 20000)
+    leaving = np.minimum(n, level) / 30 + np.maximum(n - level, 0) / 5
+    logs = np.append(0, np.cumsum(np.log(rate / 365 / leaving)))
+    chance = np.exp(logs - logs.max())
+    abandoning = chance[1:] @ np.maximum(n - level, 0) / 5 / chance.sum() * 365
+    rows = erlang.alternatives(demand_per_year=rate, repair_days=30, go_days=5, exponential_go=True, **PRICES)
+    assert erlang.evaluate(rows, level).emergencies_per_year[0] == pytest.approx(abandoning, rel=1e-8)
+
+
+def test_smooth_where_demand_equals_repair_capacity():
+    rates = 36.5 * (1 + np.array([-1e-7, -1e-13, 0, 1e-13, 1e-7]))
+    shares = erlang.evaluate(erlang.alternatives(demand_per_year=rates, repair_days=30, go_days=5, **PRICES), 3)
+    blocking = 4.5 / 8.5
+    assert 1 - shares.service_level == pytest.approx(1 / (1 / blocking + 0.1 * 15), rel=1e-6)
+
+
+def test_zeros():
+    rows = erlang.alternatives(demand_per_year=[0, 4, 4], repair_days=[30, 0, 30], **PRICES)
+    plans = erlang.evaluate(rows, [0, 1, 0])
+    assert plans.emergencies_per_year.tolist() == [0, 0, 4]
+    assert plans.annual_cost[[0, 2]].tolist() == [0, 800]
+    assert erlang.solve(rows).stock_level[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("rate", "level", "go", "exponential", "proactive"),
+    [(20, 2, 0, 0, 0), (20, 2, 6, 0, 0), (50, 2, 6, 0, 0), (20, 2, 6, 1, 0), (20, 3, 6, 0, 1), (4000, 100, 20, 1, 0)],
+)
+def test_simulation_agrees(rate, level, go, exponential, proactive):
+    pool = {"demand_per_year": rate, "repair_days": 30, "go_days": go, "exponential_go": exponential}
+    plan = erlang.evaluate(erlang.alternatives(proactive=proactive, **pool, **PRICES), level)[0]
+    rng = np.random.default_rng(2)
+    runs = np.array(
+        [simulate_pool(rng, level=level, exchange_days=4, proactive=proactive, events=30000, **pool) for _ in range(20)]
+    )
+    for column, value in enumerate([plan.emergencies_per_year / rate, plan.backorders * 365 / rate]):
+        seen = interval(runs[:, column], 0.999)
+        assert seen.low <= value <= seen.high
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_no_combination_beats_the_frontier(seed):
+    rng = np.random.default_rng(seed)
+    rows = erlang.alternatives(
+        demand_per_year=np.repeat(rng.uniform(1, 8, 3), 2),
+        repair_days=np.repeat(rng.uniform(10, 90, 3), 2),
+        go_days=np.repeat(rng.choice([0, 3], 3), 2),
+        proactive=[0, 1] * 3,
+        install_hours=2,
+        **PRICES,
+    )
+    tables = [erlang.evaluate(rows[[2 * i] * 9 + [2 * i + 1] * 8], [*range(9), *range(1, 9)]) for i in range(3)]
+    cost, downtime = (
+        np.array([sum(pick) for pick in itertools.product(*(table[name] for table in tables))])
+        for name in ("annual_cost", "backorders")
+    )
+    limit = np.quantile(downtime, 0.3)
+    fleet = plan_fleet(rows, np.repeat(range(3), 2), limit)
+    for price in [0, *fleet.frontier.price[:6] * 1.01]:
+        assert (fleet.frontier.cost + price * fleet.frontier.harm).min() == pytest.approx(
+            (cost + price * downtime).min()
+        )
+    chosen = erlang.evaluate(rows[fleet.row[fleet.chosen]], fleet.level[fleet.chosen])
+    assert chosen.annual_cost.sum() == pytest.approx(fleet.annual_cost)
+    assert chosen.backorders.sum() <= limit * (1 + 1e-9)
