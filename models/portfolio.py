@@ -36,8 +36,12 @@ def stock_points(
     order_qty: Ints,
     lowest: Ints,
     highest: Floats,
+    service_at_lowest: Floats,
 ) -> Records:
-    """Parts whose service is set by mean demand from the lead time's end to the review period's, within two levels."""
+    """Parts whose service is set by mean demand from the lead time's end to the review period's, within two levels.
+
+    One whose service is set some other way is held where it is by giving it the same level for both.
+    """
     return records(**locals())
 
 
@@ -72,7 +76,10 @@ def _list_points(parts: Records, owner: Ints, levels: Ints, short: Floats) -> in
         tried, missed, size = np.empty(_LEVELS_TRIED + 2), np.empty(_LEVELS_TRIED + 2), 0
         level = lowest
         while level <= top:
-            tried[size], missed[size] = level, 1 - mean_cover(ahead, level, quantity) if row.mean_to > 0 else 0.0
+            tried[size], missed[size] = (
+                level,
+                1 - (mean_cover(ahead, level, quantity) if size else row.service_at_lowest),
+            )
             size += 1
             if missed[size - 1] < 1 - HIGHEST_SERVICE:
                 break

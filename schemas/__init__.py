@@ -1,0 +1,1 @@
+"""Every column and setting, stated once: its type, unit, default and meaning."""

@@ -1,0 +1,175 @@
+"""The input tables."""
+
+from . import limits
+from .column import Column, Table
+
+KINDS = ("conventional", "additive", "additive_fast", "expedite", "repair", "exchange")
+NO_SITE = "(no site)"
+"""The `site_id` of a part that the input places nowhere."""
+
+_DAYS = limits.LEAD_TIME_DAYS
+PART_ID = Column("part_id", "id", "The part's identifier, kept as text.", required=True)
+SITE_ID = Column("site_id", "id", "The site's identifier, kept as text.", required=True)
+_RATE = Column("demand_per_year", "number", "Stated demand. It is taken as Poisson and wins over history.")
+_STOCK = Column("current_stock", "number", "Stock held today, on hand and on order.", most=limits.STOCK)
+_CAP = Column("max_stock", "whole", "The highest stock level allowed at one site.", most=limits.STOCK)
+
+PARTS = Table(
+    "parts",
+    "One row per part.",
+    ("part_id",),
+    (
+        PART_ID,
+        Column("description", "text", "What the part is."),
+        Column("repairable", "flag", "Whether a failed unit is repaired rather than thrown away.", False),
+        _RATE,
+        Column(
+            "holding_rate_per_year", "share", "Yearly cost of holding a unit, as a share of its price.", 0.2, most=1000
+        ),
+        Column("downtime_cost_per_day", "money", "Cost of one unit being short for a day.", 0),
+        Column("service_target", "share", "Share of units to serve on time; 0 is none.", 0.95, most=1, below_most=True),
+        Column("horizon_years", "number", "Years over which one-off costs are spread.", 10, least=0.01, most=1000),
+        Column("allowed_wait_days", "number", "How long a job can wait and still be on time.", 0, most=_DAYS),
+        Column("review_days", "number", "Days between orders, for a part under periodic review.", most=_DAYS),
+        _CAP,
+        _STOCK,
+        Column("fleet_id", "id", "The fleet whose availability this repairable affects."),
+        Column("go_days", "number", "Days that the system may keep running with the part failed.", 0, most=_DAYS),
+        Column("go_distribution", "choice", "How the Go time varies.", "fixed", choices=("fixed", "exponential")),
+        Column("install_hours", "number", "Downtime to fit a unit.", 0, most=100_000),
+        Column("am_share", "share", "Share of repairs that can be done additively.", 1, most=1),
+        Column("failure_cost", "money", "Cost of each failure at a remote site.", 0),
+        Column("box_volume_cm3", "number", "Storage space of one unit."),
+        Column("print_volume_cm3", "number", "Material in one unit."),
+        Column("surface_cm2", "number", "Surface of one unit."),
+        Column("complex_geometry", "flag", "Whether casting is the only conventional way to make it.", False),
+    ),
+)
+
+SUPPLIERS = Table(
+    "suppliers",
+    "One row per offer, or per price in an offer's history.",
+    ("part_id", "offer_id", "valid_from"),
+    (
+        PART_ID,
+        Column("offer_id", "id", "The offer's identifier. If blank, it is made from supplier, kind and process."),
+        Column("supplier", "text", "Who makes the offer."),
+        Column("kind", "choice", "What is offered.", "conventional", choices=KINDS),
+        Column("process", "text", "How the part is made."),
+        Column("unit_price", "money", "Price of one unit, repair or exchange.", required=True),
+        Column("lead_time_days", "number", "Days from order to delivery.", required=True, most=_DAYS),
+        Column("min_order_qty", "whole", "Smallest order. If blank, one `order_multiple`.", most=limits.STOCK),
+        Column(
+            "order_multiple", "whole", "Step by which an order may exceed the minimum.", 1, least=1, most=limits.STOCK
+        ),
+        Column("order_cost", "money", "Fixed cost of placing an order.", 0),
+        Column("development_cost", "money", "One-off cost of starting to use the offer.", 0),
+        Column("life_ratio", "number", "Life of this offer's part over the usual life.", 1, least=0.0001, most=10_000),
+        Column("valid_from", "date", "The day from which this price holds."),
+        Column("is_current", "flag", "The offer in use today. If none is marked, the first conventional one."),
+        Column("currency", "text", "Currency of the row's amounts, if not that of the settings."),
+    ),
+)
+
+DEMAND = Table(
+    "demand",
+    "Demand history: a row per movement or period, or wide, with a column per period.",
+    ("part_id", "site_id", "date"),
+    (
+        PART_ID,
+        Column("site_id", "id", "Where the demand arose."),
+        Column("date", "date", "The day of the demand, or the start of its period.", required=True),
+        Column("quantity", "number", "Units demanded; a return is negative.", required=True, least=-1e9, most=1e9),
+        Column("unit", "text", "Unit of measure. A part whose rows mix units is rejected."),
+    ),
+)
+
+SITES = Table(
+    "sites",
+    "One row per site.",
+    ("site_id",),
+    (
+        SITE_ID,
+        Column("parent_site_id", "id", "The depot that supports this base."),
+        Column("ship_days", "number", "Days for a unit to come from the depot.", most=_DAYS),
+        Column(
+            "resupply_cycle_days", "whole", "Days between a remote site's resupplies.", least=1, most=limits.CYCLE_DAYS
+        ),
+        Column("printer_cost_per_year", "money", "Yearly cost of having a printer here."),
+    ),
+)
+
+PART_SITES = Table(
+    "part_sites",
+    "One row per part and site.",
+    ("part_id", "site_id"),
+    (
+        PART_ID,
+        SITE_ID,
+        _RATE,
+        Column("installed_base", "whole", "Units in service at the site.", most=1e9),
+        Column("repair_share", "share", "Share repaired here. If blank, 1 at a depot and 0 at a base.", most=1),
+        Column("repair_days", "number", "Repair time here. If blank, the repair offer's lead time.", most=_DAYS),
+        Column("am_repair_days", "number", "Additive repair time here. If blank, the additive offer's.", most=_DAYS),
+        _STOCK,
+        Column("max_stock", "whole", "The highest stock level allowed here. If blank, the part's.", most=limits.STOCK),
+    ),
+)
+
+FLEETS = Table(
+    "fleets",
+    "One row per fleet.",
+    ("fleet_id",),
+    (
+        Column("fleet_id", "id", "The fleet's identifier.", required=True),
+        Column("size", "number", "Systems in the fleet.", required=True, least=0.001),
+        Column("utilisation", "share", "Share of the time that a system is wanted.", 1, least=0.0001, most=1),
+        Column(
+            "availability_target", "share", "Share of that time to be free of parts downtime.", required=True, most=1
+        ),
+    ),
+)
+
+KITS = Table(
+    "kits",
+    "One row per part of a repair job that needs several parts at once.",
+    ("kit_id", "part_id"),
+    (
+        Column("kit_id", "id", "The job's identifier.", required=True),
+        PART_ID,
+        Column("jobs_per_year", "number", "Jobs a year; the same on each of a kit's rows.", required=True, most=1e6),
+        Column("lru_id", "id", "The assembly that the job repairs."),
+    ),
+)
+
+_SIZES = {"small": "under 250 cm3", "medium": "of 250 to 750 cm3", "large": "over 750 cm3"}
+PROCESSES = Table(
+    "catalogue",
+    "The process catalogue: one row per way of making a part.",
+    ("process",),
+    (
+        Column("process", "id", "Its name.", required=True),
+        Column("kind", "choice", "The kind of its offers.", required=True, choices=KINDS[:2]),
+        Column("makes_complex", "flag", "Whether it can make complex geometry.", required=True),
+        Column("life_ratio_all_years", "number", "Life against a casting, by all tests.", required=True, least=0.0001),
+        Column("life_ratio_recent", "number", "The same, by recent tests.", required=True, least=0.0001),
+        Column("eur_per_cm3", "number", "Price of making.", required=True),
+        Column("eur_per_cm2", "number", "Price of polishing.", required=True),
+        Column("base_days", "number", "Lead time whatever the size.", required=True),
+        Column("hours_per_cm3", "number", "Time to make.", required=True),
+        Column("hours_per_cm2", "number", "Time to polish.", required=True),
+        *(
+            Column(f"heat_{unit}_{size}", "number", f"{what} of heat treatment for a part {band}.", required=True)
+            for unit, what in (("eur", "Price"), ("hours", "Time"))
+            for size, band in _SIZES.items()
+        ),
+    ),
+)
+
+INPUTS = {table.name: table for table in (PARTS, SUPPLIERS, DEMAND, SITES, PART_SITES, FLEETS, KITS)}
+REQUIRED_TABLES = ("parts", "suppliers")
+
+
+def home_of(name: str) -> Table | None:
+    """The table to which a default for this column applies: the first that has it. Keys take none."""
+    return next((table for table in INPUTS.values() if name in table.names and name not in table.key), None)

@@ -1,0 +1,236 @@
+"""The tables in `current/`: the models' results, the run's own record, and the dimensions."""
+
+from dataclasses import replace
+
+from . import results
+from .column import Column, Table
+from .inputs import PART_ID, PART_SITES, PARTS, SITE_ID, SITES, SUPPLIERS
+
+RUN_ID = Column("run_id", "whole", "The run that published the row.")
+
+_FINDING = (
+    Column("table", "text", "The input table."),
+    Column("file", "text", "Its file."),
+    Column("row", "whole", "The row, numbered as a spreadsheet would."),
+    replace(PART_ID, meaning="The part concerned, if any."),
+    Column("column", "text", "The column."),
+    Column("value", "text", "What the cell holds."),
+    Column("message", "text", "What is wrong, and the fix."),
+)
+REJECTS = Table(
+    "rejects", "Rows and parts that were refused.", ("table", "row", "part_id", "column", "message"), _FINDING
+)
+WARNINGS = Table("warnings", "What was accepted but deserves a look.", REJECTS.key, _FINDING)
+
+_CHANGE = (
+    PART_ID,
+    SITE_ID,
+    Column("change", "text", "flipped (offer or policy), restocked, added or removed."),
+    Column("before", "text", "The last run's recommendation."),
+    Column("after", "text", "This run's."),
+    Column("annual_cost_change", "money", "After less before."),
+    Column("changed_inputs", "text", "The inputs that changed."),
+    Column("message", "text", "Cause and effect in one line."),
+)
+CHANGES = Table("changes", "Recommendations that moved since the last run.", ("part_id", "site_id"), _CHANGE)
+CHANGE_HISTORY = Table(
+    "change_history",
+    "The changes of the last 30 runs.",
+    ("changed_in_run_id", "part_id", "site_id"),
+    (Column("changed_in_run_id", "whole", "The run in which it moved."), *_CHANGE),
+)
+
+STEPS = ("read", "validate", "estimate", "route", "evaluate", "store", "publish")
+RUNS = Table(
+    "runs",
+    "Every run that the warehouse remembers, failed ones too.",
+    ("run_id",),
+    (
+        replace(RUN_ID, meaning="The run's number."),
+        Column("status", "text", "published or failed."),
+        Column("trigger", "text", "manual, schedule or supplier_change."),
+        Column("as_of", "date", "The date planned for."),
+        Column("started_at", "time", "When it started, in UTC."),
+        Column("version", "text", "The version of Sparewise."),
+        Column("currency", "text", "The currency of all amounts."),
+        Column("parts_evaluated", "whole", "Parts solved afresh."),
+        Column("parts_reused", "whole", "Parts whose stored results still held."),
+        Column("parts_rejected", "whole", "Parts left without a recommendation."),
+        Column("rows_rejected", "whole", "Rows in `rejects`."),
+        Column("supplier_rows", "whole", "Rows read from the supplier file."),
+        Column("recommendations_changed", "whole", "Rows in `changes`."),
+        replace(results.ANNUAL_COST, meaning="Total over the recommendations."),
+        Column("annual_saving", "money", "Total over the recommendations."),
+        replace(results.INVESTMENT, meaning="Total over the recommendations."),
+        *(Column(f"{step}_seconds", "number", f"Time in the {step} step.") for step in STEPS),
+        Column("error", "text", "Why it failed."),
+    ),
+)
+
+DEMAND_ESTIMATES = Table(
+    "demand_estimates",
+    "What the history says, per part and site.",
+    ("part_id", "site_id"),
+    (
+        PART_ID,
+        SITE_ID,
+        Column("demand_class", "text", "smooth, erratic, intermittent, lumpy or dormant."),
+        Column("demand_per_year", "number", "Estimated units a year."),
+        Column("demand_cv", "number", "Relative standard error of that."),
+        Column("demand_periods_per_year", "number", "Periods a year with any demand."),
+        Column("mean_size", "number", "Units in such a period."),
+        Column("size_cv", "number", "Their standard deviation over their mean."),
+        Column("dispersion", "number", "Calibrated variance over mean, across a short time."),
+        Column("dispersion_growth_per_day", "number", "What each day of lead time and review adds to it."),
+        Column("period_days", "number", "Length of a period."),
+        Column("periods_observed", "whole", "Periods that are not missing."),
+        Column("periods_with_demand", "whole", "Those with demand."),
+        Column("periods_quiet", "whole", "Periods since the last demand."),
+    ),
+)
+
+CALIBRATION = Table(
+    "calibration",
+    "The test inside the history that set the estimates' spread. Empty without history.",
+    ("history_start",),
+    (
+        Column("history_start", "date", "Start of the first period."),
+        Column("history_end", "date", "End of the last."),
+        Column("series_tested", "whole", "Series in the test; 0 if there was too little history."),
+        Column("memory", "number", "Weight of a period relative to the one after it."),
+        Column("size_factor", "number", "Factor on the spread that comes from order sizes."),
+        Column("rate_factor", "number", "Factor on the spread that comes from the rate's uncertainty."),
+        Column("promised", "share", "Fill rate that stock for a 95% target promised."),
+        Column("delivered_before", "share", "What it delivered without the factors."),
+        Column("delivered", "share", "What it delivered with them."),
+    ),
+)
+
+PRINTER_CASES = Table(
+    "printer_cases",
+    "The case for printers, per network and scenario. A part prints only where that pays.",
+    ("network_id", "scenario"),
+    (
+        results.NETWORK_ID,
+        Column("scenario", "text", "no_am, central_am, local_am, or hybrid_am, whose printers allow any scenario."),
+        Column("parts_printed", "whole", "Parts that would use the printers."),
+        Column("printers", "whole", "Sites that need one."),
+        Column("annual_saving", "money", "Summed over those parts, after their development costs."),
+        Column("annual_saving_if_all_print", "money", "The same if every part with an additive offer had to use it."),
+        Column("printer_cost_per_year", "money", "Those sites' printers. A blank counts as 0, with a warning."),
+        Column("net_annual_saving", "money", "Saving less printers."),
+        Column("development_cost", "money", "One-off cost of those parts' additive offers."),
+        Column("payback_years", "number", "Years until savings, less printers, repay that; null if never."),
+        Column("is_best", "flag", "The scenario with the highest net saving."),
+    ),
+)
+
+SITE_MATERIALS = Table(
+    "site_materials",
+    "Raw material for each remote site's printer, pooled over its parts.",
+    ("site_id",),
+    (
+        SITE_ID,
+        Column("parts_printed", "whole", "Parts that the site prints."),
+        Column("parts_without_volume", "whole", "Those left out below, for want of a print or box volume."),
+        Column("mean_use_cm3", "number", "Mean use in a cycle."),
+        Column("use_sd_cm3", "number", "Its standard deviation."),
+        Column("material_stock_cm3", "number", "What to start a cycle with."),
+        Column("storage_saved_cm3", "number", "Box volume that the site's recommendations save."),
+    ),
+)
+
+PRINT_RANKING = Table(
+    "print_ranking",
+    "Parts with an additive offer, ranked by the analytic hierarchy process.",
+    ("rank",),
+    (
+        Column("rank", "whole", "1 is the best candidate."),
+        PART_ID,
+        Column("score", "share", "Weighted mean of the part's percentile on each criterion."),
+        Column("annual_saving", "money", "What its best printing alternative saves against its best other one."),
+        Column("is_recommended", "flag", "Whether printing is recommended today."),
+        Column("is_estimated", "flag", "Whether that alternative rests on an estimated offer."),
+        Column("consistency_ratio", "number", "Of the judgements; above 0.1 they contradict each other."),
+    ),
+)
+
+PART_DIMENSION = replace(PARTS, meaning="Dimension: every accepted part, with defaults filled in.")
+SITE_DIMENSION = replace(SITES, meaning="Dimension: every site.")
+SUPPLIER_DIMENSION = Table(
+    "suppliers",
+    "Dimension: every supplier.",
+    ("supplier",),
+    (
+        SUPPLIERS["supplier"],
+        Column("offers", "whole", "Its offers."),
+        Column("parts", "whole", "Parts that it offers."),
+    ),
+)
+OFFERS = Table(
+    "offers",
+    "The offers in force, in the settings' currency.",
+    ("part_id", "offer_id"),
+    (
+        *(column for column in SUPPLIERS.columns if column.name != "currency"),
+        Column("is_estimated", "flag", "Whether it comes from the process catalogue."),
+        Column("position", "whole", "Its place among the part's offers."),
+    ),
+)
+STOCK_POINTS = Table(
+    "stock_points",
+    "What each part at each site was planned with.",
+    ("part_id", "site_id"),
+    (
+        PART_ID,
+        SITE_ID,
+        results.MODEL,
+        results.NETWORK_ID,
+        Column("demand_source", "text", "stated, history or none."),
+        replace(PARTS["demand_per_year"], meaning="Demand, apart from kits'."),
+        Column("kit_demand_per_year", "number", "Demand from kits."),
+        *(DEMAND_ESTIMATES[name] for name in ("dispersion", "dispersion_growth_per_day")),
+        Column("in_portfolio", "flag", "Whether it shares the portfolio's target; `service_target` is then its floor."),
+        *(
+            column
+            for column in PARTS.columns[4:]
+            if column.name not in ("print_volume_cm3", "surface_cm2", "complex_geometry")
+        ),
+        *(PART_SITES[name] for name in ("installed_base", "repair_share", "repair_days", "am_repair_days")),
+        *(SITES[name] for name in ("ship_days", "resupply_cycle_days")),
+    ),
+)
+
+PUBLISHED = {
+    table.name: table
+    for table in (
+        results.RECOMMENDATIONS,
+        results.OPTIONS,
+        results.BREAK_EVENS,
+        results.POLICY_RANGES,
+        CHANGES,
+        CHANGE_HISTORY,
+        REJECTS,
+        WARNINGS,
+        RUNS,
+        DEMAND_ESTIMATES,
+        CALIBRATION,
+        results.FRONTIERS,
+        results.FLEET_RESULTS,
+        results.KIT_RESULTS,
+        results.REMOTE_POLICIES,
+        SITE_MATERIALS,
+        PRINTER_CASES,
+        PRINT_RANKING,
+        PART_DIMENSION,
+        SITE_DIMENSION,
+        SUPPLIER_DIMENSION,
+        OFFERS,
+        STOCK_POINTS,
+    )
+}
+
+
+def columns_of(table: Table) -> tuple[Column, ...]:
+    """A table's columns as published, with `run_id` first."""
+    return table.columns if table is RUNS else (RUN_ID, *table.columns)

@@ -1,0 +1,237 @@
+"""The settings in `sparewise.toml`."""
+
+import codecs
+import difflib
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from .column import NUMERIC
+from .inputs import INPUTS, home_of
+
+TIME_UNITS = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365 / 12, "quarters": 365 / 4, "years": 365.0}
+
+Positive = Annotated[float, Field(gt=0)]
+Criterion = Literal[
+    "annual_saving", "unit_price", "lead_time_days", "downtime_cost_per_day", "demand_per_year", "box_volume_cm3"
+]
+TableName = Literal["parts", "suppliers", "demand", "sites", "part_sites", "fleets", "kits"]
+
+
+def did_you_mean(word: str, known: list[str]) -> str:
+    """A hint for a likely misspelling, or nothing."""
+    close = difflib.get_close_matches(word, known, n=1, cutoff=0.75)
+    return f" Did you mean {close[0]}?" if close else ""
+
+
+def unit_factor(column: str, unit: str) -> float:
+    """What a column's values are multiplied by when they are given in another unit."""
+    word = unit.strip().lower().replace("_", " ").removeprefix("per ")
+    days = TIME_UNITS.get(word, TIME_UNITS.get(word + "s"))
+    for name, length in TIME_UNITS.items():
+        if days and column.endswith("_per_" + name[:-1]):
+            return length / days
+        if days and column.endswith("_" + name):
+            return days / length
+    if word in ("percent", "%"):
+        return 0.01
+    raise ValueError(
+        f'{column} cannot be given in "{unit}". A time or rate takes {", ".join(TIME_UNITS)}; a share, percent.'
+    )
+
+
+class Section(BaseModel):
+    """A part of the settings. A key that it does not know is an error, so that a typo changes nothing silently."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Notation(Section):
+    """How files are written, where they do not show it themselves."""
+
+    encoding: str | None = Field(None, description='Text encoding, such as "cp1252".')
+    delimiter: str | None = Field(None, min_length=1, max_length=1, description="What separates the fields.")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
+    date_order: Literal["day_first", "month_first"] | None = Field(None, description="How to read 01/02/2024.")
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            return name and codecs.lookup(name).name
+        except LookupError:
+            raise ValueError(f'"{name}" is not an encoding. Try "utf-8" or "cp1252".') from None
+
+
+class Source(Notation):
+    """Where one table comes from, and how to read it as it is."""
+
+    file: str | None = Field(None, description="The file, relative to the input folder.")
+    sheet: str | None = Field(None, description="The sheet of a workbook.")
+    header_row: int | None = Field(None, ge=1, description="The row of the column names, if it is not found unaided.")
+    columns: dict[str, str] = Field({}, description="For each of our columns, your header.")
+    units: dict[str, str | Positive] = Field({}, description='For a column, its unit ("weeks", "percent") or a factor.')
+    layout: Literal["long", "wide"] | None = Field(None, description="Demand only. Recognised unaided if not given.")
+    blank: Literal["zero", "missing"] = Field("zero", description="What an empty cell of demand means.")
+    filter: dict[str, list[str | int] | str | int] = Field(
+        {}, description="For a header, the values of the rows to keep."
+    )
+    exclude: dict[str, list[str | int] | str | int] = Field({}, description="For a header, the values of rows to drop.")
+    sign: Literal[1, -1] = Field(1, description="-1 where issues are negative.")
+    query: str | None = Field(None, description="SQL to run on `file` (DuckDB or SQLite) or on PostgreSQL.")
+    connection_env: str | None = Field(None, description="The environment variable with a query's PostgreSQL address.")
+
+
+class Methods(Section):
+    """Each model's method."""
+
+    lifecycle: Literal["exact", "published"] = Field("exact", description="Method of the lifecycle model.")
+    periodic: Literal["exact", "published"] = Field("exact", description="Method of the periodic model.")
+    erlang: Literal["exact", "published"] = Field("exact", description="Method of the erlang model.")
+    metric: Literal["exact", "metric", "vari_metric", "published"] = Field(
+        "exact", description="Method of the metric model."
+    )
+    remote: Literal["exact", "published", "run_to_failure"] = Field("exact", description="The first two are the same.")
+
+
+class Catalogue(Section):
+    """Estimated offers for parts with a volume and a surface."""
+
+    enabled: bool = Field(False, description="Whether to estimate offers.")
+    kinds: list[Literal["conventional", "additive"]] = Field(
+        ["conventional", "additive"], description="Which to estimate."
+    )
+    life_ratios: Literal["recent", "all_years"] = Field("recent", description="Which set of life ratios to use.")
+    development_cost: float = Field(0, ge=0, description="One-off cost to assume for each estimated offer.")
+    file: str | None = Field(None, description="Your own copy of the catalogue.")
+
+
+class Ranking(Section):
+    """Ranking print candidates."""
+
+    pairwise: list[tuple[Criterion, Criterion, Positive]] = Field(
+        [], description="Judgements [a, b, n]: a matters n times as much as b. Without any, the saving alone ranks."
+    )
+
+    @model_validator(mode="after")
+    def _connected(self) -> Self:
+        pairs = [{a, b} for a, b, _ in self.pairwise]
+        if any(len(pair) < 2 or pairs.count(pair) > 1 for pair in pairs):
+            raise ValueError("Judge each pair of different criteria once.")
+        linked: set[Criterion] = set(pairs[0]) if pairs else set()
+        for _ in pairs:
+            linked = linked.union(*(pair for pair in pairs if pair & linked))
+        if any(not pair <= linked for pair in pairs):
+            raise ValueError("The judgements fall into groups that are never compared. Add one that links them.")
+        return self
+
+
+class Schedule(Section):
+    """When `sparewise serve` runs."""
+
+    cron: str = Field("0 2 * * *", description="The nightly schedule.")
+    timezone: str = Field("UTC", description='Its time zone, such as "Europe/Amsterdam".')
+    settle_seconds: float = Field(3, gt=0, description="How long the supplier file must rest to count as written.")
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            return ZoneInfo(name).key
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f'"{name}" is not a time zone. Use a name such as "Europe/Amsterdam".') from None
+
+
+class Execution(Section):
+    """How the work is spread. Results do not depend on it."""
+
+    workers: int | None = Field(
+        None, ge=1, le=512, description="Threads, or local Dask workers. If not given, one a core."
+    )
+    chunk_parts: int = Field(2500, ge=1, description="Parts in one model task.")
+    dask: str | None = Field(None, description='"local", or a Dask scheduler\'s address.')
+
+
+class Settings(Notation):
+    """Everything in `sparewise.toml`."""
+
+    currency: str | None = Field(None, description='The currency of all amounts, such as "EUR".')
+    exchange_rates: dict[str, Positive] = Field({}, description="For another currency, its value in `currency`.")
+    discount_rate_per_year: float = Field(0.05, ge=0, le=1, description="Continuous discount rate.")
+    portfolio_service_target: float | None = Field(None, gt=0, lt=1, description="One fill rate for all consumables.")
+    portfolio_budget: float | None = Field(None, ge=0, description="The most stock investment in those consumables.")
+    portfolio_service_floor: float | None = Field(
+        None, ge=0, lt=1, description="The floor of a part with no `service_target` of its own, under either of those."
+    )
+    material_service_target: float = Field(0.99, gt=0, lt=1, description="Chance that print material lasts a cycle.")
+    break_evens: bool = Field(True, description="Whether to search for break-evens, which take most of a run's time.")
+    retention_runs: int = Field(400, ge=1, description="Published runs whose results the warehouse keeps.")
+    webhook_url: str | None = Field(None, pattern="^https?://", description="Where to post flips and failures.")
+    defaults: dict[str, bool | float | str] = Field({}, description="For a column, the value of its blank cells.")
+    methods: Methods = Methods()
+    catalogue: Catalogue = Catalogue()
+    ranking: Ranking = Ranking()
+    schedule: Schedule = Schedule()
+    execution: Execution = Execution()
+    sources: dict[TableName, Source] = {}
+
+    @property
+    def plans_portfolio(self) -> bool:
+        """Whether consumables share one target or budget."""
+        return self.portfolio_service_target is not None or self.portfolio_budget is not None
+
+    def source(self, table: str) -> Source:
+        """A table's source, with the notation that is set for all files filled in."""
+        source = next((source for name, source in self.sources.items() if name == table), Source())
+        shared = {name: getattr(self, name) for name in Notation.model_fields if getattr(source, name) is None}
+        return source.model_copy(update=shared)
+
+    def for_models(self) -> str:
+        """The settings that results depend on, other than through the input tables."""
+        names = {"discount_rate_per_year", "portfolio_service_target", "portfolio_budget", "break_evens"}
+        return self.model_dump_json(include=names)
+
+    @field_validator("defaults")
+    @classmethod
+    def _usable_defaults(cls, defaults: dict[str, bool | float | str]) -> dict[str, bool | float | str]:
+        for name, value in defaults.items():
+            table = home_of(name)
+            if table is None:
+                known = [column for each in INPUTS.values() for column in each.names]
+                raise ValueError(f"{name} is not a column that takes a default.{did_you_mean(name, known)}")
+            column = table[name]
+            if column.kind in NUMERIC:
+                fits = isinstance(value, float) and column.least <= value <= column.most
+                fits = fits and not (column.below_most and value == column.most)
+                fits = fits and (column.kind != "whole" or float(value).is_integer())
+            else:
+                fits = isinstance(value, bool if column.kind == "flag" else str) and value in (
+                    column.choices or [value]
+                )
+            if not fits:
+                wanted = column.allowed or ("true or false" if column.kind == "flag" else "text")
+                raise ValueError(f"{name} = {value!r} must be {wanted}.")
+        return defaults
+
+    @model_validator(mode="after")
+    def _usable_sources(self) -> Self:
+        for name, source in self.sources.items():
+            table = INPUTS[name]
+            for column in [*source.columns, *source.units]:
+                if column not in table.names:
+                    raise ValueError(
+                        f"[sources.{name}] {column} is not a column of {name}.{did_you_mean(column, table.names)}"
+                    )
+            for column, unit in source.units.items():
+                if table[column].kind not in NUMERIC:
+                    raise ValueError(f"[sources.{name}] {column} is not a number, so it has no unit.")
+                if isinstance(unit, str):
+                    unit_factor(column, unit)
+            if name != "demand" and (source.layout == "wide" or source.sign < 0):
+                raise ValueError(f"[sources.{name}] layout and sign are for demand only.")
+            if source.query and not (source.file or source.connection_env):
+                raise ValueError(f"[sources.{name}] a query needs a file or a connection_env to run on.")
+        if self.exchange_rates and not self.currency:
+            raise ValueError("[exchange_rates] needs `currency`, the one to convert to.")
+        return self

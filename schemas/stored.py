@@ -1,0 +1,73 @@
+"""The tables in the warehouse. Changing a column of any of them needs a new format version and a migration."""
+
+from dataclasses import replace
+
+from . import inputs, published, results
+from .column import Column, Table
+
+FORMAT_VERSION = 1
+
+FINGERPRINTS = Table(
+    "fingerprints",
+    "What each part's stored results were computed from.",
+    ("part_id",),
+    (inputs.PART_ID, Column("fingerprint", "whole", "A hash of its group's inputs, the settings and the code.")),
+)
+DIGESTS = Table(
+    "digests",
+    "Lets a run skip comparing a table that has not changed.",
+    ("name",),
+    (
+        Column("name", "text", "A table, or a setting that results depend on."),
+        Column("digest", "text", "Its hash or value."),
+    ),
+)
+
+STORED = results.PER_PART | {
+    table.name: table
+    for table in (
+        inputs.PARTS,
+        replace(inputs.SUPPLIERS, name="supplier_rows"),
+        inputs.DEMAND,
+        inputs.SITES,
+        inputs.PART_SITES,
+        inputs.FLEETS,
+        inputs.KITS,
+        published.OFFERS,
+        published.STOCK_POINTS,
+        published.DEMAND_ESTIMATES,
+        published.CALIBRATION,
+        published.CHANGES,
+        published.REJECTS,
+        published.WARNINGS,
+        published.SITE_MATERIALS,
+        published.PRINTER_CASES,
+        published.PRINT_RANKING,
+        FINGERPRINTS,
+        DIGESTS,
+    )
+}
+"""A stored row holds from its `run_id` until, but not in, its `until_run_id`, which is null while it is current."""
+
+SQL_TYPES = {
+    "id": "TEXT",
+    "text": "TEXT",
+    "choice": "TEXT",
+    "number": "DOUBLE PRECISION",
+    "share": "DOUBLE PRECISION",
+    "money": "DOUBLE PRECISION",
+    "whole": "BIGINT",
+    "flag": "BOOLEAN",
+    "date": "DATE",
+    "time": "TIMESTAMP",
+}
+
+
+def quoted(names: list[str] | tuple[str, ...]) -> str:
+    """Our own column names as a list in SQL."""
+    return ", ".join(f'"{name}"' for name in names)
+
+
+def definitions(columns: tuple[Column, ...]) -> str:
+    """Columns with their types, for DuckDB or PostgreSQL."""
+    return ", ".join(f'"{column.name}" {SQL_TYPES[column.kind]}' for column in columns)

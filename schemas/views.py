@@ -1,0 +1,62 @@
+"""Views for the usual questions, in SQL that DuckDB and PostgreSQL both run."""
+
+from typing import NamedTuple
+
+
+class View(NamedTuple):
+    """A view's meaning and query."""
+
+    meaning: str
+    sql: str
+
+
+def _savings_by(column: str) -> View:
+    return View(
+        f"Cost, saving and investment by {column.removesuffix('_id')}.",
+        f"""SELECT run_id, {column}, count(DISTINCT part_id) AS parts, sum(annual_cost) AS annual_cost,
+                   sum(annual_saving) AS annual_saving, sum(stock_investment) AS stock_investment
+            FROM recommendations GROUP BY run_id, {column}""",
+    )
+
+
+VIEWS = {
+    "savings_by_supplier": _savings_by("supplier"),
+    "savings_by_model": _savings_by("model"),
+    "savings_by_site": _savings_by("site_id"),
+    "print_candidates": View(
+        "The ranking of parts that could be printed, with their descriptions.",
+        """SELECT k.run_id, k.rank, k.part_id, p.description, k.score, k.annual_saving, k.is_recommended, k.is_estimated
+           FROM print_ranking k JOIN parts p ON p.part_id = k.part_id""",
+    ),
+    "near_break_even": View(
+        "Values that are within 10% of flipping a recommendation.",
+        """SELECT run_id, part_id, site_id, offer_id, parameter, current_value, lower, upper, choice_below,
+                  choice_above, margin, is_estimated
+           FROM break_evens WHERE margin <= 0.1""",
+    ),
+    "changes_since_last_night": View(
+        "The changes of this run and of every run in the 24 hours before it.",
+        """SELECT c.run_id, r.started_at, r.trigger, c.part_id, c.site_id, c.change, c.before, c.after,
+                  c.annual_cost_change, c.message
+           FROM change_history c JOIN runs r ON r.run_id = c.changed_in_run_id JOIN runs now ON now.run_id = c.run_id
+           WHERE r.started_at > now.started_at - INTERVAL '24 hours'""",
+    ),
+    "trend_over_runs": View(
+        "Totals of each published run.",
+        """SELECT run_id, as_of, started_at, annual_cost, annual_saving, stock_investment, parts_rejected,
+                  recommendations_changed
+           FROM runs WHERE status = 'published'""",
+    ),
+    "excess_and_shortfall": View(
+        "Recommended against current stock, where that is known.",
+        """SELECT r.run_id, r.part_id, r.site_id, s.current_stock, r.stock_level,
+                  greatest(s.current_stock - r.stock_level, 0) AS excess_units,
+                  greatest(r.stock_level - s.current_stock, 0) AS shortfall_units,
+                  greatest(s.current_stock - r.stock_level, 0) * o.unit_price AS excess_value,
+                  greatest(r.stock_level - s.current_stock, 0) * o.unit_price AS shortfall_value, r.is_estimated
+           FROM recommendations r
+           JOIN stock_points s ON s.part_id = r.part_id AND s.site_id = r.site_id
+           JOIN offers o ON o.part_id = r.part_id AND o.offer_id = r.supply_offer_id
+           WHERE s.current_stock IS NOT NULL""",
+    ),
+}

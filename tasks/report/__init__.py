@@ -1,0 +1,2 @@
+def write_report(db, path, out):
+    path.write_text("")
