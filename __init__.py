@@ -1,3 +1,30 @@
-"""Sparewise: spare-parts planning."""
+"""Sparewise: spare-parts planning.
+
+The names in `__all__` are the public Python API, with `alternatives`, `networks`, `solve` and `evaluate` of the five
+packages under `sparewise.models`. Everything else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+__all__ = ["Results", "SparewiseError", "__version__", "load", "run"]
+
+if TYPE_CHECKING:
+    from .flows.launch import run
+    from .tasks.findings import SparewiseError
+    from .tasks.summary import Results, load
+
+_HOMES = {
+    "run": ".flows.launch",
+    "load": ".tasks.summary",
+    "Results": ".tasks.summary",
+    "SparewiseError": ".tasks.findings",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that the command line starts at once."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)

@@ -10,19 +10,10 @@ from typing import Any, TypeVar
 from ..schemas.settings import Execution
 from ..tasks.batches import Batch
 from ..tasks.evaluate import Evaluated, evaluate
+from .progress import Progress
 
 Result = TypeVar("Result")
 RETRY_SECONDS = [1.0, 3.0]
-
-
-class Progress:
-    """Where a run says how far it is. This one says nothing."""
-
-    def say(self, message: str) -> None:
-        """A remark that should stay in view."""
-
-    def step(self, name: str, done: int = 0, total: int | None = None) -> None:
-        """The step in hand, and how many of its parts are done."""
 
 
 def is_passing(error: BaseException | None) -> bool:

@@ -22,6 +22,11 @@ def _cache_folder(folder: Path) -> str:
     return str(_ROOT / "__pycache__" / f"kernels-{digest.hexdigest()[:12]}")
 
 
+def is_cold() -> bool:
+    """Whether the models have yet to be compiled on this installation."""
+    return not any((_ROOT / "__pycache__").glob("kernels-*/*/*.nbi")) and not getattr(numba.config, "CACHE_DIR", "")
+
+
 def kernel(function: _Function) -> _Function:
     """Compile on first use, keep the machine code on disk, and run without the interpreter lock."""
     config: Any = numba.config

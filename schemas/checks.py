@@ -7,7 +7,7 @@ from .column import NUMERIC, Column, Table
 
 
 def pandera_schema(table: Table) -> pa.DataFrameSchema:
-    """Value checks for a frame whose cells are already typed. Numbers are floats here, so that 2.5 can fail as whole."""
+    """Value checks for a frame whose cells are already typed. Numbers are floats, so that 2.5 can fail as whole."""
     return pa.DataFrameSchema(
         {
             column.name: pa.Column(

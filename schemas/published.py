@@ -53,6 +53,8 @@ RUNS = Table(
         Column("started_at", "time", "When it started, in UTC."),
         Column("version", "text", "The version of Sparewise."),
         Column("currency", "text", "The currency of all amounts."),
+        Column("discount_rate_per_year", "number", "The discount rate."),
+        Column("methods", "text", "The models whose method is not `exact`, as model=method."),
         Column("parts_evaluated", "whole", "Parts solved afresh."),
         Column("parts_reused", "whole", "Parts whose stored results still held."),
         Column("parts_rejected", "whole", "Parts left without a recommendation."),

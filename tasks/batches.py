@@ -21,6 +21,7 @@ class Batch:
     name: str
     routed: Routed
     settings: Settings
+    version: str
 
 
 @cache
@@ -70,5 +71,8 @@ def batches(routed: Routed, parts: pl.DataFrame, settings: Settings) -> Iterator
     for number, model, count, first in listing.iter_rows():
         points, offers, kits = (rows.filter(column == number) for rows, column in zip(frames, numbers, strict=True))
         yield Batch(
-            f"{model}: parts {first + 1:,}-{first + count:,}", Routed(points, offers, routed.fleets, kits), settings
+            f"{model}: parts {first + 1:,}-{first + count:,}",
+            Routed(points, offers, routed.fleets, kits),
+            settings,
+            model_version(),
         )

@@ -8,7 +8,8 @@ from ..schemas.settings import Settings
 from .adapters import MODELS
 from .adapters.portfolio import share_stock
 from .adapters.problem import TooLarge
-from .batches import Batch
+from .batches import Batch, model_version
+from .findings import SparewiseError
 from .route import Routed
 from .tabulate import tabulate
 
@@ -27,6 +28,10 @@ class Evaluated:
 
 def evaluate(batch: Batch) -> Evaluated:
     """Solve a batch, leaving out the parts that cannot be."""
+    if batch.version != model_version():
+        raise SparewiseError(
+            f"A worker has Sparewise {model_version()}, and the flow {batch.version}. Install the same on both."
+        )
     parts = batch.routed.points["part_id"].unique(maintain_order=True)
     result = Evaluated(len(parts))
     while len(left := parts.filter(~parts.is_in(list(result.failures)))):

@@ -18,7 +18,8 @@ def compare_with_last_run(warehouse: Warehouse, portfolio: Portfolio, routed: Ro
     )
     if before >= _FEWEST_ROWS_GUARDED and portfolio.supplier_rows < before / 2 and not accept_shrink:
         raise SparewiseError(
-            f"{portfolio.findings.files['suppliers']} has {portfolio.supplier_rows:,} rows, and had {before:,} at the last run. "
+            f"{portfolio.findings.files['suppliers']} has {portfolio.supplier_rows:,} rows, "
+            f"and had {before:,} at the last run. "
             "It may be cut short, so the last results stay. If it is right, run again with --accept-shrink."
         )
     last = warehouse.frame("SELECT part_id, offer_id, unit_price AS last_price FROM now_offers")

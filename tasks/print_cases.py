@@ -82,7 +82,8 @@ def site_materials(warehouse: Warehouse, settings: Settings) -> pl.DataFrame:
     parts = warehouse.frame(
         """SELECT r.site_id, r.prints_per_cycle AS mean, r.prints_per_cycle_variance AS variance, r.storage_saved_cm3,
                   coalesce(p.print_volume_cm3, p.box_volume_cm3) AS volume
-           FROM now_recommendations r JOIN now_parts p USING (part_id) WHERE r.model = 'remote' ORDER BY site_id, part_id"""
+           FROM now_recommendations r JOIN now_parts p USING (part_id)
+           WHERE r.model = 'remote' ORDER BY site_id, part_id"""
     )
     rows = []
     for (site,), its in parts.group_by("site_id", maintain_order=True):
@@ -133,10 +134,13 @@ def print_ranking(warehouse: Warehouse, settings: Settings, findings: Findings) 
         )
     if judged:
         facts = warehouse.frame(
-            """SELECT part_id, round(sum(s.demand_per_year), 9) AS demand_per_year, max(s.downtime_cost_per_day) AS downtime_cost_per_day,
-                      max(s.box_volume_cm3) AS box_volume_cm3, max(o.unit_price) AS unit_price, max(o.lead_time_days) AS lead_time_days
+            """SELECT part_id, round(sum(s.demand_per_year), 9) AS demand_per_year,
+                      max(s.downtime_cost_per_day) AS downtime_cost_per_day,
+                      max(s.box_volume_cm3) AS box_volume_cm3, max(o.unit_price) AS unit_price,
+                      max(o.lead_time_days) AS lead_time_days
                FROM now_stock_points s
-               LEFT JOIN (SELECT * FROM now_offers WHERE is_current AND kind = 'conventional') o USING (part_id) GROUP BY part_id"""
+               LEFT JOIN (SELECT * FROM now_offers WHERE is_current AND kind = 'conventional') o USING (part_id)
+               GROUP BY part_id"""
         )
         candidates = candidates.join(facts, on="part_id", how="left")
     score = pl.sum_horizontal(

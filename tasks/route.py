@@ -200,7 +200,8 @@ def _warn(points: pl.DataFrame, offers: pl.DataFrame, in_kit: pl.Expr, portfolio
         (
             poisson_only & (pl.col("dispersion") > LUMPY),
             pl.format(
-                "its demand is not Poisson (variance {} times the mean), as the {} model assumes. Service will be lower than stated.",
+                "its demand is not Poisson (variance {} times the mean), as the {} model assumes. "
+                "Service will be lower than stated.",
                 shown(pl.col("dispersion").round(1)),
                 "model",
             ),

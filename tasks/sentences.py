@@ -5,6 +5,7 @@ from typing import Any
 import polars as pl
 
 from .adapters.problem import SLOTS, Problem
+from .wording import amount, percent
 
 NEAR = 0.1
 """A recommendation is flagged when a value is within this share of flipping it."""
@@ -15,17 +16,6 @@ _QUANTITIES = {
     "life_ratio": "life ratio",
 }
 _SCENARIOS = {"central_am": "at the depot", "local_am": "where they fail", "hybrid_am": "at the depot and the bases"}
-
-
-def amount(value: float) -> str:
-    """A figure with as many digits as are worth reading."""
-    return (
-        f"{value:,.0f}"
-        if abs(value) >= 100
-        else f"{value:.3g}"
-        if abs(value) >= 0.001
-        else f"{value:.6f}".rstrip("0").rstrip(".") or "0"
-    )
 
 
 def source_name() -> pl.Expr:
@@ -63,7 +53,7 @@ def reason(row: dict[str, Any], why: str) -> str:
     if row["limit_parameter"]:
         clauses.append(_limit(row))
     if not clauses:
-        clauses.append(f"serves {row['service_level']:.1%} for {amount(row['annual_cost'])} a year")
+        clauses.append(f"serves {percent(row['service_level'])} for {amount(row['annual_cost'])} a year")
     sentence = f"{_instruction(row)}: {'; '.join(clauses)}."
     if not row["feasible"]:
         sentence = f"No option is feasible: {row['note']}. Raise max_stock or lower the target. Nearest: {sentence}"
@@ -81,7 +71,10 @@ def _instruction(row: dict[str, Any]) -> str:
         return f"Print repairs {_SCENARIOS[policy]} with {name}, {keep}{here}"
     if row["model"] == "erlang":
         when = "as the last spare is used" if policy == "proactive" else "when no spare comes in time"
-        return f"Repair at {name}, {keep}, and exchange at {row['rush_name']} {when} ({amount(row['exchanges_per_year'])} a year)"
+        return (
+            f"Repair at {name}, {keep}, and exchange at {row['rush_name']} {when} "
+            f"({amount(row['exchanges_per_year'])} a year)"
+        )
     if row["model"] == "remote":
         means = [
             f"{verb} {row[slot]}"

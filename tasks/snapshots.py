@@ -55,7 +55,7 @@ def switch(out: Path, snapshot: Path) -> None:
 
 
 def tidy(out: Path) -> None:
-    """Finish an interrupted switch, and delete all snapshots but the current one and the one before, which may be in use."""
+    """Finish an interrupted switch, and keep only the current snapshot and the last, which may be in use."""
     current, aside = out / CURRENT, out / ".previous"
     if aside.exists() and not current.exists():
         aside.replace(current)

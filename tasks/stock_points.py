@@ -78,7 +78,10 @@ def _with_demand(points: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     past = pl.when(whole.is_null()).then(pl.coalesce("estimated", remainder(pl.col("estimated_all"))))
     points = points.with_columns(stated=stated, past=past)
     unsplit = pl.col("stated").is_null() & pl.col("past").is_null() & pl.coalesce(whole, "estimated_all").is_not_null()
-    problem = "this part is at several sites, and its demand is for all together. Give each a demand_per_year or installed_base."
+    problem = (
+        "this part is at several sites, and its demand is for all together. "
+        "Give each a demand_per_year or installed_base."
+    )
     findings.reject(points.filter(unsplit), "parts", "demand_per_year", problem)
     from_history = pl.col("stated").is_null() & pl.col("past").is_not_null()
     # Splitting a history splits its orders, not their sizes; the rate's uncertainty scales with the share.

@@ -105,6 +105,8 @@ def store(
     warehouse.update_run(
         run,
         currency=settings.currency or next(iter(findings.currencies), None),
+        discount_rate_per_year=settings.discount_rate_per_year,
+        methods=" ".join(f"{model}={method}" for model, method in settings.methods if method != "exact") or None,
         parts_evaluated=evaluated,
         parts_reused=parts.height - evaluated,
         parts_rejected=portfolio.tables["listed_parts"]["part_id"].n_unique() - parts.height,

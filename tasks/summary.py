@@ -10,8 +10,8 @@ from typing import Any
 import polars as pl
 
 from ..schemas.settings import Settings
-from .sentences import amount
 from .snapshots import CURRENT, current_folder, read_published
+from .wording import amount
 
 WEBHOOK_VARIABLE = "SPAREWISE_WEBHOOK_URL"
 
@@ -43,15 +43,18 @@ class Results:
         models = recommendations.group_by("model").agg(pl.col("part_id").n_unique()).sort("model").collect()
         lines = [
             f"Run {run['run_id']} as of {run['as_of']}: {run['parts_evaluated'] + run['parts_reused']:,} parts planned "
-            f"({run['parts_evaluated']:,} evaluated, {run['parts_reused']:,} reused), {run['parts_rejected']:,} rejected.",
+            f"({run['parts_evaluated']:,} evaluated, {run['parts_reused']:,} reused), "
+            f"{run['parts_rejected']:,} rejected.",
             "By model: " + ", ".join(f"{model} {count:,}" for model, count in models.iter_rows()) + ".",
             f"Cost {unit}{amount(run['annual_cost'])} a year, saving {unit}{amount(run['annual_saving'] or 0)} a year; "
             f"stock {unit}{amount(run['stock_investment'])}.",
         ]
         for test in self["calibration"].drop_nulls("delivered").iter_rows(named=True):
             lines.append(
-                f"Demand calibration: inside the history, a promise of {test['promised']:.1%} delivered {test['delivered']:.1%} "
-                f"({test['delivered_before']:.1%} uncalibrated; size factor {test['size_factor']:g}, rate factor {test['rate_factor']:g})."
+                f"Demand calibration: inside the history, a promise of {test['promised']:.1%} delivered "
+                f"{test['delivered']:.1%} "
+                f"({test['delivered_before']:.1%} uncalibrated; size factor {test['size_factor']:g}, "
+                f"rate factor {test['rate_factor']:g})."
             )
         if (
             infeasible := recommendations.filter(~pl.col("feasible"))
@@ -60,11 +63,13 @@ class Results:
             .item()
         ):
             lines.append(
-                f"{infeasible:,} part{'s' * (infeasible > 1)} cannot meet the target within max_stock; the nearest option is given."
+                f"{infeasible:,} part{'s' * (infeasible > 1)} cannot meet the target within max_stock; "
+                "the nearest option is given."
             )
-        best = recommendations.group_by("part_id").agg(pl.col("annual_saving").sum(), pl.col("reason").first())
         best = (
-            best.filter(pl.col("annual_saving") > 0.005)
+            recommendations.group_by("part_id")
+            .agg(pl.col("annual_saving").sum(), pl.col("reason").first())
+            .filter(pl.col("annual_saving") > 0.005)
             .top_k(5, by=["annual_saving", "part_id"])
             .sort("annual_saving", descending=True)
             .collect()
@@ -117,7 +122,7 @@ def flips_message(results: Results) -> str | None:
 
 
 def notify(settings: Settings, text: str | None) -> list[str]:
-    """Post to the webhook, if there is one. Returns a notice if that fails; the address, often a secret, is not in it."""
+    """Post to the webhook, if any. Returns a notice if that fails, without the address, which is often a secret."""
     address = os.environ.get(WEBHOOK_VARIABLE) or settings.webhook_url
     if not address or not text:
         return []

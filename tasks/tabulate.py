@@ -50,7 +50,7 @@ def _options(problem: Problem, solution: Solution) -> pl.DataFrame:
         listed["policy"],
         listed["action"],
         decision=decision,
-        is_estimated=np.append(offers["is_estimated"].to_numpy(), False)[problem.slots[option]].any(axis=1),
+        is_estimated=np.append(offers["is_estimated"].to_numpy(), False)[problem.slots[option]].sum(axis=1) > 0,
         feasible=solution.plans.feasible[option],
         option_number=option - problem.first_option[decision] + 1,
         is_chosen=solution.chosen[decision] == option,
@@ -99,11 +99,19 @@ def _recommendations(
 
 
 def _nearest(bounds: pl.DataFrame) -> pl.DataFrame:
-    """Each decision's closest break-even, by ratio."""
+    """Each decision's least margin, and the break-even to speak of: a near one, else a price, else the closest."""
     current = pl.col("current_value")
     up, down = (pl.col("upper") / current).fill_null(np.inf), (current / pl.col("lower")).fill_null(np.inf)
+    distance = pl.min_horizontal(up, down)
+    # An overnight offer is always on the edge of being too slow, which is no news.
+    is_news = (pl.col("margin") <= NEAR) & ((pl.col("margin") > 1e-3) | (pl.col("parameter") != "lead_time_days"))
     found = bounds.drop_nulls("margin").with_columns(
-        pl.col("margin").min().over("decision"), distance=pl.min_horizontal(up, down)
+        pl.col("margin").min().over("decision"),
+        distance=pl.when(is_news)
+        .then(distance)
+        .when(pl.col("parameter") == "unit_price")
+        .then(1e4 + distance)
+        .otherwise(2e4 + distance),
     )
     return (
         found.sort("decision", "distance", maintain_order=True)

@@ -117,7 +117,7 @@ def check_keys(rows: pl.DataFrame, table: Table, findings: Findings) -> None:
 
 def _check_networks(sites: pl.DataFrame, findings: Findings) -> None:
     parents = dict(zip(sites["site_id"], sites["parent_site_id"], strict=True))
-    problems = []
+    problems: list[str | None] = []
     for site, parent in sites.select("site_id", "parent_site_id").iter_rows():
         chain = [site, parent]
         while chain[-1] in parents and chain[-1] not in chain[:-1] and len(chain) < 50:
@@ -157,9 +157,9 @@ def _check_demand(demand: pl.DataFrame, portfolio: Portfolio, findings: Findings
         )
     if portfolio.periods is None and demand.height and (demand["date"].dt.day() == 1).all():
         twice = demand.filter(pl.struct("part_id", "site_id", "date").is_duplicated())
-        problem = "this period has several rows, which were added up. If they are duplicates, keep one."
+        caution = "this period has several rows, which were added up. If they are duplicates, keep one."
         findings.warn(
-            twice.unique("part_id", keep="last", maintain_order=True), "demand", "date", problem, pl.col("date")
+            twice.unique("part_id", keep="last", maintain_order=True), "demand", "date", caution, pl.col("date")
         )
 
 

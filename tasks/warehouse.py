@@ -80,7 +80,8 @@ class Warehouse:
         self.db.begin()
         for name in STORED:
             self.db.execute(
-                f"DELETE FROM {name} WHERE run_id = {run}; UPDATE {name} SET until_run_id = NULL WHERE until_run_id = {run}"
+                f"DELETE FROM {name} WHERE run_id = {run}; UPDATE {name} SET until_run_id = NULL WHERE until_run_id "
+                f"= {run}"
             )
         self.update_run(
             run, status="failed", error=error[:2000], annual_cost=None, annual_saving=None, stock_investment=None

@@ -101,7 +101,7 @@ def _test(
         level, fill = _levels(rate, wide.dispersion + wide.dispersion_growth * (lead + 1), lead)
         wanted, got = replay(history, origin, level, lead, np.ones(len(lead)))
         demanded, served = demanded + wanted * (level > 0), served + got
-        expected, promised = expected + rate @ (level > 0), promised + rate @ fill
+        expected, promised = expected + float(rate @ (level > 0)), promised + float(rate @ fill)
         stock += float((level / scale).sum())
     if demanded.sum() == 0:
         return _Trial(Calibration(), 0.0, 0.0)

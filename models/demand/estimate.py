@@ -88,10 +88,9 @@ def estimate(history: Floats, memory: float = 1.0) -> Estimates:
 
     started_late = _change_chance(demands - 1, periods - leading - 1, leading)
     seen = seen - started_late * (seen - since_first)
-    a, b = _chance_prior(hits, seen)
     # A series with no zeros has shown what it is; the portfolio has little to add.
     pull = np.where(some, 1 - (demands / np.maximum(periods - started_late * leading, 1)) ** 2, 1)
-    a, b = a * pull, b * pull
+    a, b = (weight * pull for weight in _chance_prior(hits, seen))
     steady = (hits + a) / np.maximum(seen + a + b, 1e-9)
     stopped = _change_chance(demands - 1, periods - started_late * leading - trailing - 1, trailing)
     chance = (1 - stopped) * steady + stopped * np.minimum(steady, 0.5 / (trailing + 1))

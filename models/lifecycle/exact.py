@@ -51,8 +51,8 @@ def solve(rows: Records) -> Records:
 def evaluate(rows: Records, stock_level: ArrayLike, order_qty: ArrayLike = 1) -> Records:
     """Cost and service of given policies. A negative level or quantity is chosen by the model."""
     plans = blank_plans(len(rows))
-    given = (np.full(len(rows), values, dtype=np.int64) for values in (stock_level, order_qty))
-    _plan_all(rows, *given, plans)
+    levels, quantities = (np.full(len(rows), values, dtype=np.int64) for values in (stock_level, order_qty))
+    _plan_all(rows, levels, quantities, plans)
     return plans
 
 

@@ -48,6 +48,13 @@ def evaluate(rows: Records, stock_level: ArrayLike, order_qty: ArrayLike = 1) ->
     return total_up(plans)
 
 
+def as_kit(rows: Records) -> Records:
+    """Two parts as equation 6.6 sees them: it takes the allowed wait off the difference in lead times as well."""
+    rows, shorter = rows.copy(), rows.lead_time_days.min()
+    rows.lead_time_days = np.maximum(rows.lead_time_days - rows.allowed_wait_days, shorter)
+    return rows
+
+
 def _summed_loss(level: Records, mean: Records) -> Records:
     """E(D - y)+ summed over y >= level."""
     return (mean * poisson_loss(level - 1, mean) - (level - 1) * poisson_loss(level, mean)) / 2

@@ -74,6 +74,8 @@ def networks(
         demand=demand,
         flow_share=sent / np.maximum(np.add.reduceat(sent, depot), 1e-300)[owner],
         pipeline=own / DAYS_PER_YEAR,
+        sent=sent,
+        sent_printed=depot_prints,
         max_stock=max_stock,
         repairs=repairs,
         prints=prints,
@@ -82,6 +84,7 @@ def networks(
     )
     parts = records(
         depot_pipeline=np.add.reduceat(at_depot + bought * buy_days[owner], depot) / DAYS_PER_YEAR,
+        printed_pipeline=np.add.reduceat(depot_prints, depot) * quick[depot] / DAYS_PER_YEAR,
         cost_per_unit=price * (1 / np.asarray(annuity_years) + np.asarray(holding_rate_per_year)),
         cost_per_backorder=np.asarray(downtime_cost_per_day) * DAYS_PER_YEAR,
         service_target=service_target,

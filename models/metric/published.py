@@ -5,42 +5,40 @@ All sites' pipelines are pooled against one stock s, and the same s is used agai
 """
 
 import numpy as np
+from scipy.stats import poisson
 
 from ..arrays import Floats, Ints, blank_plans
 from ..enumeration import poisson_loss, total_up
 from ..limits import UNITS_IN_REPAIR
 from .exact import NetworkPlans
-from .network import PRINTED, Networks
+from .network import Networks
 
 
-def pooled_pipeline(networks: Networks, index: int, stock: Ints, scenario: int, am_share: float) -> Floats:
+def pooled_pipeline(networks: Networks, index: int, stock: Ints) -> Floats:
     """The mean that the tables set against each pooled stock level."""
-    sites = networks.sites[networks.first[index] : networks.first[index + 1]]
-    depot, from_bases = networks.parts.depot_pipeline[index], 1 - sites.flow_share[0]
-    own_printed, sent_printed, _ = PRINTED[scenario] * am_share
-    # The conventional stream's delay is divided by the conventional flow alone.
-    conventional_flow = 1 - sites.flow_share[0] * own_printed - from_bases * sent_printed
-    streams = from_bases * (1 - sent_printed) / conventional_flow if conventional_flow > 1e-12 else 0.0
-    if sent_printed > 0:
-        streams += from_bases
-    return depot + sites.pipeline.sum() + streams * poisson_loss(stock, depot)
+    sites, part = networks.sites[networks.first[index] : networks.first[index + 1]], networks.parts[index]
+    streams = (
+        (sites.sent - sites.sent_printed, max(part.depot_pipeline - part.printed_pipeline, 0)),
+        (sites.sent_printed, part.printed_pipeline),
+    )
+    # Each stream has the whole stock to itself, and its delay is divided by its own flow alone.
+    delays = (flow[1:].sum() / max(flow.sum(), 1e-300) * poisson_loss(stock, mean) for flow, mean in streams)
+    return part.depot_pipeline + sites.pipeline.sum() + sum(delays)
 
 
-def solve(networks: Networks, scenario: Ints, am_share: Floats) -> NetworkPlans:
+def solve(networks: Networks) -> NetworkPlans:
     """The cheapest pooled stock of each network, shown at its depot."""
-    from scipy.stats import poisson
-
     plans = NetworkPlans(blank_plans(len(networks.parts)), blank_plans(len(networks.sites)))
     plans.sites.purchase_cost, plans.sites.repair_cost = networks.sites.purchase_cost, networks.sites.repair_cost
     plans.sites.order_qty = 1
     too_large = np.zeros(len(networks.parts), dtype=bool)
     for i, part in enumerate(networks.parts):
         depot, span = networks.first[i], slice(networks.first[i], networks.first[i + 1])
-        most = pooled_pipeline(networks, i, np.zeros(1, np.int64), scenario[i], am_share[i])[0]
+        most = pooled_pipeline(networks, i, np.zeros(1, np.int64))[0]
         too_large[i] = most > UNITS_IN_REPAIR
         top = 0 if too_large[i] else min(networks.sites.max_stock[depot], most + 9 * np.sqrt(most) + 9)
         stock = np.arange(int(top) + 1)
-        mean = pooled_pipeline(networks, i, stock, scenario[i], am_share[i])
+        mean = pooled_pipeline(networks, i, stock)
         waiting, fill = poisson_loss(stock, mean), np.where(mean == 0, 1, poisson.cdf(stock - 1, mean))
         cost = np.where(
             fill >= part.service_target, part.cost_per_unit * stock + part.cost_per_backorder * waiting, np.inf

@@ -22,7 +22,9 @@ def pooled_material(volume: Floats, prints_mean: Floats, prints_variance: Floats
     reach = centre + 10 * spread + 10 * (volume * dispersion).max()
     cells = _CELLS
     # Rounding up adds at most one cell a print; refine until that is under half a percent.
-    while cells < 2**20 and reach / cells * max(mean.sum(), 1) > 0.005 * max(centre + spread, np.median(volume)):
+    while cells < 2**20 and reach / cells * max(float(mean.sum()), 1) > 0.005 * np.maximum(
+        centre + spread, np.median(volume)
+    ):
         cells *= 2
     step = reach / cells
     size = np.ceil(volume / step).astype(np.int64)

@@ -114,7 +114,7 @@ def _iterate(site: _Site, days: int, alpha: float) -> tuple[Ints, Floats]:
             cycle = site.overnight[policy[n]] @ cycle
         if not improved:
             return policy, cycle
-        value = np.linalg.solve(np.eye(len(states)) - alpha**days * cycle, cost)
+        value[:] = np.linalg.solve(np.eye(len(states)) - alpha**days * cycle, cost)
     raise ArithmeticError("Policy iteration did not settle in 100 rounds.")
 
 
@@ -124,7 +124,8 @@ def _describe(site: _Site, policy: Ints, cycle: Floats, alpha: float, plan: Reco
     states, start = np.arange(count), _state(site, 0, 0)
     mass = np.linalg.solve((np.eye(count) - alpha**days * cycle).T, 1.0 * (states == start)) * (1 - alpha**days)
     weight = DAYS_PER_YEAR * (1 - alpha) / (1 - alpha**days)
-    prints, prints2, failed, served, rushed, waited = np.zeros(count), np.zeros(count), 0.0, 0.0, 0.0, 0.0
+    prints, prints2 = np.zeros((2, count))
+    failed, served, rushed, waited = np.zeros(4)
     for n in [0, *range(days - 1, 0, -1)]:
         to = policy[n]
         plan["emergency_cost" if n else "purchase_cost"] += weight * (mass @ site.moves[min(n, 1)][states, to])

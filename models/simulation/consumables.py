@@ -1,4 +1,4 @@
-"""A shelf of consumables: orders of logarithmic size arrive at random, and units are issued first come, first served."""
+"""A shelf of consumables: orders of logarithmic size arrive at random, and are served in turn."""
 
 import math
 from typing import NamedTuple

@@ -49,14 +49,18 @@ class KitGroups:
     """The groups of kits that share parts."""
 
     def __init__(self, problem: "Lifecycle") -> None:
-        self.problem, self.groups = problem, []
+        self.problem = problem
+        self.groups: list[_Group] = []
         self.small_group = np.full(problem.decisions.height, -1)
         kits = problem.routed.kits.join(problem.decisions.select("part_id", "decision"), on="part_id")
         kits = kits.join(linked_parts(kits.select("part_id", link="kit_id")), on="part_id").sort("group", "kit_id")
         for _, members in kits.group_by("group", maintain_order=True):
             decisions, part = np.unique(members["decision"].to_numpy().astype(np.int64), return_inverse=True)
             if len(decisions) > limits.PARTS_PER_KIT_GROUP:
-                limit = f"its kits tie over {limits.PARTS_PER_KIT_GROUP:,} parts together. Leave out parts that never run short."
+                limit = (
+                    f"its kits tie over {limits.PARTS_PER_KIT_GROUP:,} parts together. "
+                    "Leave out parts that never run short."
+                )
                 raise TooLarge(members["part_id"].unique().to_list(), limit)
             kit = members["kit_id"].rle_id().to_numpy()
             uses, jobs = np.zeros((kit[-1] + 1, len(decisions)), dtype=bool), np.zeros(kit[-1] + 1)
@@ -118,9 +122,9 @@ class KitGroups:
         problem = self.problem
         member = self.small_group[problem.decision[terms.option]]
         among = np.flatnonzero((member >= 0) & np.isfinite(standings["cost"]))
-        varied = Terms(*(field[among] for field in terms))
+        varied = Terms(terms.option[among], terms.offers[among], terms.demand[among])
         rows, development = np.asarray(problem.rows(varied)), problem.development(varied)
-        for i, at in enumerate(among):
+        for i, at in enumerate(among.tolist()):
             group = self.groups[member[at]]
             place = int(np.searchsorted(group.option, varied.option[i]))
             its_rows, its_development = np.array(group.rows), group.development.copy()

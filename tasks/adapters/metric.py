@@ -92,9 +92,7 @@ class Metric(Problem):
             return metric.solve(networks, self.method)
         from ...models.metric import published
 
-        return published.solve(
-            networks, self._scenario[terms.option], self.of_parts(terms.option, "am_share")["am_share"]
-        )
+        return published.solve(networks)
 
     def solve(self, terms: Terms, probing: bool = False) -> Records:
         return self._plans(terms, probing).total

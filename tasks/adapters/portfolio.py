@@ -72,7 +72,10 @@ def share_stock(solved: list[tuple[Problem, Solution]], settings: Settings) -> N
     tables["frontiers"] = curve.with_columns(pl.col("part_id").alias(OWNER))
     outcome = f"{service[result.taken]:.1%} for {frontier.cost[result.taken]:,.0f}"
     if result.taken == 0:
-        note = f"The parts' own floors already give {outcome}, so the portfolio adds nothing. Lower portfolio_service_floor to let it."
+        note = (
+            f"The parts' own floors already give {outcome}, so the portfolio adds nothing. "
+            "Lower portfolio_service_floor to let it."
+        )
     elif not result.met:
         note = f"The portfolio's target is out of reach of its budget or storage caps; it gets {outcome}."
     else:

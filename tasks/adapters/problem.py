@@ -124,7 +124,7 @@ class Problem(ABC):
         """Each option's best plan. When `probing` for a break-even, one that would take long is given up as NaN."""
 
     def combine(self, policy: str, action: str, plain: bool = False, **kinds: tuple[str, ...]) -> pl.DataFrame:
-        """An option for each way of filling the named slots with offers of those kinds. `plain` ones can be the baseline."""
+        """An option for each way to fill the named slots with offers of those kinds. A `plain` one may be baseline."""
         options = self.decisions.select("decision", "part_id")
         for slot, wanted in kinds.items():
             offers = self.offers.filter(pl.col("kind").is_in(wanted)).select(
@@ -231,7 +231,10 @@ class Problem(ABC):
         texts = [
             f"it needs a stock of at least {plan.stock_level:,}, above max_stock {cap:,.0f}"
             if plan.stock_level > cap and self.name != "metric"
-            else f"max_stock allows {plan.service_level:.1%} service, short of the {max(target, self.aim(option)):.4g} target"
+            else (
+                f"max_stock allows {plan.service_level:.1%} service, "
+                f"short of the {max(target, self.aim(int(option))):.4g} target"
+            )
             for option, plan, cap, target in zip(failing, solution.plans[failing], caps, targets, strict=True)
         ]
         return notes.scatter(failing, texts) if texts else notes

@@ -64,7 +64,7 @@ class Remote(Problem):
         )
 
     def _too_slow(self, terms: Terms) -> Flags:
-        return (terms.offers[:, [PRINT, RUSH], LEAD] > OVERNIGHT_DAYS).any(axis=1)
+        return terms.offers[:, [PRINT, RUSH], LEAD].max(axis=1) > OVERNIGHT_DAYS
 
     def _plans(self, terms: Terms, probing: bool) -> tuple[RemotePlans, list[Ints] | None]:
         rows, barred, actions = self.rows(terms), self._too_slow(terms), None

@@ -46,7 +46,8 @@ def body_rows(grid: Grid, header: Header, table: Table, source: Source, findings
             cells.filter(spilled).with_columns(part_id=part),
             table.name,
             None,
-            f'more cells than the header has names, so some have shifted. Put a value that holds "{grid.delimiter}" in quotes.',
+            "more cells than the header has names, so some have shifted. "
+            f'Put a value that holds "{grid.delimiter}" in quotes.',
         )
     return cells
 
@@ -87,5 +88,6 @@ def _check_units(units: dict[int, str | None], header: Header, table: Table, sou
         unit = (units[place] or "").lower().strip("()[] ").removesuffix("s") + "s"
         if unit in TIME_UNITS and unit[:-1] not in name and name not in source.units and table[name].kind in NUMERIC:
             raise SparewiseError(
-                f'{file}: {name} is headed "{units[place]}". Set units = {{ {name} = "{unit}" }} under [sources.{table.name}].'
+                f'{file}: {name} is headed "{units[place]}". '
+                f'Set units = {{ {name} = "{unit}" }} under [sources.{table.name}].'
             )

@@ -70,8 +70,10 @@ class CellReader:
         if mark is None and len(doubtful):
             row = self.places["row"].filter(readings.cells == doubtful[0])[0]
             raise SparewiseError(
-                f'{self.grid.label}, row {row}, {column.name}: "{doubtful[0]}" could have decimals or thousands, and the '
-                f'file does not settle it. Set decimal = "." or decimal = "," under [sources.{self.table}] in sparewise.toml.'
+                f'{self.grid.label}, row {row}, {column.name}: "{doubtful[0]}" could have decimals or thousands, '
+                "and the "
+                f'file does not settle it. Set decimal = "." or decimal = "," under [sources.{self.table}] in '
+                "sparewise.toml."
             )
         read, cells = readings.values(mark), readings.cells
         unread = read["value"].is_null()
@@ -119,7 +121,8 @@ class CellReader:
             self.findings.currencies.update(used)
             if len(self.findings.currencies) > 1:
                 raise SparewiseError(
-                    f"{self.grid.label}, {column.name}: amounts are in {' and '.join(sorted(self.findings.currencies))}. "
+                    f"{self.grid.label}, {column.name}: amounts are in "
+                    f"{' and '.join(sorted(self.findings.currencies))}. "
                     "Set `currency` in sparewise.toml, and the others' values under [exchange_rates]."
                 )
             return pl.Series([1.0])

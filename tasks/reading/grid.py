@@ -40,7 +40,8 @@ def check_size(label: str, rows: int, columns: int) -> None:
     """Refuse a table past the limits."""
     if rows > limits.ROWS or columns > limits.COLUMNS:
         raise SparewiseError(
-            f"{label} has {rows:,} rows and {columns:,} columns; the limits are {limits.ROWS:,} and {limits.COLUMNS:,}. "
+            f"{label} has {rows:,} rows and {columns:,} columns; "
+            f"the limits are {limits.ROWS:,} and {limits.COLUMNS:,}. "
             "Leave out what is not needed, or sum demand by week or month."
         )
 

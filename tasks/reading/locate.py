@@ -54,7 +54,8 @@ class Inputs:
         if len(own) + len(sheets) > 1:
             places = [path.name for path in own] + [f"sheet {sheet} of {path.name}" for path, sheet in sheets]
             raise SparewiseError(
-                f"The {table} table is in both {' and '.join(places)}. Remove one, or set `file` under [sources.{table}]."
+                f"The {table} table is in both {' and '.join(places)}. Remove one, "
+                f"or set `file` under [sources.{table}]."
             )
         return (own[0], self._sheet(own[0], table)) if own else sheets[0] if sheets else None
 

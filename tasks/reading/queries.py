@@ -38,7 +38,7 @@ def query_postgres(variable: str, query: str, label: str) -> Grid:
 def _fetched(label: str, cursor: Any) -> Grid:
     def text(cell: object) -> str | None:
         if isinstance(cell, float | Decimal):
-            return str(int(cell)) if cell == cell and abs(cell) < 1e18 and cell == int(cell) else TYPED + str(cell)
+            return str(int(cell)) if abs(float(cell)) < 1e18 and cell == int(cell) else TYPED + str(cell)
         return None if cell is None else str(cell)
 
     header = [column[0] for column in cursor.description]

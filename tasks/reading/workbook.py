@@ -86,7 +86,8 @@ def _open(path: Path) -> CalamineWorkbook:
             return CalamineWorkbook.from_filelike(file)
     except (CalamineError, zipfile.BadZipFile) as error:
         raise SparewiseError(
-            f"{path.name} is not a readable workbook ({error}). Open it in Excel and save it as .xlsx, with no password."
+            f"{path.name} is not a readable workbook ({error}). Open it in Excel and save it as .xlsx, "
+            "with no password."
         ) from None
 
 

@@ -1,0 +1,84 @@
+"""Starting the main job, directly or through Prefect, and the steps that other commands share with it."""
+
+import datetime as dt
+from pathlib import Path
+
+import polars as pl
+
+from ..models.compiled import is_cold
+from ..schemas.inputs import REQUIRED_TABLES
+from ..schemas.results import RECOMMENDATIONS
+from ..schemas.settings import Settings
+from ..tasks.batches import batches
+from ..tasks.coupling import groups
+from ..tasks.estimate import estimate_demand
+from ..tasks.findings import SparewiseError
+from ..tasks.read import Portfolio, read, read_settings
+from ..tasks.reading.locate import Inputs
+from ..tasks.route import Routed, route
+from ..tasks.summary import Results
+from ..tasks.validate import validate
+from ..tasks.warehouse import FILE
+from .nightly import Request, nightly
+from .progress import Progress
+from .runners import Runner
+
+
+def run(
+    input: str | Path,
+    out: str | Path,
+    *,
+    as_of: dt.date | str | None = None,
+    full: bool = False,
+    strict: bool = False,
+    accept_shrink: bool = False,
+    direct: bool = True,
+) -> Results:
+    """Plan the portfolio in `input` and publish it to `out`; through Prefect unless `direct`."""
+    day = dt.date.fromisoformat(str(as_of)[:10]) if as_of else dt.date.today()
+    return launch(Request(Path(input), Path(out), day, full, strict, accept_shrink), direct, Progress())
+
+
+def launch(request: Request, direct: bool, progress: Progress) -> Results:
+    """Run the main job."""
+    if is_cold():
+        progress.say("The models are compiled on their first use, which takes up to a minute, once.")
+    if direct:
+        return nightly(request, Runner(progress))
+    # Spare a first-time user the server's start before a mistyped path is reported.
+    if not (request.out / FILE).exists():
+        settings = read_settings(request.input)
+        if not settings.sources and not all(map(Inputs(request.input, settings).find, REQUIRED_TABLES)):
+            read(request.input, settings, request.as_of)
+    progress.step("start Prefect")
+    from .orchestration import PROGRESS, nightly_flow
+
+    PROGRESS.set(progress)
+    try:
+        return nightly_flow(
+            str(request.input), str(request.out), request.as_of, request.full, request.strict, request.accept_shrink
+        )
+    except RuntimeError as error:
+        if "reach API" not in str(error) and "ephemeral" not in str(error):
+            raise
+        raise SparewiseError(
+            "Prefect's server does not answer. Check PREFECT_API_URL, unset it, or use --direct."
+        ) from None
+
+
+def prepare(input: Path, as_of: dt.date) -> tuple[Portfolio, Routed]:
+    """Read, validate, estimate and route, writing nothing."""
+    portfolio = validate(read(input, read_settings(input), as_of))
+    return portfolio, route(portfolio, estimate_demand(portfolio).estimates)
+
+
+def recommend(routed: Routed, settings: Settings, progress: Progress) -> tuple[pl.DataFrame, dict[str, str]]:
+    """Recommendations without break-evens, storing nothing; and why some parts have none."""
+    settings = settings.model_copy(update={"break_evens": False})
+    parts, frames, done = groups(routed), [RECOMMENDATIONS.empty()], 0
+    failures: dict[str, str] = {}
+    for result in Runner().evaluate(batches(routed, parts, settings), settings.execution):
+        frames += [RECOMMENDATIONS.conform(result.tables["recommendations"])] if result.tables else []
+        failures |= result.failures
+        progress.step("evaluate the models", done := done + result.parts, parts.height)
+    return pl.concat(frames), failures

@@ -1,0 +1,135 @@
+"""The nightly job as a Prefect flow."""
+
+import datetime as dt
+import re
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any, cast
+from zoneinfo import ZoneInfo
+
+from . import prefect_defaults  # noqa: F401 (must come before Prefect reads its settings)
+
+# isort: split
+from prefect import flow, get_run_logger, task
+from prefect.artifacts import create_markdown_artifact
+from prefect.cache_policies import NO_CACHE
+from prefect.task_runners import ThreadPoolTaskRunner
+
+from ..schemas.settings import Execution
+from ..tasks.batches import Batch
+from ..tasks.evaluate import Evaluated, evaluate
+from ..tasks.findings import SparewiseError
+from ..tasks.read import read_settings
+from ..tasks.summary import Results
+from ..tasks.watch import Watch
+from .nightly import Request, nightly
+from .progress import Progress
+from .runners import RETRY_SECONDS, Result, Runner, in_order, is_passing, worker_count
+
+PROGRESS: ContextVar[Progress | None] = ContextVar("progress", default=None)
+
+
+class Parcel:
+    """Holds a value where Prefect will not walk through it, and lets go of it once it is taken."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def take(self) -> Any:
+        """The value, once."""
+        value, self.value = self.value, None
+        return value
+
+
+@task(cache_policy=NO_CACHE, persist_result=False)
+def step_task(work: Callable[[], Any]) -> Parcel:
+    """One step of the pipeline."""
+    return Parcel(work())
+
+
+@task(name="evaluate", cache_policy=NO_CACHE, persist_result=False)
+def evaluate_task(batch: Parcel) -> Parcel:
+    """One model's chunk of parts."""
+    return Parcel(evaluate(batch.value))
+
+
+class PrefectRunner(Runner):
+    """Runs each step, and each batch, as a named task."""
+
+    def step(self, name: str, work: Callable[[], Result], retry: bool = False) -> Result:
+        named = step_task.with_options(name=name.replace("/", ""), task_run_name=name.replace("/", ""))
+        if retry:
+            named = named.with_options(
+                retries=len(RETRY_SECONDS),
+                retry_delay_seconds=RETRY_SECONDS,
+                retry_condition_fn=lambda task, task_run, state: is_passing(cast(BaseException, state.data)),
+            )
+        return named(work).take()
+
+    def evaluate(self, batches: Iterator[Batch], execution: Execution) -> Iterator[Evaluated]:
+        with _task_runner(execution) as runner:
+
+            def submit(batch: Batch) -> Any:
+                return runner.submit(evaluate_task.with_options(task_run_name=batch.name), {"batch": Parcel(batch)})
+
+            workers = sum(runner.client.nthreads().values()) if execution.dask else worker_count(execution)
+            for parcel in in_order(submit, batches, 3 * max(workers, 2)):
+                yield parcel.take()
+
+    def conclude(self, lines: list[str]) -> None:
+        text = "\n".join(lines)
+        fence = "`" * max(3, *(len(run) + 1 for run in re.findall("`*", text)))  # Users' text stays text.
+        get_run_logger().info("%s", lines[0])
+        create_markdown_artifact(
+            f"{fence}text\n{text}\n{fence}", key="sparewise-summary", description="What the run found"
+        )
+
+
+def _task_runner(execution: Execution) -> Any:
+    if not execution.dask:
+        return ThreadPoolTaskRunner(max_workers=worker_count(execution))
+    try:
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        raise SparewiseError("[execution] dask needs an extra: pip install 'sparewise[dask]'.") from None
+    if execution.dask != "local":
+        return DaskTaskRunner(address=execution.dask)
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    return DaskTaskRunner(cluster_kwargs={"n_workers": worker_count(execution), "threads_per_worker": 1, **loopback})
+
+
+@flow(name="sparewise", flow_run_name="plan ({trigger})", persist_result=False)
+def nightly_flow(
+    input: str,
+    out: str,
+    as_of: dt.date | None = None,
+    full: bool = False,
+    strict: bool = False,
+    accept_shrink: bool = False,
+    trigger: str = "manual",
+) -> Results:
+    """Plan the portfolio in `input` and publish it to `out`."""
+    request = Request(Path(input), Path(out), as_of or dt.date.today(), full, strict, accept_shrink, trigger)
+    return nightly(request, PrefectRunner(PROGRESS.get()))
+
+
+@flow(name="sparewise-served", flow_run_name="plan ({trigger})", persist_result=False)
+def served_flow(input: str, out: str, trigger: str) -> None:
+    """Plan from the files as they now are. An event only wakes this flow, so a burst of them makes one new run."""
+    watch = Watch(Path(input), Path(out))
+    try:
+        today = dt.datetime.now(ZoneInfo(read_settings(Path(input)).schedule.timezone)).date()
+    except SparewiseError:  # The run itself reports it.
+        today = dt.date.today()
+    watch.wait_until_written()
+    seen = watch.look(today)
+    if trigger != "schedule" and watch.is_published(seen):
+        get_run_logger().info("The published results already reflect these inputs.")
+        return
+    try:
+        nightly(Request(Path(input), Path(out), today, trigger=trigger), PrefectRunner())
+    except Exception as error:
+        watch.record(seen, str(error) or type(error).__name__)
+        raise
+    watch.record(seen)

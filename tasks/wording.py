@@ -1,0 +1,17 @@
+"""Figures as they should be read."""
+
+
+def amount(value: float) -> str:
+    """A figure with as many digits as are worth reading."""
+    if abs(value) >= 1000:
+        return f"{value:,.0f}"
+    return (
+        f"{value:.4g}"
+        if abs(value) >= 0.001
+        else f"{value:.7f}".rstrip("0").rstrip(".").replace("-0", "0", value > -5e-8)
+    )
+
+
+def percent(share: float) -> str:
+    """A share that is never rounded up to a certainty."""
+    return "over 99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
