@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo test lint docs bench
+
+demo: .venv/.product
+	$(BIN)/sparewise demo
+
+test: .venv/.dev
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadgroup
+
+# mypy needs the checkout under its package name.
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && ln -s "$(CURDIR)" "$$folder/sparewise" && cd "$$folder" && \
+	  "$(CURDIR)/$(BIN)/mypy" --config-file sparewise/pyproject.toml -m sparewise -m sparewise.__main__ \
+	  $(foreach package,flows tasks models schemas data,-p sparewise.$(package))
+
+docs: .venv/.product
+	$(BIN)/python docs/reference.py
+
+bench: .venv/.dev
+	$(INSTALL) --editable '.[bench]'
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+.venv/.product: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit("Sparewise needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	@echo "Installing into .venv, which takes a minute or two."
+	$(PYTHON) -m venv .venv
+	$(INSTALL) --editable .
+	@touch $@
+
+# stockpyl is a test oracle; its own requirements are not needed for that.
+.venv/.dev: .venv/.product
+	$(INSTALL) --editable '.[dev]'
+	$(INSTALL) --no-deps stockpyl
+	@touch $@
