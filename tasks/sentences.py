@@ -24,11 +24,16 @@ def source_name() -> pl.Expr:
 
 
 def choice_names(problem: Problem) -> pl.Series:
-    """Each option's policy and offers, the leading offer first."""
+    """Each option's leading offer and policy, and its other offers where there is a choice of them."""
     ids, options = problem.offers["offer_id"], problem.options
-    named = pl.DataFrame({slot: ids.gather(options[slot]) for slot in ("main", *SLOTS)}).with_columns(options["policy"])
+    named = options.select("decision", "policy").with_columns(
+        ids.gather(options[slot]).alias(slot) for slot in ("main", *SLOTS)
+    )
+    contested = options.select((pl.col(slot).min() < pl.col(slot).max()).over("decision") for slot in SLOTS)
     others = pl.concat_str(
-        [pl.when(pl.col(slot) != pl.col("main")).then(slot) for slot in SLOTS], separator=", ", ignore_nulls=True
+        [pl.when(pl.col(slot) != pl.col("main"), contested[slot]).then(slot) for slot in SLOTS],
+        separator=", ",
+        ignore_nulls=True,
     )
     return named.select(
         pl.format("{}: {}{}", "main", "policy", pl.when(others != "").then(" with " + others).otherwise(pl.lit("")))
@@ -46,6 +51,9 @@ def reason(row: dict[str, Any], why: str) -> str:
         )
         against = against or {"erlang": "reactive exchange", "remote": "waiting"}.get(row["model"], "today's offers")
         clauses.append(f"{verb} {amount(abs(row['total_saving']))} a year{scope} against {against}")
+    elif abs(row["total_saving"] or 0) > 0.005:  # The same offer and policy, stocked otherwise for its group's sake.
+        verb = "saves" if row["total_saving"] > 0 else "costs an extra"
+        clauses.append(f"{verb} {amount(abs(row['total_saving']))} a year as the parts planned with it change")
     elif row["is_baseline"] and row["rivals"] and row["feasible"]:
         clauses.append("no other option does better")
     elif row["feasible"] and row["baseline_name"] and not row["is_baseline"]:
@@ -73,7 +81,7 @@ def _instruction(row: dict[str, Any]) -> str:
         when = "as the last spare is used" if policy == "proactive" else "when no spare comes in time"
         return (
             f"Repair at {name}, {keep}, and exchange at {row['rush_name']} {when} "
-            f"({amount(row['exchanges_per_year'])} a year)"
+            f"({amount(round(row['exchanges_per_year'], 2))} a year)"
         )
     if row["model"] == "remote":
         means = [

@@ -125,18 +125,18 @@ def _describe(site: _Site, policy: Ints, cycle: Floats, alpha: float, plan: Reco
     mass = np.linalg.solve((np.eye(count) - alpha**days * cycle).T, 1.0 * (states == start)) * (1 - alpha**days)
     weight = DAYS_PER_YEAR * (1 - alpha) / (1 - alpha**days)
     prints, prints2 = np.zeros((2, count))
-    failed, served, rushed, waited = np.zeros(4)
+    failed = served = rushed = waited = 0.0
     for n in [0, *range(days - 1, 0, -1)]:
         to = policy[n]
         plan["emergency_cost" if n else "purchase_cost"] += weight * (mass @ site.moves[min(n, 1)][states, to])
         rushed += mass @ (site.stock[to] - site.stock) if n else 0
         made = site.printed[to] - site.printed
         prints, prints2 = prints + made * mass, prints2 + 2 * made * prints + made**2 * mass
-        mass, prints, prints2 = (np.bincount(to, values, count) for values in (mass, prints, prints2))
+        mass, prints, prints2 = np.array([np.bincount(to, values, count) for values in (mass, prints, prints2)])
         plan.holding_cost += weight * (mass @ site.holding)
         plan.downtime_cost += weight * (mass @ site.downtime)
-        failed, waited = failed + mass @ site.failures, waited + mass @ np.maximum(-site.stock, 0)
-        served += (mass - mass @ site.overnight) @ np.maximum(site.stock, 0)
+        failed, waited = failed + float(mass @ site.failures), waited + float(mass @ np.maximum(-site.stock, 0))
+        served += float((mass - mass @ site.overnight) @ np.maximum(site.stock, 0))
         mass, prints, prints2 = (values @ site.overnight for values in (mass, prints, prints2))
         weight *= alpha
     plan.stock_level, plan.order_qty, plan.feasible = site.stock[policy[0, start]], 1, True

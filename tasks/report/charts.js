@@ -1,0 +1,149 @@
+// The charts, drawn with BokehJS on canvases.
+"use strict";
+const COLOURS = { line: "#1f5f9e", chosen: "#d9730d", good: "#5fae7f", quiet: "#aab6c2", ink: "#1c2733" };
+const COSTS = {
+  purchase: "#1f5f9e", repair: "#6fa8dc", ordering: "#aab6c2", holding: "#5fae7f",
+  downtime: "#b3261e", emergency: "#e8a24a", development: "#8567b0",
+};
+const field = (name) => ({ field: name });
+const sourceOf = (data) => new Bokeh.ColumnDataSource({ data });
+
+function erase(node) {
+  node.drawn?.then((view) => view.remove());
+}
+
+/** Replace what is in a node by a plot that `fill` completes. A glyph's `tip` column shows on hovering. */
+function draw(node, options, fill) {
+  const plot = Bokeh.Plotting.figure({ sizing_mode: "stretch_both", tools: [], toolbar_location: null, outline_line_color: null, ...options });
+  for (const axis of [...plot.xaxes, ...plot.yaxes]) {
+    Object.assign(axis, { minor_tick_line_color: null, axis_line_color: COLOURS.quiet, axis_label_text_font_style: "normal", major_label_text_font_size: "12px" });
+  }
+  plot.add_tools(new Bokeh.HoverTool({ tooltips: [["", "@tip"]], renderers: fill(plot) }));
+  erase(node);
+  node.drawn = Bokeh.Plotting.show(plot, node);
+}
+
+function numbers(axis, format = "0,0.[00]a") {
+  axis.formatter = new Bokeh.NumeralTickFormatter({ format });
+}
+
+function label(axis, ticks, texts) {
+  axis.ticker = new Bokeh.FixedTicker({ ticks });
+  axis.major_label_overrides = new Map(ticks.map((tick, i) => [tick, new Bokeh.PlainText({ text: texts[i] })]));
+}
+
+function legend(node, colours) {
+  node.before(element("p", { className: "legend" }, colours.map(([name, colour]) =>
+    element("span", {}, element("i", { style: `background: ${colour}` }), name))));
+}
+
+/** A plot with a row for each name. A narrow one shows only the rows' numbers, which the table under it explains. */
+function drawRows(node, names, options, fill, numbered = true) {
+  const cut = (name) => (name.length > 48 ? `${name.slice(0, 24)}…${name.slice(-24)}` : name);
+  const texts = names.map((name, i) => (!numbered ? cut(name) : node.clientWidth < 600 ? `${i + 1}` : `${cut(name)}  ${i + 1}`));
+  node.style.height = `${45 + (numbered ? 26 : 40) * names.length}px`;
+  draw(node, { y_range: [names.length - 0.4, -0.6], ...options }, (plot) => {
+    label(plot.yaxes[0], [...names.keys()], texts);
+    plot.ygrids[0].visible = false;
+    return fill(plot);
+  });
+}
+
+function bars(plot, bars, height) {
+  const column = (name) => bars.map((bar) => bar[name] ?? 1);
+  const source = sourceOf(Object.fromEntries(["y", "left", "right", "colour", "alpha", "tip"].map((name) => [name, column(name)])));
+  return plot.hbar({ source, height, y: field("y"), left: field("left"), right: field("right"), fill_color: field("colour"), fill_alpha: field("alpha"), line_color: null });
+}
+
+function drawOptions(node, options) {
+  const costs = Object.entries(COSTS).filter(([name]) => options.some((row) => row[name]));
+  const pieces = options.flatMap((row, y) => {
+    const ends = [0, 0]; // A premium can be negative, and then stacks to the left.
+    return costs.map(([name, colour]) => {
+      const [cost, side] = [row[name] ?? 0, +(row[name] < 0)];
+      return { y, left: ends[side], right: (ends[side] += cost), colour, alpha: row.feasible ? 1 : 0.35, tip: `${name} ${money(cost)}` };
+    });
+  });
+  legend(node, costs);
+  drawRows(node, options.map(optionName), {}, (plot) => {
+    numbers(plot.xaxes[0]);
+    return [bars(plot, pieces, 0.75)];
+  });
+}
+
+/** Each range in powers of ten around today's value. An open end runs off the chart. */
+function drawBounds(node, bounds) {
+  const power = (row, value, open) => (value ? Math.log10(value / row.current_value) : open);
+  const rows = bounds.map((row, y) => ({ ...row, y })).filter((row) => row.current_value);
+  const ends = rows.flatMap((row) => [row.lower, row.upper].filter(Boolean).map((value) =>
+    ({ x: power(row, value), y: row.y, tip: `${amount(value)} (today ${amount(row.current_value)})` })));
+  const reach = Math.min(2.1, 0.15 + Math.max(0.2, ...ends.map((end) => Math.abs(end.x))));
+  const factors = reach > 1 ? [100, 10] : [4, 2];
+  drawRows(node, bounds.map(boundName), { x_range: [-reach, reach] }, (plot) => {
+    label(plot.xaxes[0], [...factors.map((f) => -Math.log10(f)), 0, ...factors.map(Math.log10)],
+      [...factors.map((f) => `÷${f}`), "today", ...factors.map((f) => `×${f}`)]);
+    plot.xgrids[0].ticker = plot.xaxes[0].ticker;
+    bars(plot, rows.map((row) => ({ y: row.y, left: power(row, row.lower, -9), right: power(row, row.upper, 9), colour: "#c4e7d0" })), 0.5);
+    plot.add_layout(new Bokeh.Span({ location: 0, dimension: "height", line_color: COLOURS.ink }));
+    const source = sourceOf({ x: ends.map((end) => end.x), y: ends.map((end) => end.y), tip: ends.map((end) => end.tip) });
+    return [plot.scatter({ source, x: field("x"), y: field("y"), marker: "diamond", size: 14, color: COLOURS.chosen })];
+  });
+}
+
+const charts = readData("charts");
+const CURVES = {
+  fleet: ["Cost a year", "Availability", "0.[000]%", (share) => `${(100 * share).toFixed(3)}%`],
+  metric: ["Stock investment", "Expected backorders", "0,0.[000]", amount],
+  portfolio: ["Stock investment", "Fill rate", "0.[0]%", percent],
+};
+
+function drawCurve(kind, id) {
+  const points = rowsOf(charts.curves, (i) => charts.curves.kind[i] === kind && charts.curves.frontier_id[i] === id);
+  const [across, up, format, say] = CURVES[kind];
+  const at = (rows) => ({
+    x: field("x"), y: field("y"),
+    source: sourceOf({ x: rows.map((r) => r.money), y: rows.map((r) => r.result), tip: rows.map((r) => `${say(r.result)} for ${money(r.money)}`) }),
+  });
+  // The last sliver of service can cost many times the rest, and would flatten the part of the curve that matters.
+  const chosen = points.filter((row) => row.is_chosen);
+  const near = points.filter((row, i) => i < 3 || !chosen[0]?.money || points[i - 1].money <= 4 * chosen[0].money);
+  draw(byId(`curve-${kind}`), { x_axis_label: `${across}${unit && `, ${unit}`}`, y_axis_label: up }, (plot) => {
+    numbers(plot.xaxes[0]);
+    numbers(plot.yaxes[0], format);
+    return [
+      plot.line({ ...at(near), line_width: 2, line_color: COLOURS.line }),
+      plot.scatter({ ...at(chosen), size: 13, color: COLOURS.chosen }),
+    ];
+  });
+}
+
+function drawPrinters() {
+  const cases = rowsOf(charts.printers).filter((row) => row.scenario !== "no_am").slice(0, 12);
+  const names = cases.map((row) => `${row.network_id}: ${row.scenario.replace("_am", "")}`);
+  drawRows(byId("printer-chart"), names, {}, (plot) => {
+    numbers(plot.xaxes[0]);
+    return [bars(plot, cases.map((row, y) =>
+      ({ y, left: 0, right: row.net_annual_saving, colour: row.is_best ? COLOURS.good : COLOURS.quiet, tip: money(row.net_annual_saving) })), 0.7)];
+  }, false);
+}
+
+function drawService() {
+  const sides = [["promised", COLOURS.quiet], ["delivered", COLOURS.line]];
+  const pieces = rowsOf(charts.service).flatMap((row, y) => sides.map(([name, colour], side) =>
+    ({ y: y - 0.19 + 0.38 * side, left: 0, right: row[name] ?? 0, colour, tip: `${name} ${percent(row[name])}` })));
+  legend(byId("service-chart"), sides);
+  drawRows(byId("service-chart"), charts.service.test, { x_range: [0, 1.05] }, (plot) => {
+    numbers(plot.xaxes[0], "0%");
+    return [bars(plot, pieces, 0.36)];
+  }, false);
+}
+
+// One at a time, after the page has opened, so that it answers at once.
+const pending = [...document.querySelectorAll("[data-curve]")].map((select) =>
+  (select.onchange = () => drawCurve(select.dataset.curve, select.value)));
+if (byId("printer-chart")) pending.push(drawPrinters);
+if (byId("service-chart")) pending.push(drawService);
+addEventListener("load", function next() {
+  if (pending.length) setTimeout(() => next(pending.shift()()));
+  else Promise.all([...document.querySelectorAll(".chart")].map((node) => node.drawn)).then(() => (document.body.dataset.ready = "yes"));
+});
