@@ -22,6 +22,7 @@ TableName = Literal["parts", "suppliers", "demand", "sites", "part_sites", "flee
 def did_you_mean(word: str, known: list[str]) -> str:
     """A hint for a likely misspelling, or nothing."""
     close = difflib.get_close_matches(word, known, n=1, cutoff=0.75)
+    close = close or [name for name in known if len(word) > 5 and name.startswith(word)]
     return f" Did you mean {close[0]}?" if close else ""
 
 

@@ -1,0 +1,103 @@
+"""Small synthetic inputs for tests, and ways to plan them."""
+
+import datetime as dt
+import os
+import socket
+import subprocess
+import sys
+import textwrap
+import time
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+from sparewise.flows.launch import prepare
+from sparewise.schemas.published import PUBLISHED
+from sparewise.schemas.results import OWNER
+from sparewise.tasks.evaluate import solve
+
+TODAY = dt.date.today()
+PARTS = "part_id,demand_per_year,downtime_cost_per_day\nA,4,50\nB,12,50\nC,1,0\n"
+SUPPLIERS = """part_id,supplier,kind,unit_price,lead_time_days,development_cost
+A,Castwell,conventional,100,30,0
+A,Addiform,additive,150,5,500
+B,Castwell,conventional,20.5,60,0
+C,Castwell,conventional,1200,90,0
+"""
+
+
+def write(folder, settings=None, **tables):
+    """An input folder. A table is CSV text, bytes or a frame; parts and suppliers have defaults, and None omits one."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, table in ({"parts": PARTS, "suppliers": SUPPLIERS} | tables).items():
+        if isinstance(table, pl.DataFrame):
+            table.write_csv(folder / f"{name}.csv")
+        elif table is not None:
+            data = table if isinstance(table, bytes) else textwrap.dedent(table).lstrip("\n").encode()
+            (folder / f"{name}.csv").write_bytes(data)
+    if settings is not None:
+        (folder / "sparewise.toml").write_text(textwrap.dedent(settings))
+    return folder
+
+
+def edit(path, old, new):
+    text = path.read_text()
+    assert old in text
+    path.write_text(text.replace(old, new))
+
+
+class Plan:
+    """An input taken through the steps in memory. `plan["options"]` solves it on first use."""
+
+    def __init__(self, folder, as_of=TODAY):
+        self.portfolio, self.routed = prepare(folder, as_of)
+        self.rejects, self.warnings = self.portfolio.findings.rejects, self.portfolio.findings.warnings
+        self.offers, self.points = self.routed.offers, self.routed.points
+        self.planned = sorted(set(self.points["part_id"]))
+        self._tables = None
+
+    def __getitem__(self, name):
+        self._tables = self._tables or solve(self.routed, self.portfolio.settings)
+        return self._tables[name].drop(OWNER)
+
+    def of(self, part):
+        return self["recommendations"].filter(part_id=part).row(0, named=True)
+
+    def warned(self, text):
+        return any(text in message for message in self.warnings["message"])
+
+
+def assert_same_results(one, other):
+    for name in PUBLISHED.keys() - {"runs", "changes", "change_history", "warnings"}:
+        assert_frame_equal(one[name].drop("run_id"), other[name].drop("run_id"), rel_tol=1e-9, abs_tol=1e-9)
+
+
+def command(*arguments):
+    return [sys.executable, "-P", "-m", "sparewise", *map(str, arguments)]
+
+
+def sparewise_process(*arguments, **environment):
+    return subprocess.run(
+        command(*arguments), env=os.environ | environment, capture_output=True, text=True, timeout=400, check=False
+    )
+
+
+def needs(present, what):
+    """Skip for want of a tool, except in CI, which has installed them all."""
+    if not present:
+        (pytest.fail if os.environ.get("SPAREWISE_TEST_EVERYTHING") else pytest.skip)(f"needs {what}")
+    return present
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, what, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.1)
+    return value

@@ -1,0 +1,98 @@
+"""Break-evens, checked by planning the changed input afresh."""
+
+import numpy as np
+import polars as pl
+import pytest
+from portfolios import Plan
+from sparewise.data.sample import write_sample
+from sparewise.tasks.evaluate import solve
+from sparewise.tasks.route import Routed
+
+CHOICE = ["policy", "supply_offer_id", "repair_offer_id", "print_offer_id", "rush_offer_id"]
+
+
+@pytest.fixture(scope="module")
+def today(tmp_path_factory):
+    """The sample, with a downtime cost in place of the fleet's target, and without kits."""
+    folder = tmp_path_factory.mktemp("input")
+    write_sample(folder, 150, seed=3)
+    for name in ("fleets", "kits"):
+        (folder / f"{name}.csv").unlink()
+    parts = pl.read_csv(folder / "parts.csv", infer_schema=False).drop("fleet_id")
+    parts.with_columns(pl.col("downtime_cost_per_day").fill_null("9000")).write_csv(folder / "parts.csv")
+    return Plan(folder)
+
+
+def replanned(plan, cases):
+    """Each case is a copy of its part with one `parameter` set to `value`. Returns the cases with their new plans."""
+    cases = cases.with_columns(case=pl.int_range(pl.len()).cast(pl.String).str.zfill(7))
+    changes = cases.select("case", "part_id", "parameter", "value", "current_value", moved="offer_id")
+    offers = changes.join(plan.offers, "part_id").with_columns(
+        pl.when(pl.col("parameter") == name, pl.col("moved") == pl.col("offer_id"))
+        .then("value")
+        .otherwise(name)
+        .alias(name)
+        for name in ("unit_price", "lead_time_days", "development_cost", "life_ratio")
+    )
+    factor = pl.when(parameter="demand_per_year").then(pl.col("value") / pl.col("current_value")).otherwise(1)
+    points = changes.join(plan.points, "part_id", maintain_order="left_right").with_columns(
+        pl.col("demand_per_year") * factor
+    )
+    routed = Routed(
+        points.with_columns(part_id="case").select(plan.points.columns),
+        offers.with_columns(part_id="case").select(plan.offers.columns).sort("part_id", "position"),
+        plan.routed.fleets,
+        plan.routed.kits,
+    )
+    chosen = solve(routed, plan.portfolio.settings.model_copy(update={"break_evens": False}))["recommendations"]
+    new = chosen.select("site_id", case="part_id", new=pl.struct(CHOICE), new_offer="offer_id", new_policy="policy")
+    old = plan["recommendations"].select("part_id", "site_id", old=pl.struct(CHOICE))
+    return cases.join(new, ["case", "site_id"]).join(old, ["part_id", "site_id"])
+
+
+def searches(plan):
+    return plan["break_evens"].unique(["part_id", "offer_id", "parameter"], keep="first", maintain_order=True)
+
+
+@pytest.mark.parametrize(("side", "choice", "outward"), [("lower", "choice_below", -1), ("upper", "choice_above", 1)])
+def test_the_choice_flips_within_a_thousandth_of_each_bound(today, side, choice, outward):
+    bounds = searches(today).drop_nulls(side)
+    assert set(bounds.join(today.points, "part_id")["model"]) == set(today.points["model"])
+    inside = pl.col(side) * (1 - outward * 1e-3)
+    inside = pl.when((inside - pl.col("current_value")) * outward > 0).then(inside).otherwise("current_value")
+    held = replanned(today, bounds.with_columns(value=inside))
+    assert held.filter(pl.col("new") != pl.col("old")).to_dicts() == []
+    # What wins may do so over a sliver only, so look at several points within the thousandth.
+    beyond = pl.concat(bounds.with_columns(value=pl.col(side) * (1 + outward * step)) for step in (1e-5, 2e-4, 1e-3))
+    named = pl.col(choice).str.starts_with(pl.format("{}: {}", "new_offer", "new_policy"))
+    flips = replanned(today, beyond).filter(pl.col("new") != pl.col("old"), named)
+    assert bounds.join(flips, ["part_id", "offer_id", "parameter"], "anti", nulls_equal=True).to_dicts() == []
+
+
+def test_nothing_flips_nearer_than_a_bound(today):
+    rows = searches(today).filter(pl.col("current_value") > 0)
+    rows = pl.concat([rows] * 6)
+    low, high = (
+        np.log(rows[bound].fill_null(rows[end]).to_numpy())
+        for bound, end in (("lower", "searched_from"), ("upper", "searched_to"))
+    )
+    values = np.exp(np.random.default_rng(0).uniform(low + 1e-3, high - 1e-3))
+    tried = replanned(today, rows.with_columns(value=values))
+    assert tried.filter(pl.col("new") != pl.col("old")).to_dicts() == []
+
+
+def test_searches_reach_a_hundredfold_and_close_calls_are_flagged(today):
+    rows = searches(today).filter(pl.col("current_value") > 0)
+    assert (rows["searched_to"] >= 99.99 * rows["current_value"]).all()
+    assert (rows["searched_from"] <= rows["current_value"] / 100).all()
+    near = (pl.col("lower") >= 0.9 * pl.col("current_value")) | (pl.col("upper") <= 1.1 * pl.col("current_value"))
+    assert set(today["recommendations"].filter("near_break_even")["part_id"]) == set(rows.filter(near)["part_id"])
+
+
+def test_a_fixed_stock_misses_its_target_just_past_its_range(plan):
+    from scipy.stats import poisson
+
+    result = plan(parts="part_id,demand_per_year\nB,12\n")
+    level, upper = result.of("B")["stock_level"], dict(result["policy_ranges"].select("parameter", "upper").rows())
+    for mean in (12 * upper["lead_time_days"] / 365, upper["demand_per_year"] * 60 / 365):
+        assert poisson.cdf(level - 1, mean) >= 0.95 > poisson.cdf(level - 1, mean * 1.001)

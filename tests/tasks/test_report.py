@@ -1,0 +1,94 @@
+"""The report, in headless Chromium."""
+
+import shutil
+
+import polars as pl
+import pytest
+import sparewise
+from playwright.sync_api import expect, sync_playwright
+from portfolios import needs, write
+from sparewise.data.sample import sample_tables
+from sparewise.tasks.report import content
+
+FLAGS = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
+MARKUP = '</script><b id="x">&amp; "$$50%$$" <!--'
+pytestmark = pytest.mark.xdist_group("browser")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = needs(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=[*FLAGS.split(), "--disable-sync"])
+
+
+@pytest.fixture
+def visit(browser):
+    """Open a run's report. It must raise no error, and ask for nothing but itself."""
+    faults, page = [], browser.new_page()
+    page.on("pageerror", faults.append)
+    page.on("console", lambda message: message.type in ("error", "warning") and faults.append(message.text))
+    page.on("request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url))
+
+    def load(results, width=1366):
+        page.set_viewport_size({"width": width, "height": 768})
+        page.goto((results.folder / "report.html").as_uri())
+        page.wait_for_selector("body[data-ready]")
+        return page
+
+    yield load
+    page.close()
+    assert faults == []
+
+
+def first_row(page):
+    return page.locator("#table tbody a").first
+
+
+@pytest.mark.parametrize("width", [1366, 390])
+def test_the_first_screen_and_the_charts(visit, published, width):
+    page = visit(published, width)
+    expect(page.locator(".tiles")).to_contain_text(f"{published.run['annual_saving']:,.0f}")
+    expect(page.locator(".tile").last).to_be_in_viewport(ratio=1)
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    for chart in ("curve-fleet", "curve-metric", "printer-chart", "service-chart"):
+        expect(page.locator(f"#{chart} canvas").first).to_be_visible()
+    acting = published["recommendations"].filter(pl.col("policy") != "wait", model="remote")
+    expect(page.locator("#remote .days")).to_have_count(acting.height)
+
+
+def test_search_sort_and_details(visit, published):
+    page, chosen = visit(published), published["recommendations"]
+    page.get_by_role("button", name="Cost").click()
+    costs = chosen.group_by("part_id").agg(pl.col("annual_cost").sum()).sort("annual_cost")
+    expect(first_row(page)).to_have_text(costs["part_id"][-1])
+    for row in chosen.filter(pl.col("annual_saving") > 0).unique("model").iter_rows(named=True):
+        page.get_by_label("Search").fill(row["part_id"].lower())
+        expect(page.locator("#table tbody tr")).to_have_count(1)
+        first_row(page).click()
+        expect(page.locator("dialog")).to_contain_text(row["reason"].partition(",")[0])
+        for chart in page.locator("dialog .chart").all():
+            expect(chart.locator("canvas").first).to_be_visible()
+        page.keyboard.press("Escape")
+
+
+def test_users_text_stays_text(visit, tmp_path):
+    names = pl.col("^(part_id|description|supplier|site_id|parent_site_id|fleet_id|kit_id)$")
+    tables = {name: rows.with_columns(names + MARKUP) for name, rows in sample_tables(30).items()}
+    tables["suppliers"] = tables["suppliers"].slice(1)
+    results = sparewise.run(write(tmp_path / "in", f"currency = '{MARKUP}'", **tables), tmp_path / "out")
+    page = visit(results)
+    first_row(page).click()
+    expect(page.locator("#part-title")).to_contain_text(MARKUP)
+    expect(page.locator("dialog canvas").first).to_be_visible()
+    expect(page.locator("#findings")).to_contain_text(MARKUP)
+    assert page.locator("#x").count() == 0
+
+
+def test_a_large_run_says_what_it_leaves_out(visit, tmp_path, monkeypatch):
+    monkeypatch.setattr(content, "LISTED", 2)
+    monkeypatch.setattr(content, "DETAILED", 1)
+    page = visit(sparewise.run(write(tmp_path / "in"), tmp_path / "out"))
+    expect(page.locator("#parts")).to_contain_text("lists 2 of 3 rows")
+    page.locator("#table tbody a").last.click()
+    expect(page.locator("dialog")).to_contain_text("sparewise explain")
