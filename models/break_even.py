@@ -1,9 +1,10 @@
 """The nearest value of a parameter at which another alternative wins, for many searches at once.
 
-A search walks outward from today's value on a logarithmic scale. Costs jump where a target forces another unit, so a
-rival can win inside a stretch at both of whose ends it loses. A step is therefore accepted only if every rival trails,
-at both ends, by more than the jumps that lie between could make up; otherwise it is halved. A bracket around a change
-of winner is then closed by interpolation and bisection.
+A search walks outward from today's value on a logarithmic scale, and keeps for each rival how far it is known to trail
+today's winner, the holder. Costs jump where a target forces another unit, so a rival can win inside a stretch at both
+of whose ends it loses. A stretch therefore counts only if the rival trails, at both ends, by more than the jumps and
+bends between could make up; otherwise it is halved. Where a rival wins, the bracket is closed by interpolation and
+bisection. Only the rivals that are still in doubt at a value are solved there.
 """
 
 import math
@@ -13,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Flags, Floats, Ints, Records
-from .choice import TIE, winner
+from .choice import TIE, beats, winner
 from .compiled import kernel
 
 TOLERANCE = 4e-4
@@ -22,14 +23,25 @@ FIRST_STEP, LONGEST_STEP = 0.4, 1.2
 PATIENCE = 60
 """Evaluations after which a search among close rivals accepts ever longer unchecked steps."""
 
+# Positions are distances from today's value, in logarithms.
 _SEARCH = np.dtype(
     [
-        *[(name, np.float64) for name in ("near", "far", "probe", "step", "limit", "sign", "far_gap")],
+        *[(name, np.float64) for name in ("near", "far", "too_far", "probe", "limit", "sign")],
         *[(name, np.int64) for name in ("holder", "successor", "tries")],
-        *[(name, np.bool_) for name in ("monotone", "jumps", "bisect", "done")],
+        *[(name, np.bool_) for name in ("monotone", "jumps")],
     ],
     align=True,
 )
+_RIVAL = np.dtype(
+    [
+        *[(name, np.float64) for name in ("clear", "doubt", "step", "trend")],
+        *[(name, np.bool_) for name in ("wins", "bisect")],
+    ],
+    align=True,
+)
+"""It trails up to `clear`. At `doubt` it `wins`, or trails by too little. `trend` is its gap's last relative slope."""
+_CLEAR, _DOUBT = 0, 2
+"""Columns of a rival's standing at those two positions; the holder's is in the next."""
 
 
 class Searches(NamedTuple):
@@ -59,112 +71,183 @@ class Bounds(NamedTuple):
 
 def nearest_changes(searches: Searches, resolve: Callable[[Ints, Ints, Floats], Records]) -> Bounds:
     """`resolve(search, entry, value)` gives entries' standings at new values; a NaN cost ends that search."""
-    state = np.zeros(len(searches.origin), _SEARCH)
-    distance = np.log(searches.end / searches.origin)
+    origin, first, affected, precedence = searches.origin, searches.first, searches.affected, searches.precedence
+    state, rivals = np.zeros(len(origin), _SEARCH), np.zeros(len(affected), _RIVAL)
+    distance = np.log(searches.end / origin)
     state["limit"], state["sign"] = np.abs(distance), np.sign(distance)
     state["monotone"], state["jumps"] = searches.monotone, searches.jumps
-    near, probed = searches.today.copy(), searches.today.copy()
-    _begin(state, searches.first, searches.precedence, near)
-    entry = np.flatnonzero(searches.affected)
-    search = np.searchsorted(searches.first, entry, side="right") - 1
+    probed, known = searches.today.copy(), np.empty((len(affected), 4), searches.today.dtype)
+    _begin(state, rivals, first, affected, precedence, probed, known)
+    going, asked, values = np.arange(len(origin)), np.empty((2, len(affected)), np.int64), np.empty(len(affected))
     while True:
-        going = ~state["done"][search]
-        entry, search = entry[going], search[going]
-        if not len(entry):
+        left, count = _ask(going, state, rivals, first, affected, origin, known, asked, values)
+        if not left:
             break
-        value = searches.origin[search] * np.exp(state["sign"][search] * state["probe"][search])
-        probed[entry] = resolve(search, entry, value)
-        _advance(state, searches.first, searches.affected, searches.precedence, near, probed)
+        going, (search, entry) = going[:left], asked[:, :count]
+        _learn(going, state, rivals, first, precedence, probed, known, entry, resolve(search, entry, values[:count]))
     found = np.isfinite(state["far"])
+    whole = found | (state["near"] >= state["limit"])
     return Bounds(
-        np.where(found, searches.origin * np.exp(state["sign"] * state["probe"]), np.nan),
+        np.where(found, origin * np.exp(state["sign"] * state["probe"]), np.nan),
         np.where(found, state["successor"], -1),
-        np.where(found | (state["near"] >= np.abs(distance)), searches.end, _at(searches, state, "near")),
+        np.where(whole, searches.end, origin * np.exp(state["sign"] * state["near"])),
     )
 
 
-def _at(searches: Searches, state: Records, field: str) -> Floats:
-    return searches.origin * np.exp(state["sign"] * state[field])
-
-
 @kernel
-def _begin(state: Records, first: Ints, precedence: Ints, today: Records) -> None:
+def _begin(
+    state: Records, rivals: Records, first: Ints, affected: Flags, precedence: Ints, today: Records, known: Records
+) -> None:
     for i in range(len(state)):
         s = state[i]
-        s.holder, s.far, s.done = winner(today, precedence, first[i], first[i + 1]), np.inf, s.limit == 0
-        s.step = s.limit if s.monotone else FIRST_STEP
-        s.probe = min(s.step, s.limit)
+        s.holder, s.far, s.too_far = winner(today, precedence, first[i], first[i + 1]), np.inf, np.inf
+        for j in range(first[i], first[i + 1]):
+            rival = rivals[j]
+            rival.clear = 0.0 if j != s.holder and (affected[j] or affected[s.holder]) else np.inf
+            rival.doubt, rival.step = np.inf, s.limit if s.monotone else FIRST_STEP
+            # Where only one of two costs moves, and never turns back, the ends of a stretch tell all.
+            rival.trend = np.nan if s.monotone and affected[j] != affected[s.holder] else 0.0
+            known[j, _CLEAR], known[j, _CLEAR + 1] = today[j], today[s.holder]
 
 
 @kernel
-def _advance(state: Records, first: Ints, affected: Flags, precedence: Ints, near: Records, probed: Records) -> None:
-    for i in range(len(state)):
-        s, begin, end = state[i], first[i], first[i + 1]
-        if s.done:
-            continue
+def _ask(
+    going: Ints,
+    state: Records,
+    rivals: Records,
+    first: Ints,
+    affected: Flags,
+    origin: Floats,
+    known: Records,
+    asked: Ints,
+    values: Floats,
+) -> tuple[int, int]:
+    """Keep the unfinished searches in `going` and list the entries that they need. Returns how many of each."""
+    left = count = 0
+    for i in going:
+        s = state[i]
+        s.near, s.probe = s.limit, s.limit
+        for j in range(first[i], first[i + 1]):
+            rival = rivals[j]
+            s.near = min(s.near, rival.clear)
+            if rival.clear < s.far - TOLERANCE:
+                s.probe = min(s.probe, s.far - TOLERANCE / 2, _wish(rival, known, j, s.sign))
+        if s.far - s.near <= TOLERANCE * 1.001:
+            rival = rivals[s.successor]
+            s.probe = _crossing(rival, known, s.successor, s.sign) if rival.doubt == s.far else (s.near + s.far) / 2
+        elif s.near < s.limit and (s.too_far - s.near >= 0.1 or s.far < s.too_far):
+            s.probe = min(s.probe, (s.near + s.too_far) / 2)
+            going[left], left, value = i, left + 1, origin[i] * math.exp(s.sign * s.probe)
+            for j in range(first[i], first[i + 1]):
+                if affected[j] and (j == s.holder or rivals[j].clear < s.probe):
+                    asked[0, count], asked[1, count], values[count] = i, j, value
+                    count += 1
+    return left, count
+
+
+@kernel
+def _wish(rival: Records, known: Records, j: int, sign: float) -> float:
+    """Where a rival should be looked at next."""
+    middle = (rival.clear + rival.doubt) / 2
+    if rival.doubt == np.inf:
+        return rival.clear + rival.step
+    if not rival.wins or rival.bisect or rival.doubt - rival.clear < 2 * TOLERANCE:
+        return middle
+    guess = _crossing(rival, known, j, sign)
+    # Overshoot towards the middle, so that a good guess closes the bracket from both sides.
+    return guess + (0.45 * TOLERANCE if guess < middle else -0.45 * TOLERANCE)
+
+
+@kernel
+def _crossing(rival: Records, known: Records, j: int, sign: float) -> float:
+    """Where in a rival's bracket the costs would meet if they ran straight in the parameter; else its middle."""
+    then, was, later, now = known[j, _CLEAR], known[j, _CLEAR + 1], known[j, _DOUBT], known[j, _DOUBT + 1]
+    before, after = then.cost - was.cost, later.cost - now.cost
+    if then.feasible and was.feasible and later.feasible and now.feasible and after < 0 and before > TIE * was.cost:
+        reach = math.expm1(sign * (rival.doubt - rival.clear))
+        return rival.clear + sign * math.log1p(reach * before / (before - after))
+    return (rival.clear + rival.doubt) / 2
+
+
+@kernel
+def _learn(
+    going: Ints,
+    state: Records,
+    rivals: Records,
+    first: Ints,
+    precedence: Ints,
+    probed: Records,
+    known: Records,
+    entry: Ints,
+    answers: Records,
+) -> None:
+    """Take in the standings at each search's probe."""
+    answered = 0
+    for i in going:
+        s, too_large = state[i], False
+        while answered < len(entry) and entry[answered] < first[i + 1]:
+            probed[entry[answered]], too_large = answers[answered], too_large or math.isnan(answers[answered].cost)
+            answered += 1
         s.tries += 1
-        width, moved, too_large = s.far - s.near, s.probe - s.near, False
-        for j in range(begin, end):
-            too_large = too_large or math.isnan(probed[j].cost)
-        best = winner(probed, precedence, begin, end)
         if too_large:
-            s.step, s.done = moved / 2, moved < 0.1
-        elif best != s.holder:
-            s.far, s.successor = s.probe, best
-            smooth = probed[best].feasible and probed[s.holder].feasible
-            s.far_gap = probed[best].cost - probed[s.holder].cost if smooth else 0.0
-        elif moved <= TOLERANCE * 2 ** (max(0, s.tries - PATIENCE) / 4) or _safe(s, begin, end, affected, near, probed):
-            s.near, s.step = s.probe, min(2 * s.step, s.limit if s.monotone else LONGEST_STEP)
-            for j in range(begin, end):
-                near[j] = probed[j]
-        else:
-            s.step = moved / 2
-        s.bisect = not s.bisect and s.far - s.near > width / 2
-        if s.far == np.inf:
-            s.probe, s.done = min(s.near + s.step, s.limit), s.done or s.near >= s.limit
-        elif s.done or s.far - s.near <= TOLERANCE:
-            s.probe, s.done = _crossing(s, near), True
-        else:
-            guess = (s.near + s.far) / 2 if s.bisect else _crossing(s, near)
-            # Overshoot towards the middle, so that a good guess closes the bracket from both sides.
-            guess += 0.45 * TOLERANCE if guess < (s.near + s.far) / 2 else -0.45 * TOLERANCE
-            s.probe = min(s.near + s.step, guess)
+            s.too_far, s.far = s.probe, np.inf
+            continue
+        best, holder = s.holder, probed[s.holder]
+        for j in range(first[i], first[i + 1]):
+            rival = rivals[j]
+            if rival.clear >= s.probe:
+                continue
+            wins, width = beats(probed, precedence, j, s.holder), rival.doubt - rival.clear
+            if wins and beats(probed, precedence, j, best):
+                s.far, s.successor, best = s.probe, j, j
+            if not wins and _clears(s, rival, known[j, _CLEAR], known[j, _CLEAR + 1], probed[j], holder, s.probe):
+                known[j, _CLEAR], known[j, _CLEAR + 1] = probed[j], holder
+                later, now = known[j, _DOUBT], known[j, _DOUBT + 1]
+                if rival.doubt == np.inf:
+                    rival.step = min(2 * rival.step, s.limit if s.monotone else LONGEST_STEP)
+                elif not rival.wins and _clears(s, rival, probed[j], holder, later, now, rival.doubt):
+                    known[j, _CLEAR], known[j, _CLEAR + 1] = later, now
+                    rival.doubt, rival.step = np.inf, min(max(4 * width, FIRST_STEP / 2), LONGEST_STEP)
+            else:
+                rival.doubt, rival.wins = s.probe, wins
+                known[j, _DOUBT], known[j, _DOUBT + 1] = probed[j], holder
+            rival.bisect = not rival.bisect and rival.doubt - rival.clear > width / 2
 
 
 @kernel
-def _crossing(s: Records, near: Records) -> float:
-    """Where in the bracket the costs would meet if they ran straight in the parameter; else its middle."""
-    holder, rival = near[s.holder], near[s.successor]
-    gap = rival.cost - holder.cost
-    if s.far_gap < 0 and rival.feasible and holder.feasible and TIE * holder.cost < gap < np.inf:
-        return s.near + s.sign * math.log1p(math.expm1(s.sign * (s.far - s.near)) * gap / (gap - s.far_gap))
-    return (s.near + s.far) / 2
-
-
-@kernel
-def _safe(s: Records, begin: int, end: int, affected: Flags, near: Records, probed: Records) -> bool:
-    """Whether no rival can have won between two points at which the holder wins."""
-    was, now, wide = near[s.holder], probed[s.holder], s.probe - s.near > 0.1
-    for j in range(begin, end):
-        then, later = near[j], probed[j]
-        if j == s.holder or not (affected[j] or affected[s.holder]):
-            continue
-        if s.monotone and affected[j] != affected[s.holder]:
-            continue
+def _clears(s: Records, rival: Records, then: Records, was: Records, later: Records, now: Records, end: float) -> bool:
+    """Move a rival's `clear` to `end` if it cannot have won on the way. `was` and `now` are the holder's standings."""
+    width, before, after = end - rival.clear, then.cost - was.cost, later.cost - now.cost
+    if math.isnan(rival.trend):
+        rival.clear = end
+        return True
+    slope = math.log(after / before) / width if 0 < before < np.inf and 0 < after < np.inf else 0.0
+    if width > TOLERANCE * 2 ** (max(0, s.tries - PATIENCE) / 4):
         if then.feasible != later.feasible or was.feasible != now.feasible:
             # Near the edge of feasibility an option can be the cheaper one, or the only one.
-            if min(then.cost - was.cost, later.cost - now.cost) < was.unit_holding or was.feasible != now.feasible:
+            if min(before, after) < was.unit_holding or was.feasible != now.feasible:
                 return False
-            continue
-        before, after = then.cost - was.cost, later.cost - now.cost
-        if not then.feasible or max(abs(before), abs(after)) <= TIE * max(was.cost, now.cost):
-            continue
-        swing = (then.level != later.level) * max(then.unit_holding, later.unit_holding)
-        swing += (was.level != now.level) * max(was.unit_holding, now.unit_holding)
-        if s.monotone or not s.jumps:  # Costs then only kink where stock changes, and alike if the stocks are alike.
-            swing *= 0.0 if then.level == was.level and later.level == now.level else 0.25
-        if s.probe - s.near > LONGEST_STEP * 1.001 and (then.level != later.level or was.level != now.level):
-            return False
-        if min(before, after) < swing or (wide and min(before, after) < 0.1 * abs(after - before) and not s.monotone):
-            return False
+        elif then.feasible and max(abs(before), abs(after)) > TIE * max(was.cost, now.cost):
+            # A gap that was closing fast and has stopped may have dipped below zero and come back.
+            turned = rival.trend * width < -0.5 and slope > rival.trend / 2
+            closing = width > 0.1 and min(before, after) < 0.1 * abs(after - before)
+            if min(before, after) < _swing(s, then, was, later, now, width) or (not s.monotone and (turned or closing)):
+                return False
+    rival.clear, rival.trend = end, slope
     return True
+
+
+@kernel
+def _swing(s: Records, then: Records, was: Records, later: Records, now: Records, width: float) -> float:
+    """How far changes of stock inside a stretch could take a rival's gap below that at its ends."""
+    changes = abs(later.level - then.level) + abs(now.level - was.level)
+    if changes and width > LONGEST_STEP * 1.001:
+        return np.inf
+    swing = (then.level != later.level) * max(then.unit_holding, later.unit_holding)
+    swing += (was.level != now.level) * max(was.unit_holding, now.unit_holding)
+    drift = max(then.cost, later.cost) * width
+    if s.jumps and not s.monotone:  # Either side of a lone jump, the gap only drifts.
+        return min(swing, drift) if changes == 1 else swing
+    # Without a target, costs only bend where stock changes, and much alike if the stocks are alike.
+    alike = then.level == was.level and later.level == now.level
+    return min(swing / 4, drift, 0.75 * max(then.cost - was.cost, later.cost - now.cost) if alike else np.inf)

@@ -30,30 +30,30 @@ def standings(cost: Floats, service: Floats, unit_holding: Floats, level: Ints, 
 
 
 @kernel
-def winner(options: Records, precedence: Ints, begin: int, end: int) -> int:
-    """The cheapest feasible option, or failing that the best served; -1 if all are barred.
+def beats(options: Records, precedence: Ints, i: int, j: int) -> bool:
+    """Whether option i is better than j: feasible, or failing that better served, and then cheaper.
 
     Ties go to the lower precedence (0 is the current offer), then to less stock, then to the earlier option.
     """
-    best = -1
-    for i in range(begin, end):
-        new = options[i]
-        if not new.cost < np.inf:
-            continue
-        if best < 0:
-            best = i
-            continue
-        old = options[best]
-        if new.feasible != old.feasible:
-            wins = new.feasible
-        elif not new.feasible and abs(new.service - old.service) > TIE:
-            wins = new.service > old.service
-        elif abs(new.cost - old.cost) > TIE * max(abs(new.cost), abs(old.cost)):
-            wins = new.cost < old.cost
-        else:
-            wins = (precedence[i], new.level) < (precedence[best], old.level)
-        best = i if wins else best
-    return best
+    new, old = options[i], options[j]
+    if not (new.cost < np.inf and old.cost < np.inf):
+        return new.cost < np.inf
+    if new.feasible != old.feasible:
+        return new.feasible
+    if not new.feasible and abs(new.service - old.service) > TIE:
+        return new.service > old.service
+    if abs(new.cost - old.cost) > TIE * max(abs(new.cost), abs(old.cost)):
+        return new.cost < old.cost
+    return (precedence[i], new.level, i) < (precedence[j], old.level, j)
+
+
+@kernel
+def winner(options: Records, precedence: Ints, begin: int, end: int) -> int:
+    """The best of some options; -1 if all are barred."""
+    best = begin
+    for i in range(begin + 1, end):
+        best = i if beats(options, precedence, i, best) else best
+    return best if options[best].cost < np.inf else -1
 
 
 @kernel

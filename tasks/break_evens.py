@@ -24,7 +24,7 @@ def break_evens(problem: Problem, solution: Solution) -> pl.DataFrame:
         current, _scale(problem, solution, decision, parameter) * ((current == 0) | (parameter == DEVELOPMENT))
     )
     ends = np.stack([current / DOWN, top])
-    origin = np.where(current > 0, current, top * 1e-7)
+    origin = np.where(current > 0, current, top * np.where(np.isin(parameter, (PRICE, DEVELOPMENT)), 1e-13, 1e-7))
     bound, successor = np.full(ends.shape, np.nan), np.full(ends.shape, -1)
 
     matters = np.zeros((len(SLOTS), len(NAMES)), dtype=bool)
