@@ -1,6 +1,7 @@
 """The command line. Heavy imports wait until a command needs them, so that `--help` is instant."""
 
 import datetime as dt
+import gc
 import os
 import sys
 import tempfile
@@ -236,6 +237,7 @@ def export(
 
 def main() -> None:
     """Run a command. A fault in the input or the machine is one message, and exit status 1."""
+    gc.set_threshold(200_000)  # By default, a quarter of the start goes to collecting among newly imported objects.
     try:
         app()
     except Exception as error:

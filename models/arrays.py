@@ -38,12 +38,13 @@ def records(**columns: ArrayLike) -> Records:
     shape = np.broadcast_shapes((1,), *(array.shape for array in arrays))
     if len(shape) != 1:
         raise ValueError("Model inputs are numbers or one-dimensional arrays.")
-    rows = np.empty(shape, dtype=[(name, np.float64) for name in columns])
-    for name, array in zip(columns, arrays, strict=True):
-        if not (array >= 0).all():
-            raise ValueError(f"{name} must be zero or more, and not NaN.")
-        rows[name] = array
-    return rows.view(np.recarray)
+    block = np.empty((len(arrays), *shape))
+    for place, array in enumerate(arrays):
+        block[place] = array
+    if not block.min(initial=0) >= 0:
+        name = next(name for name, values in zip(columns, block, strict=True) if not (values >= 0).all())
+        raise ValueError(f"{name} must be zero or more, and not NaN.")
+    return np.ascontiguousarray(block.T).view([(name, np.float64) for name in columns])[:, 0].view(np.recarray)
 
 
 def blank_plans(count: int) -> Records:

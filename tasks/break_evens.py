@@ -11,8 +11,8 @@ from .sentences import choice_names
 
 DEMAND = len(PARAMETERS)
 NAMES = (*PARAMETERS, "demand_per_year")
-UP, DOWN = 100, 1000
-"""A search reaches this many times today's value, and this many times less."""
+REACH = 100
+"""A search reaches this many times today's value, and this many times less; for money, ten times less again."""
 _ENTRIES = 200_000
 
 
@@ -20,11 +20,12 @@ def break_evens(problem: Problem, solution: Solution) -> pl.DataFrame:
     """A row per `decision`, `offer` and parameter."""
     decision, offer, slot, parameter = _watched(problem, solution)
     current = np.where(parameter == DEMAND, problem.demand[decision], problem.figures[offer, parameter % DEMAND])
-    top = UP * np.maximum(
+    top = REACH * np.maximum(
         current, _scale(problem, solution, decision, parameter) * ((current == 0) | (parameter == DEVELOPMENT))
     )
-    ends = np.stack([current / DOWN, top])
-    origin = np.where(current > 0, current, top * np.where(np.isin(parameter, (PRICE, DEVELOPMENT)), 1e-13, 1e-7))
+    is_money = (parameter == PRICE) | (parameter == DEVELOPMENT)
+    ends = np.stack([current / np.where(is_money, 10 * REACH, REACH), top])
+    origin = np.where(current > 0, current, top * np.where(is_money, 1e-13, 1e-7))
     bound, successor = np.full(ends.shape, np.nan), np.full(ends.shape, -1)
 
     matters = np.zeros((len(SLOTS), len(NAMES)), dtype=bool)
@@ -140,16 +141,16 @@ class _Moved:
         )
 
     def resolve(self, search: Ints, entry: Ints, value: Floats) -> Records:
-        standings, slope = self.today[entry], self.slope[entry]
+        standings, slope = self.today.take(entry), self.slope[entry]
         standings["cost"] += slope * (value - self.current[search])
         curved = np.flatnonzero(np.isnan(slope))
         if len(curved):
-            terms, value = self.problem.terms(self.option[entry[curved]]), value[curved]
-            slot, parameter = self.slot[search[curved]], self.parameter[search[curved]]
+            terms, value, search = self.problem.terms(self.option[entry[curved]]), value[curved], search[curved]
+            parameter = self.parameter[search]
             of_offer = np.flatnonzero(parameter != DEMAND)
-            terms.offers[of_offer, slot[of_offer], parameter[of_offer]] = value[of_offer]
+            terms.offers[of_offer, self.slot[search[of_offer]], parameter[of_offer]] = value[of_offer]
             np.copyto(terms.demand, value, where=parameter == DEMAND)
-            standings[curved] = self.problem.judge(terms)
+            standings.put(curved, self.problem.judge(terms))
         return standings
 
 
@@ -169,7 +170,7 @@ def policy_ranges(problem: Problem, solution: Solution) -> pl.DataFrame:
         np.copyto(terms.demand, value, where=~is_lead[rows])
         return problem.service_at(terms, solution)
 
-    ceiling = UP * np.where(current > 0, current, 10)
+    ceiling = REACH * np.where(current > 0, current, 10)
     upper = highest_safe(
         current, ceiling, solution.plans.service_level[option], target[problem.decision[option]], service_at
     )

@@ -16,6 +16,7 @@ from .. import __version__
 from .findings import SparewiseError
 from .snapshots import published_run, tidy
 from .warehouse import FILE, Warehouse
+from .warehouse_format import open_warehouse
 
 LOCK_WAIT_SECONDS = 3600
 
@@ -51,7 +52,7 @@ class Journal:
         if self._warehouse is None:
             self.out.mkdir(parents=True, exist_ok=True)
             self._acquire()
-            self._warehouse = Warehouse(self.out)
+            self._warehouse = Warehouse(open_warehouse(self.out / FILE))
             self._settle("The run was interrupted before it published.")
             self.run = self._warehouse.add_run(published_run(self.out), **self.facts)
             self.staging.mkdir()

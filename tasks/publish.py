@@ -52,11 +52,8 @@ def publish(warehouse: Warehouse, run: int, out: Path, seconds: dict[str, float]
     started, folder, db = time.perf_counter(), new_snapshot(out, run), warehouse.db
     db.execute(f"ATTACH {literal(folder / RESULTS_FILE)} AS results (STORAGE_VERSION 'v1.0.0')")
     try:
-        db.begin()
-        for table in PUBLISHED.values():
-            if table.name != "runs":
-                _copy(warehouse, table, run, folder)
-        db.commit()
+        tables = [name for name in PUBLISHED if name != "runs"]
+        warehouse.for_each(tables, lambda own, name: _copy(own, PUBLISHED[name], run, folder))
         warehouse.update_run(run, **seconds, publish_seconds=time.perf_counter() - started)
         _copy(warehouse, PUBLISHED["runs"], run, folder)
         db.execute("USE results")

@@ -61,8 +61,6 @@ def store(
     parts = findings.without_rejected(parts)
     dropped = warehouse.frame("SELECT part_id FROM now_fingerprints").join(parts, on="part_id", how="anti")
     replaced = pl.concat([solved.select("part_id"), dropped])
-    for name in PER_PART if replaced.height else ():
-        warehouse.replace_parts(run, name, replaced, staging.files[name])
 
     tables = {name: portfolio.tables[name] for name in ("parts", "sites", "part_sites", "fleets", "kits")}
     tables |= {"supplier_rows": portfolio.tables["suppliers"], "offers": routed.offers, "stock_points": routed.points}
@@ -76,14 +74,19 @@ def store(
     known = dict(warehouse.frame("SELECT * FROM now_digests").iter_rows())
     digests = {"settings": settings.for_models() + settings.methods.model_dump_json(), "model version": model_version()}
 
-    def replace(name: str, rows: pl.DataFrame) -> None:
+    def replace(name: str, rows: pl.DataFrame, into: Warehouse = warehouse) -> None:
         rows = STORED[name].conform(rows)
         digests[name] = f"{pl.__version__} {rows.height} {rows.hash_rows().sum()}"
         if digests[name] != known.get(name):
-            warehouse.replace_table(run, name, rows)
+            into.replace_table(run, name, rows)
 
-    for name, rows in tables.items():
-        replace(name, rows)
+    def update(into: Warehouse, name: str) -> None:
+        if name in tables:
+            replace(name, tables[name], into)
+        elif replaced.height:
+            into.replace_parts(run, name, replaced, staging.files[name])
+
+    warehouse.for_each([*PER_PART, *tables], update)
     replace("printer_cases", printer_cases(warehouse, findings))
     replace("site_materials", site_materials(warehouse, settings))
     replace("print_ranking", print_ranking(warehouse, settings, findings))

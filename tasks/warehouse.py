@@ -1,29 +1,51 @@
 """The pipeline's own store. A row is written once, and closed by the run in which it stops being true."""
 
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any
 
+import duckdb
 import polars as pl
 
 from ..schemas.published import RUNS
 from ..schemas.results import OWNER, PER_PART
 from ..schemas.stored import STORED, quoted
-from .warehouse_format import open_warehouse
 
 FILE = "warehouse.duckdb"
+_WRITERS = 2
 
 
 class Warehouse:
     """An open warehouse. `now_<table>` views show the rows that hold at present."""
 
-    def __init__(self, folder: Path) -> None:
-        self.db = open_warehouse(folder / FILE)
+    def __init__(self, db: duckdb.DuckDBPyConnection) -> None:
+        self.db = db
         self.db.execute(
             ";".join(
                 f"CREATE TEMP VIEW now_{name} AS SELECT {quoted(table.names)} FROM {name} WHERE until_run_id IS NULL"
                 for name, table in STORED.items()
             )
         )
+
+    def for_each(self, names: Iterable[str], work: Callable[["Warehouse", str], None]) -> None:
+        """Work on several tables at once, since DuckDB writes any one table on little more than one core."""
+        waiting: SimpleQueue[str | None] = SimpleQueue()
+        for name in [*names, *[None] * _WRITERS]:
+            waiting.put(name)
+
+        def take_turns() -> None:
+            with self.db.cursor() as db:
+                own = Warehouse(db)
+                db.begin()
+                while name := waiting.get():
+                    work(own, name)
+                db.commit()
+
+        with ThreadPoolExecutor(_WRITERS) as pool:
+            for future in [pool.submit(take_turns) for _ in range(_WRITERS)]:
+                future.result()
 
     def frame(self, sql: str) -> pl.DataFrame:
         """A query's rows."""

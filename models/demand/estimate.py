@@ -5,10 +5,10 @@ less, by a forgetting factor. A long run of zeros at either end is weighed as a 
 or no longer is.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaln, expit
 
 from ..arrays import Floats, Ints
 from ..compiled import kernel
@@ -113,11 +113,19 @@ def estimate(history: Floats, memory: float = 1.0) -> Estimates:
     )
 
 
+@kernel
 def _change_chance(hits: Floats, periods: Floats, zeros: Floats) -> Floats:
     """The chance that a run of zeros is a different life of the part, given its hits in the other periods."""
-    hits, misses = np.maximum(hits, 0) + 0.5, np.maximum(periods - hits, 0) + 1
-    by_luck = betaln(hits, misses + zeros) - betaln(hits, misses)
-    return np.where((zeros > 0) & (hits > 1), expit(np.log(_CHANGE_ODDS) - by_luck), 0) * (1 - 0.5**zeros)
+    chance = np.zeros(len(hits))
+    for i in range(len(hits)):
+        if zeros[i] > 0 and hits[i] > 0.5:
+            misses = max(periods[i] - hits[i], 0.0) + 1
+            both = hits[i] + 0.5 + misses
+            # The chance of so many zeros in a row, under a beta distribution for the chance of a hit.
+            by_luck = math.lgamma(misses + zeros[i]) - math.lgamma(misses) + math.lgamma(both)
+            by_luck = math.exp(by_luck - math.lgamma(both + zeros[i]))
+            chance[i] = _CHANGE_ODDS / (_CHANGE_ODDS + by_luck) * (1 - 0.5 ** zeros[i])
+    return chance
 
 
 def _coarse(value: float) -> float:

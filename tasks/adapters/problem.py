@@ -104,6 +104,7 @@ class Problem(ABC):
         self.options = options
         self.decision = options["decision"].to_numpy().astype(np.int64)
         self.slots = options.select(pl.col(SLOTS).fill_null(-1)).to_numpy().astype(np.int64)
+        self._offers_today = self.figures[self.slots]
         self.first_option = np.searchsorted(self.decision, np.arange(self.decisions.height + 1))
         usual, current = (
             np.append(self.offers[name].to_numpy(), True)[self.slots] for name in ("is_usual", "is_current")
@@ -153,11 +154,11 @@ class Problem(ABC):
     def terms(self, option: Ints | None = None) -> Terms:
         """Today's terms of some options, or of all, free to be changed."""
         option = np.arange(len(self.decision)) if option is None else option
-        return Terms(option, self.figures[self.slots[option]], self.demand[self.decision[option]])
+        return Terms(option, self._offers_today.take(option, axis=0), self.demand[self.decision[option]])
 
     def development(self, terms: Terms) -> Floats:
         """Yearly development cost."""
-        return terms.offers[:, :, DEVELOPMENT].sum(axis=1) / self.years[self.decision[terms.option]]
+        return np.einsum("ij->i", terms.offers[:, :, DEVELOPMENT]) / self.years[self.decision[terms.option]]
 
     def unit_holding(self, terms: Terms) -> Floats:
         """The yearly cost of one more unit in stock."""

@@ -8,7 +8,7 @@ from ...schemas.column import NUMERIC, Column
 from ...schemas.settings import Settings, Source, unit_factor
 from ..findings import Findings, SparewiseError
 from .dates import AmbiguousDates, read_dates
-from .grid import Grid, as_text
+from .grid import Grid, as_text, composed
 from .numbers import SHARED_SIGNS, SIGNS, Readings, decimal_mark, read_numbers
 
 _YES = ("true", "t", "yes", "y", "x", "1", "1.0", "ja", "j", "oui", "si", "sí", "wahr", "vrai", "waar", "✓")
@@ -50,7 +50,7 @@ class CellReader:
             elif column.kind == "choice":
                 value = as_text(cells).str.to_lowercase().str.replace_all(r"[\s-]+", "_")
             else:
-                value = as_text(cells).str.normalize("NFC")
+                value = composed(as_text(cells))
             values.append(value.alias(column.name).cast(pl.Float64 if column in numbers else column.dtype))
         return pl.DataFrame(values)
 

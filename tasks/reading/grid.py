@@ -55,3 +55,8 @@ def as_text(cells: pl.Series) -> pl.Series:
         exact = (whole == cells).fill_null(False)
         return whole.cast(pl.String).zip_with(exact, cells.fill_nan(None).cast(pl.String))
     return cells.cast(pl.String)
+
+
+def composed(texts: pl.Series) -> pl.Series:
+    """Text with each accented letter as one character, however the file spelled it."""
+    return texts if (texts.str.len_bytes() == texts.str.len_chars()).all() else texts.str.normalize("NFC")

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 import polars as pl
@@ -32,6 +32,7 @@ class Inputs:
         self.settings = settings
         listed = sorted(path.iterdir()) if path.is_dir() else [path]
         self.files = [f for f in listed if f.suffix.lower() in EXTENSIONS and not f.name.startswith(("~$", "."))]
+        self._sheet_names = cache(sheet_names)
         self._grids: dict[tuple[object, ...], Grid] = {}
 
     def find(self, table: str) -> tuple[Path, str | None] | None:
@@ -82,7 +83,7 @@ class Inputs:
         key = (path, sheet, source.encoding, source.delimiter)
         if key not in self._grids:
             if sheet is not None:
-                label = path.name if len(sheet_names(path)) == 1 else f"{path.name} [{sheet}]"
+                label = path.name if len(self._sheet_names(path)) == 1 else f"{path.name} [{sheet}]"
                 self._grids[key] = read_sheet(path, sheet, label)
             else:
                 self._grids[key] = _parquet(path) if path.suffix.lower() == ".parquet" else read_delimited(path, source)
@@ -93,18 +94,18 @@ class Inputs:
         """The sheets of workbooks that are not one table's own."""
         tables = {folded(name) for name in INPUTS}
         books = [path for path in self.files if path.suffix.lower() in WORKBOOKS and folded(path.stem) not in tables]
-        return [(path, sheet) for path in books for sheet in sheet_names(path)] + [
+        return [(path, sheet) for path in books for sheet in self._sheet_names(path)] + [
             (path, sheet)
             for path in self.files
             if path.suffix.lower() in WORKBOOKS and path not in books
-            for sheet in sheet_names(path)
+            for sheet in self._sheet_names(path)
             if folded(sheet) != folded(path.stem) and folded(sheet) in tables
         ]
 
     def _sheet(self, path: Path, table: str) -> str | None:
         if path.suffix.lower() not in WORKBOOKS:
             return None
-        wanted, names = self.settings.source(table).sheet, sheet_names(path)
+        wanted, names = self.settings.source(table).sheet, self._sheet_names(path)
         match = next((name for name in names if folded(name) == folded(wanted or table)), None)
         if match is None and wanted is None:
             filled = filled_sheets(path) if len(names) > 1 else names

@@ -12,7 +12,7 @@ from ..findings import Findings, SparewiseError
 from .body import body_rows
 from .cells import CellReader, ambiguous_dates
 from .dates import AmbiguousDates, read_dates
-from .grid import Grid, as_text
+from .grid import Grid, as_text, composed
 from .header import Header, find_header, lookalikes
 
 _UNKNOWN = ["NA", "N/A", "n/a", "NULL", "NaN", "nan"]
@@ -50,7 +50,7 @@ def read_table(grid: Grid, table: Table, settings: Settings, findings: Findings)
             )
     cells = body_rows(grid, header, table, source, findings)
     columns = {table[name]: cells[f"c{place}"] for name, place in header.positions.items()}
-    part = as_text(columns[table["part_id"]]).str.normalize("NFC") if "part_id" in table.names else None
+    part = composed(as_text(columns[table["part_id"]])) if "part_id" in table.names else None
     reader = CellReader(grid, table.name, source, settings, findings, cells.select("row").with_columns(part_id=part))
     rows = reader.typed(columns).with_columns(cells["row"])
     periods = None
