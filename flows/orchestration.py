@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, cast
@@ -28,6 +29,7 @@ from .progress import Progress
 from .runners import RETRY_SECONDS, Result, Runner, in_order, is_passing, worker_count
 
 PROGRESS: ContextVar[Progress | None] = ContextVar("progress", default=None)
+_DASK_WAIT_SECONDS = 120
 
 
 class Parcel:
@@ -68,12 +70,21 @@ class PrefectRunner(Runner):
         return named(work).take()
 
     def evaluate(self, batches: Iterator[Batch], execution: Execution) -> Iterator[Evaluated]:
-        with _task_runner(execution) as runner:
+        with ExitStack() as stack:
+            try:
+                runner, workers = stack.enter_context(_task_runner(execution)), worker_count(execution)
+                if execution.dask:
+                    runner.client.wait_for_workers(1, timeout=_DASK_WAIT_SECONDS)
+                    workers = sum(runner.client.nthreads().values())
+            except (OSError, ValueError) as error:
+                raise SparewiseError(
+                    f"Dask has no scheduler or no worker at {execution.dask} ({error}). "
+                    "Start them, or remove `dask` under [execution] in sparewise.toml."
+                ) from None
 
             def submit(batch: Batch) -> Any:
                 return runner.submit(evaluate_task.with_options(task_run_name=batch.name), {"batch": Parcel(batch)})
 
-            workers = sum(runner.client.nthreads().values()) if execution.dask else worker_count(execution)
             for parcel in in_order(submit, batches, 3 * max(workers, 2)):
                 yield parcel.take()
 
@@ -92,11 +103,16 @@ def _task_runner(execution: Execution) -> Any:
     try:
         from prefect_dask import DaskTaskRunner
     except ImportError:
-        raise SparewiseError("[execution] dask needs an extra: pip install 'sparewise[dask]'.") from None
+        raise SparewiseError("[execution] dask needs an extra. In the checkout: pip install '.[dask]'") from None
     if execution.dask != "local":
         return DaskTaskRunner(address=execution.dask)
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     return DaskTaskRunner(cluster_kwargs={"n_workers": worker_count(execution), "threads_per_worker": 1, **loopback})
+
+
+def _runner() -> PrefectRunner:
+    """Apart from the flow, which goes to Dask's workers with the globals that it names; `PROGRESS` cannot."""
+    return PrefectRunner(PROGRESS.get())
 
 
 @flow(name="sparewise", flow_run_name="plan ({trigger})", persist_result=False)
@@ -111,7 +127,7 @@ def nightly_flow(
 ) -> Results:
     """Plan the portfolio in `input` and publish it to `out`."""
     request = Request(Path(input), Path(out), as_of or dt.date.today(), full, strict, accept_shrink, trigger)
-    return nightly(request, PrefectRunner(PROGRESS.get()))
+    return nightly(request, _runner())
 
 
 @flow(name="sparewise-served", flow_run_name="plan ({trigger})", persist_result=False)

@@ -11,6 +11,7 @@ from typing import Self
 
 import duckdb
 from filelock import FileLock, Timeout
+from polars.exceptions import PolarsError
 
 from .. import __version__
 from .findings import SparewiseError
@@ -82,7 +83,8 @@ class Journal:
                     self._warehouse.db.close()
         finally:
             self._lock.release()
-        if isinstance(error, OSError | duckdb.IOException | duckdb.FatalException | duckdb.TransactionException):
+        of_files = isinstance(error, OSError | duckdb.IOException | duckdb.FatalException | duckdb.TransactionException)
+        if of_files or (isinstance(error, PolarsError) and "(os error" in str(error)):
             raise SparewiseError(
                 f"A file could not be read or written: {error}\nCheck space and permissions, then run again."
             ) from None

@@ -18,7 +18,9 @@ def connect(variable: str, purpose: str) -> Iterator[Any]:
     try:
         import psycopg
     except ImportError:
-        raise SparewiseError(f"{purpose}: PostgreSQL needs an extra: pip install 'sparewise[postgres]'.") from None
+        raise SparewiseError(
+            f"{purpose}: PostgreSQL needs an extra. In the checkout: pip install '.[postgres]'"
+        ) from None
     # Errors are raised outside the handlers, so that the originals, which can quote the address, are not chained.
     try:
         parts = psycopg.conninfo.conninfo_to_dict(address)

@@ -40,11 +40,10 @@ class Watch:
             if place is None:
                 return None
             status = place[0].stat()
-            if (
-                state := (place[0], status.st_ino, status.st_size, status.st_mtime_ns)
-            ) != self._state or _being_written(place[0]):
+            state = (place[0], status.st_ino, status.st_size, status.st_mtime_ns)
+            if state != self._state or _being_written(place[0]):
                 self._state, self._since, self._digest = state, time.monotonic(), None
-            if self._digest is None and time.monotonic() - self._since >= settings.schedule.settle_seconds:
+            elif self._digest is None and time.monotonic() - self._since >= settings.schedule.settle_seconds:
                 self._digest = _digest(place[0])
         except (SparewiseError, OSError):  # It is being replaced.
             self._state = None

@@ -1,0 +1,122 @@
+"""Against a real Prefect server, and a real Dask cluster, all started here on loopback."""
+
+import os
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from types import SimpleNamespace
+
+import httpx
+import psutil
+import pytest
+import sparewise
+from portfolios import SUPPLIERS, assert_same_results, command, edit, free_port, sparewise_process, wait_for, write
+from sparewise.data.sample import sample_tables
+from sparewise.tasks.snapshots import published_run
+
+pytestmark = pytest.mark.xdist_group("prefect")
+
+
+def stop(process):
+    with suppress(psutil.Error):
+        for each in [*psutil.Process(process.pid).children(recursive=True), process]:
+            with suppress(psutil.Error):
+                each.kill()
+    process.wait()
+
+
+def price_of_a(out):
+    return (
+        published_run(out) and sparewise.load(out)["offers"].filter(part_id="A", is_current=True)["unit_price"].item()
+    )
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    """`sparewise serve`, with the server that it starts."""
+    root, port = tmp_path_factory.mktemp("served"), free_port()
+    settings = '[schedule]\ncron = "0 2 29 2 *"\ntimezone = "Europe/Amsterdam"\nsettle_seconds = 0.5'
+    folder, out, url = write(root / "in", settings), root / "out", f"http://127.0.0.1:{port}/api"
+    with (root / "printed").open("w") as printed, httpx.Client(base_url=url, trust_env=False, timeout=60) as api:
+        process = subprocess.Popen(command("serve", folder, "--out", out, "--port", port), stdout=printed)
+        try:
+            wait_for(lambda: process.poll() is not None or published_run(out), "the first run", 400)
+            yield SimpleNamespace(process=process, folder=folder, out=out, url=url, api=api, printed=root / "printed")
+        finally:
+            stop(process)
+
+
+def test_serve_has_a_schedule_and_plans_a_burst_of_changes(served):
+    deployments = {each["name"]: each for each in served.api.post("/deployments/filter").json()}
+    schedule = deployments["in-nightly"]["schedules"][0]["schedule"]
+    assert (schedule["cron"], schedule["timezone"]) == ("0 2 29 2 *", "Europe/Amsterdam")
+    for price in (200, 250, 300):
+        write(served.folder, suppliers=SUPPLIERS.replace("100", str(price)))
+    wait_for(lambda: price_of_a(served.out) == 300, "the new price")
+    results = sparewise.load(served.out)
+    assert (results.run["run_id"], results.run["trigger"]) == (2, "supplier_change")
+    assert results["recommendations"]["action"][0] == "print"
+
+
+def test_a_run_on_dask_outlives_a_worker_and_leaves_its_record(served, tmp_path):
+    address, tables = f"tcp://127.0.0.1:{free_port()}", sample_tables(60)
+    dask, quiet = [sys.executable, "-P", "-m", "dask"], ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    lines = [[*dask, "scheduler", "--host", address, *quiet]]
+    lines += [[*dask, "worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", *quiet]] * 2
+    folder = write(tmp_path / "in", f'[execution]\ndask = "{address}"\nchunk_parts = 10', **tables)
+    environment = os.environ | {"PREFECT_API_URL": served.url}
+    processes = [subprocess.Popen(line, env=environment, cwd=tmp_path) for line in lines]
+    try:
+        from distributed import Client
+
+        with Client(address, timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+            pids = client.run(os.getpid)
+            processes.append(
+                run := subprocess.Popen(command("run", folder, "--out", tmp_path / "out"), env=environment)
+            )
+            wait_for(lambda: run.poll() is not None or any(client.processing().values()), "a task")
+            busy = [worker for worker, tasks in client.processing().items() if tasks]
+        os.kill(pids[busy[0]], signal.SIGKILL)
+        assert run.wait(300) == 0
+    finally:
+        for process in processes:
+            stop(process)
+    assert_same_results(sparewise.load(tmp_path / "out"), sparewise.run(folder, tmp_path / "local"))
+
+    def names():
+        return {each["name"] for each in served.api.post("/task_runs/filter").json()}
+
+    wait_for(lambda: {"read the inputs", "lifecycle: parts 1-10", "store the results"} <= names(), "task runs", 60)
+    assert any("60 parts planned" in each["data"] for each in served.api.post("/artifacts/filter").json())
+
+
+def test_a_fault_under_prefect_is_one_message(served, tmp_path):
+    folder = write(tmp_path / "in", suppliers="part_id,unit_price\nA,1\n")
+    failed = sparewise_process("run", folder, "--out", tmp_path / "out", PREFECT_API_URL=served.url)
+    assert failed.returncode == 1 and "no lead_time_days column" in failed.stderr and "Traceback" not in failed.stderr
+
+
+def test_a_change_made_while_stopped_is_planned_after_a_restart(served, tmp_path, webhook):
+    folder, out = (
+        write(tmp_path / "other", f'webhook_url = "{webhook.url}"\nschedule.settle_seconds = 0.5'),
+        tmp_path / "o",
+    )
+    sparewise.run(folder, out)
+    edit(folder / "suppliers.csv", "100,30", "300,30")
+    joined = subprocess.Popen(command("serve", folder, "--out", out), env=os.environ | {"PREFECT_API_URL": served.url})
+    try:
+        wait_for(lambda: webhook.texts, "the webhook")
+        assert price_of_a(out) == 300 and "flipped" in webhook.texts[0]
+    finally:
+        stop(joined)
+
+
+def test_ctrl_c_stops_all_that_serve_started(served):
+    started = psutil.Process(served.process.pid).children(recursive=True)
+    assert len(started) >= 2
+    served.process.send_signal(signal.SIGINT)
+    assert served.process.wait(120) == 0 and served.printed.read_text().endswith("Stopped.\n")
+    _, left = psutil.wait_procs(started, timeout=5)
+    assert [each for each in left if each.status() != psutil.STATUS_ZOMBIE] == []

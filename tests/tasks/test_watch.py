@@ -1,0 +1,30 @@
+import datetime as dt
+import sys
+
+import pytest
+from portfolios import SUPPLIERS, wait_for, write
+from sparewise.tasks.watch import Watch
+
+
+@pytest.fixture
+def watch(tmp_path):
+    (tmp_path / "out").mkdir()
+    return Watch(write(tmp_path / "in", "schedule.settle_seconds = 0.000001"), tmp_path / "out")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells whether a file is open for writing")
+def test_a_file_that_is_still_being_written_is_not_reported(watch):
+    whole = wait_for(watch.supplier_digest, "the file to rest")
+    with (watch.input / "suppliers.csv").open("w") as file:
+        print(SUPPLIERS[:70], end="", file=file, flush=True)
+        assert [watch.supplier_digest() for _ in range(3)] == [None] * 3
+        file.write(SUPPLIERS[70:])
+    assert wait_for(watch.supplier_digest, "the file to rest") == whole
+
+
+def test_a_failure_is_not_retried_until_the_file_changes_or_serve_restarts(watch):
+    digest = wait_for(watch.supplier_digest, "the file to rest")
+    watch.record(watch.look(dt.date.today()), "a bad file")
+    assert watch.is_handled(digest, failures_since=0) and watch.new_failure(0) == "a bad file"
+    assert not watch.is_handled("another", failures_since=0)
+    assert not watch.is_handled(digest, failures_since=float("inf"))
