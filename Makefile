@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+PIP := pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALL := $(BIN)/python -m $(PIP)
 
 .PHONY: demo test lint docs bench
 
@@ -21,9 +22,12 @@ lint: .venv/.dev
 docs: .venv/.product
 	$(BIN)/python docs/reference.py
 
+# The peers bring pandas, which other libraries would then load, so they get an environment of their own.
 bench: .venv/.dev
-	$(INSTALL) --editable '.[bench]'
-	$(BIN)/python benchmarks/run.py $(ARGS)
+	$(PYTHON) -m venv .venv/peers
+	.venv/peers/bin/python -m $(PIP) --editable '.[bench]'
+	.venv/peers/bin/python -m $(PIP) --no-deps stockpyl
+	.venv/peers/bin/python benchmarks/run.py --python "$(CURDIR)/$(BIN)/python" $(ARGS)
 
 .venv/.product: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit("Sparewise needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'

@@ -1,0 +1,36 @@
+"""Timing, and a line of the table."""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+Result = TypeVar("Result")
+
+
+class Figure(NamedTuple):
+    """`met` is None where there is no target."""
+
+    work: str
+    measured: str
+    target: str = ""
+    met: bool | None = None
+
+    def __str__(self) -> str:
+        verdict = {True: "yes", False: "**no**", None: ""}[self.met]
+        return f"| {self.work} | {self.measured} | {self.target} | {verdict} |"
+
+
+def timed(work: Callable[[], Result], repeats: int = 3) -> tuple[float, Result]:
+    """The median seconds of some calls after one to warm up, and the answer."""
+    answer, seconds = work(), []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - start)
+    return sorted(seconds)[repeats // 2], answer
+
+
+def duration(seconds: float) -> str:
+    """A time in the unit that suits it."""
+    scale, unit = (1, "s") if seconds >= 0.1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
+    return f"{seconds * scale:.3g} {unit}"

@@ -1,0 +1,36 @@
+"""Measure everything, and print the table of docs/benchmarks.md."""
+
+import argparse
+import os
+import platform
+import sys
+from itertools import chain
+from pathlib import Path
+
+import kernels
+import peers
+import psutil
+from whole_runs import whole_runs
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=["peers", "models", "runs"], help="measure one group")
+    parser.add_argument("--raf", type=Path, help="an input folder with the RAF data")
+    parser.add_argument("--million", action="store_true", help="also run a million parts")
+    parser.add_argument("--python", default=sys.executable, help="the Python of an environment without the peers")
+    options = parser.parse_args()
+    groups = {
+        "peers": chain(peers.stock_levels(), peers.remote_site(), peers.demand()),
+        "models": kernels.models(),
+        "runs": whole_runs(options.python, options.raf, options.million),
+    }
+    memory = psutil.virtual_memory().total / 2**30
+    print(f"{os.cpu_count()} cores, {memory:.0f} GiB, {platform.machine()}, Python {platform.python_version()}\n")
+    print("| Work | Measured | Target | Met |\n|---|---|---|---|")
+    for figure in groups[options.only] if options.only else chain(*groups.values()):
+        print(figure, flush=True)
+
+
+if __name__ == "__main__":
+    main()
