@@ -1,0 +1,72 @@
+"""The docs' examples run, their links lead somewhere, and the generated pages are current."""
+
+import re
+import runpy
+import shutil
+import tomllib
+from pathlib import Path
+
+import duckdb
+import pytest
+from portfolios import Plan
+from sparewise.tasks.history import history
+from sparewise.tasks.read import parse_settings
+
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+
+
+def test_the_reference_pages_are_current():
+    for name, text in runpy.run_path(str(DOCS / "reference.py"))["pages"]().items():
+        assert (DOCS / name).read_text("utf-8") == text, "run `make docs`"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_and_settings_are_valid(page):
+    for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+    for text in blocks(page, "toml"):
+        assert parse_settings(tomllib.loads(text)).model_fields_set
+
+
+def test_the_queries_give_rows(published):
+    with duckdb.connect(published.folder / "results.duckdb", read_only=True) as db:
+        answers = [db.sql(query).pl() for query in blocks(DOCS / "bi.md", "sql")]
+        at_40 = db.sql("SELECT max(stock_investment) FROM frontiers WHERE kind = 'metric' AND point = 40").fetchall()
+    assert len(answers) == 4 and all(answer.height for answer in answers)
+    stock = answers[-1].join(published["offers"].filter(kind="conventional"), on="part_id")
+    assert (stock["stock_level"] * stock["unit_price"]).sum() == pytest.approx(at_40[0][0])
+
+
+def test_the_python_examples_run(sample, tmp_path, monkeypatch, capsys):
+    shutil.copytree(sample, tmp_path / "my-parts")
+    monkeypatch.chdir(tmp_path)
+    for example in blocks(DOCS / "python.md", "python"):
+        exec(example, {})
+    assert "parts planned" in capsys.readouterr().out
+
+
+def test_the_what_if_examples_run(sample, tmp_path, monkeypatch, cli):
+    shutil.copytree(sample, tmp_path / "my-parts")
+    monkeypatch.chdir(tmp_path)
+    for line in blocks(DOCS / "break-evens.md", "sh")[0].splitlines():
+        assert "Cost a year" in cli(*line.split()[1:]).out
+
+
+def test_the_movement_list_gives_nine_units_in_three_months(tmp_path):
+    page = DOCS / "inputs.md"
+    (tmp_path / "mb51.csv").write_text(blocks(page, "csv")[0])
+    (tmp_path / "sparewise.toml").write_text(next(text for text in blocks(page, "toml") if "mb51" in text))
+    (tmp_path / "parts.csv").write_text("part_id\n000100\n")
+    (tmp_path / "suppliers.csv").write_text("part_id,unit_price,lead_time_days\n000100,10,30\n")
+    past = history(Plan(tmp_path).portfolio)
+    assert past.demand.tolist() == [[4, 0, 5]]
