@@ -9,7 +9,7 @@ import polars as pl
 
 from ..tasks.export import write_csv
 from ..tasks.snapshots import current_folder
-from ..tasks.wording import amount
+from ..tasks.wording import amount, counted
 from .terminal import progress, say, show_table
 
 if TYPE_CHECKING:
@@ -48,16 +48,16 @@ def run_what_if(input: Path, as_of: dt.date, changes: list["Change"], csv: Path 
     )
     counts = Counter(rows["change"])
     say(
-        f"{len(touched):,} part(s) changed and {len(parts) - len(touched):,} coupled to them: "
-        f"{counts['flipped']:,} recommendation(s) flip, {counts['restocked']:,} change stock."
+        f"{counted(len(touched), 'part')} changed, with {len(parts) - len(touched):,} more coupled: "
+        f"{counted(counts['flipped'], 'recommendation')} would flip, and {counts['restocked']:,} change stock."
     )
     for title, column in (("Cost a year", "annual_cost"), ("Stock investment", "stock_investment")):
         old, new = (float(frame[column].sum()) for frame in (before, after))
         say(f"{title}: {amount(old)} -> {amount(new)} ({'+' * (new >= old)}{amount(round(new - old, 6))})")
     for part, reason in failures.items():
         say(f"Left out: {part}: {reason}")
-    if (infeasible := (~after["feasible"]).sum()) > (~before["feasible"]).sum():
-        say(f"{infeasible:,} recommendation(s) would miss their target within max_stock.")
+    if (infeasible := int((~after["feasible"]).sum())) > (~before["feasible"]).sum():
+        say(f"{counted(infeasible, 'recommendation')} would miss the target within max_stock.")
     title = "Parts" if rows.height <= _ROWS_SHOWN else f"The first {_ROWS_SHOWN} of {rows.height:,}; --csv writes all"
     show_table(title, ["part", "site", "change", "today", "then", "cost a year"], rows.head(_ROWS_SHOWN).iter_rows())
     if csv:
@@ -78,7 +78,7 @@ def run_backtest(input: Path, out: Path, as_of: dt.date, split: dt.date | None) 
     _save(result.parts, out / FOLDER, "parts")
     say(f"Fitted on {result.fitted_periods} periods, to {result.fitted_until}; replayed {result.replayed_periods}.")
     if rejected := portfolio.findings.rejects["part_id"].drop_nulls().n_unique():
-        say(f"{rejected:,} rejected part(s) are left out; `sparewise check` says why.")
+        say(f"Left out: {counted(rejected, 'rejected part')}; `sparewise check` says why.")
     headings = [
         "demand",
         "stock set by",

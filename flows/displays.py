@@ -8,7 +8,7 @@ import polars as pl
 from ..schemas.settings import did_you_mean
 from ..tasks.findings import SparewiseError
 from ..tasks.snapshots import current_folder, read_published
-from ..tasks.wording import amount, percent
+from ..tasks.wording import amount, counted, percent
 from .terminal import say, show_table
 
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ..tasks.route import Routed
 
 _MOST_WARNINGS = 50
+_ONLY_FOR = {"go_distribution": "erlang", "am_share": "metric"}
 _COSTS = (
     "purchase_cost",
     "repair_cost",
@@ -40,8 +41,8 @@ def show_check(portfolio: "Portfolio", routed: "Routed", strict: bool) -> bool:
     models = routed.points.group_by("model").agg(pl.col("part_id").n_unique()).sort("model")
     by_model = ", ".join(f"{model} {count:,}" for model, count in models.iter_rows())
     say(
-        f"{planned:,} of {listed:,} parts can be planned ({by_model}); {len(rejects):,} rows rejected, "
-        f"{len(warnings):,} warnings."
+        f"{planned:,} of {listed:,} parts can be planned ({by_model}); "
+        f"{counted(len(rejects), 'row')} rejected, {counted(len(warnings), 'warning')}."
     )
     return planned > 0 and not (strict and len(rejects))
 
@@ -69,9 +70,12 @@ def show_part(part: str, out: Path) -> None:
         say(f"  Warning: {message}")
 
     points = rows("stock_points")
-    used = [name for name in points.columns[1:] if any(points[name].to_list())]
+    unused = {name for name, model in _ONLY_FOR.items() if model not in points["model"]}
+    used = [name for name in points.columns[1:] if name not in unused and any(points[name].to_list())]
     show_table(
-        "Inputs (those not shown are zero or blank)", ["", *points["site_id"]], ([name, *points[name]] for name in used)
+        "Inputs (those not shown are zero, blank or not used)",
+        ["", *points["site_id"]],
+        ([name, *points[name]] for name in used),
     )
     if (estimates := rows("demand_estimates")).height:
         names = [

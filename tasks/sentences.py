@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from .adapters.problem import SLOTS, Problem
-from .wording import amount, percent
+from .wording import amount, counted, percent
 
 NEAR = 0.1
 """A recommendation is flagged when a value is within this share of flipping it."""
@@ -78,11 +78,11 @@ def _instruction(row: dict[str, Any]) -> str:
             return f"Repair at {name}, {keep}{here}"
         return f"Print repairs {_SCENARIOS[policy]} with {name}, {keep}{here}"
     if row["model"] == "erlang":
+        exchanges = f"({amount(round(row['exchanges_per_year'], 2))} a year)"
+        if level == (policy == "proactive"):  # No unit is ever repaired.
+            return f"Exchange every failed unit at {row['rush_name']} {exchanges}, {keep}"
         when = "as the last spare is used" if policy == "proactive" else "when no spare comes in time"
-        return (
-            f"Repair at {name}, {keep}, and exchange at {row['rush_name']} {when} "
-            f"({amount(round(row['exchanges_per_year'], 2))} a year)"
-        )
+        return f"Repair at {name}, {keep}, and exchange at {row['rush_name']} {when} {exchanges}"
     if row["model"] == "remote":
         means = [
             f"{verb} {row[slot]}"
@@ -90,7 +90,7 @@ def _instruction(row: dict[str, Any]) -> str:
             if row[slot]
         ]
         wait = row["wait_up_to_days_left"]
-        unless = f" unless the resupply is within {wait} day{'s' * (wait > 1)}" if means and wait else ""
+        unless = f" unless the resupply is within {counted(wait, 'day')}" if means and wait else ""
         return f"Buy from {row['supply_name']}, {keep}; in a shortage {' or '.join(means) or 'wait'}{unless}"
     text = f"{'Print at' if row['action'] == 'print' else 'Buy from'} {name}, "
     if row["order_qty"] > 1 and level:

@@ -11,7 +11,7 @@ import polars as pl
 
 from ..schemas.settings import Settings
 from .snapshots import CURRENT, current_folder, read_published
-from .wording import amount
+from .wording import amount, counted
 
 WEBHOOK_VARIABLE = "SPAREWISE_WEBHOOK_URL"
 
@@ -41,8 +41,9 @@ class Results:
         run, recommendations = self.run, read_published(self.folder, "recommendations")
         unit = f"{run['currency']} " if run["currency"] else ""
         models = recommendations.group_by("model").agg(pl.col("part_id").n_unique()).sort("model").collect()
+        planned = run["parts_evaluated"] + run["parts_reused"]
         lines = [
-            f"Run {run['run_id']} as of {run['as_of']}: {run['parts_evaluated'] + run['parts_reused']:,} parts planned "
+            f"Run {run['run_id']} as of {run['as_of']}: {counted(planned, 'part')} planned "
             f"({run['parts_evaluated']:,} evaluated, {run['parts_reused']:,} reused), "
             f"{run['parts_rejected']:,} rejected.",
             "By model: " + ", ".join(f"{model} {count:,}" for model, count in models.iter_rows()) + ".",
@@ -63,8 +64,7 @@ class Results:
             .item()
         ):
             lines.append(
-                f"{infeasible:,} part{'s' * (infeasible > 1)} cannot meet the target within max_stock; "
-                "the nearest option is given."
+                f"{counted(infeasible, 'part')} cannot meet the target within max_stock; the nearest option is given."
             )
         best = (
             recommendations.group_by("part_id")
@@ -115,7 +115,7 @@ def flips_message(results: Results) -> str | None:
     )
     lines = [f"{row['part_id']}: {row['message']}"[:300] for row in flips.head(5).iter_rows(named=True)]
     return (
-        "\n".join([f"Sparewise run {results.run['run_id']}: {flips.height:,} part(s) flipped.", *lines])
+        "\n".join([f"Sparewise run {results.run['run_id']}: {counted(flips.height, 'part')} flipped.", *lines])
         if lines
         else None
     )

@@ -12,6 +12,11 @@ def amount(value: float) -> str:
     )
 
 
+def counted(number: int, noun: str) -> str:
+    """A count with its noun: 1 row, 2 rows."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def percent(share: float) -> str:
     """A share that is never rounded up to a certainty."""
     return "over 99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"

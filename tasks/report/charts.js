@@ -25,6 +25,7 @@ function draw(node, options, fill) {
 
 function numbers(axis, format = "0,0.[00]a") {
   axis.formatter = new Bokeh.NumeralTickFormatter({ format });
+  if (innerWidth < 500) axis.ticker.desired_num_ticks = 4;
 }
 
 function label(axis, ticks, texts) {

@@ -48,7 +48,7 @@ def test_explain_suggests_a_part(cli, published):
 def test_what_if_equals_the_changed_run(cli, tmp_path):
     folder = write(tmp_path / "in")
     changes = ["--set", "supplier=Castwell:unit_price=+100%", "--set", "part=B:lead_time_days=x2"]
-    assert "1 recommendation(s) flip" in cli("what-if", folder, *changes, "--csv", tmp_path / "rows.csv").out
+    assert "1 recommendation would flip" in cli("what-if", folder, *changes, "--csv", tmp_path / "rows.csv").out
     before = sparewise.run(folder, tmp_path / "out")["recommendations"]["annual_cost"]
     for old, new in (("100,30", "200,30"), ("20.5,60", "41,120"), ("1200", "2400")):
         edit(folder / "suppliers.csv", old, new)
