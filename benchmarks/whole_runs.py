@@ -83,28 +83,31 @@ def whole_runs(python: str, raf: Path | None, million: bool) -> Iterator[Figure]
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(python, Path(folder))
         if raf:
-            run = sorted((bench.run(raf.resolve()) for _ in range(5)), key=lambda run: run.seconds)[2]
+            run = _median([bench.run(raf.resolve()) for _ in range(5)])
             yield Figure("Run: 5,000 RAF parts", str(run), "5 s, 600 MB", run.seconds < 5 and run.memory < 6e8)
 
-        mixed = bench.sample(100_000)
-        full = bench.run(mixed)
+        fulls, changes, alones, served = [], [], [], []
+        for turn in range(3):  # In turns, so that a slow spell of the machine does not pass for a difference.
+            alones.append(bench.run(bench.sample(100_000, "[execution]\nworkers = 1")))
+            with bench.prefect_server() as api:
+                served.append(bench.run(bench.sample(100_000), api))
+            fulls.append(bench.run(mixed := bench.sample(100_000)))
+            _raise_prices(mixed / "suppliers.csv", 100, turn)
+            changes.append(bench.run(mixed, afresh=False))
+        full, changed = _median(fulls), _median(changes)
         yield Figure("Run: 100,000 mixed parts", str(full), "60 s, 2 GB", full.seconds < 60 and full.memory < 2e9)
         yield from _report(bench.out / "current" / "report.html")
-        _raise_prices(mixed / "suppliers.csv", 100)
-        changed = bench.run(mixed, afresh=False)
         measured = f"{duration(changed.seconds)}; {changed.record['parts_evaluated']:,} parts solved again"
         met = changed.seconds < max(5, full.seconds / 10)
         yield Figure("The same after 100 price changes", measured, "5 s, or a tenth", met)
-
-        alone = bench.run(bench.sample(100_000, "[execution]\nworkers = 1"))
-        gain = alone.record["evaluate_seconds"] / full.record["evaluate_seconds"]
-        yield Figure("Model steps on two threads against one", f"{gain:.2f}x", "1.7x", gain >= 1.7)
-
+        one, two = (np.median([run.record["evaluate_seconds"] for run in runs]) for runs in (alones, fulls))
+        measured = f"{duration(two)} against {duration(one)}: {one / two:.2f}x"
+        yield Figure("Model step on two threads against one", measured, "1.7x", bool(one / two >= 1.7))
+        slower = _median(served).seconds / full.seconds
+        yield Figure("Through a running Prefect server", f"{slower:.2f}x the time", "1.2x", slower <= 1.2)
         with bench.prefect_server() as api:
-            slower = bench.run(bench.sample(100_000), api).seconds / full.seconds
-            yield Figure("Through a running Prefect server", f"{slower:.2f}x the time", "1.2x", slower <= 1.2)
             local = bench.run(bench.sample(100_000, '[execution]\ndask = "local"'), api)
-            yield Figure("The same on a local Dask cluster", f"{local.seconds / full.seconds:.2f}x the time")
+        yield Figure("The same on a local Dask cluster", f"{local.seconds / full.seconds:.2f}x the time")
 
         if million:
             large = bench.run(bench.sample(1_000_000))
@@ -113,10 +116,14 @@ def whole_runs(python: str, raf: Path | None, million: bool) -> Iterator[Figure]
             yield Figure("Run: 1,000,000 mixed parts", f"{large}: {ratio:.1f}x the time", "11x, 6 GB", met)
 
 
-def _raise_prices(path: Path, count: int) -> None:
+def _median(runs: list[Run]) -> Run:
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+
+
+def _raise_prices(path: Path, count: int, seed: int) -> None:
     offers = pl.read_csv(path, infer_schema_length=None)
     factor = np.ones(offers.height)
-    factor[np.random.default_rng(4).choice(offers.height, count, replace=False)] = 1.15
+    factor[np.random.default_rng(seed).choice(offers.height, count, replace=False)] = 1.15
     offers.with_columns((pl.col("unit_price") * pl.Series(factor)).round(2)).write_csv(path)
 
 

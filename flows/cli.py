@@ -1,5 +1,6 @@
 """The command line. Heavy imports wait until a command needs them, so that `--help` is instant."""
 
+import atexit
 import datetime as dt
 import gc
 import os
@@ -238,6 +239,7 @@ def export(
 def main() -> None:
     """Run a command. A fault in the input or the machine is one message, and exit status 1."""
     gc.set_threshold(200_000)  # By default, a quarter of the start goes to collecting among newly imported objects.
+    atexit.register(gc.freeze)  # And most of a second to collecting them at the exit.
     try:
         app()
     except Exception as error:

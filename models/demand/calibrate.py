@@ -7,6 +7,7 @@ so no change of price or lead time moves the calibration.
 """
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -85,9 +86,11 @@ def calibrate(history: Floats, periods_per_year: float) -> Calibration:
 
     memories = [0.5 ** (1 / (years * periods_per_year)) for years in _HALF_LIVES]
     fits = {memory: [estimate(sample[:, :origin], memory) for origin in origins] for memory in memories}
-    both = least_stock([tuned(memory, fits[memory], 1, 1) for memory in memories])
-    memory = both.calibration.memory
-    return least_stock([both, tuned(memory, fits[memory], 1, 0), tuned(memory, fits[memory], 0.5, 1.5)]).calibration
+    with ThreadPoolExecutor() as pool:
+        both = least_stock(list(pool.map(lambda memory: tuned(memory, fits[memory], 1, 1), memories)))
+        memory = both.calibration.memory
+        others = pool.map(lambda powers: tuned(memory, fits[memory], *powers), [(1, 0), (0.5, 1.5)])
+        return least_stock([both, *others]).calibration
 
 
 def _test(
