@@ -27,8 +27,11 @@ def late_years(row: Records) -> float:
 
 
 @kernel
-def on_time(kit: int, picks: Ints, candidates: Records, rows: Records, uses: Flags, jobs: Floats) -> float:
-    """One kit's rate. `uses[k, i]` says that kit k needs part i; a part whose pick is -1 counts as always there."""
+def on_time(kit: int, picks: Ints, candidates: Records, rows: Records, uses: Flags, jobs: Floats) -> tuple[float, int]:
+    """One kit's rate, and roughly the operations that it took.
+
+    `uses[k, i]` says that kit k needs part i; a part whose pick is -1 counts as always there.
+    """
     linked, windows, count, apart = np.empty(len(picks), np.int64), np.empty(len(picks)), 0, 1.0
     for part in range(len(picks)):
         if not uses[kit, part] or picks[part] < 0:
@@ -50,7 +53,7 @@ def on_time(kit: int, picks: Ints, candidates: Records, rows: Records, uses: Fla
     for d in range(len(size)):
         states *= size[d]
     chance, taken = np.zeros(states), np.zeros(states, np.int64)
-    chance[0] = 1.0
+    chance[0], work = 1.0, 0
     for at in range(count):
         pick, stride, shared = candidates[picks[linked[at]]], 1, 0.0
         taken[:] = 0
@@ -59,19 +62,26 @@ def on_time(kit: int, picks: Ints, candidates: Records, rows: Records, uses: Fla
             for later in range(at, count):
                 still_matters = still_matters or uses[source[d], linked[later]]
             if still_matters:
-                _add_arrivals(chance, stride, size[d], rate[d] * (windows[at] - (windows[at - 1] if at else 0.0)))
+                work += _add_arrivals(
+                    chance, stride, size[d], rate[d] * (windows[at] - (windows[at - 1] if at else 0.0))
+                )
             if uses[source[d], linked[at]]:
                 shared += rate[d]
-                for state in range(states):
-                    taken[state] += state // stride % size[d]
+                for block in range(0, states, stride * size[d]):
+                    for number in range(1, size[d]):
+                        taken[block + number * stride : block + (number + 1) * stride] += number
             stride *= size[d]
         row = rows[pick.row]
         own = max(row.demand_per_year - shared, 0.0)
         dispersion = 1 + (row.dispersion - 1) * row.demand_per_year / own if own > 1e-9 * shared else 1.0
         table = losses(probabilities(own * windows[at], dispersion))
+        cover = np.empty(taken[-1] + 1)
+        for number in range(len(cover)):
+            cover[number] = mean_cover(table, pick.level - number, pick.quantity)
         for state in range(states):
-            chance[state] *= mean_cover(table, pick.level - taken[state], pick.quantity)
-    return apart * chance.sum()
+            chance[state] *= cover[taken[state]]
+        work += 500 + 10 * (len(cover) + len(table[1])) + 2 * states * (1 + len(size))
+    return apart * chance.sum(), work
 
 
 @kernel
@@ -113,13 +123,19 @@ def _shared_streams(
 
 
 @kernel
-def _add_arrivals(chance: Floats, stride: int, size: int, mean: float) -> None:
-    """Add a Poisson count along one axis. What overflows it would fail some part anyway."""
+def _add_arrivals(chance: Floats, stride: int, size: int, mean: float) -> int:
+    """Add a Poisson count along one axis, and return the operations. What overflows it would fail some part anyway."""
     if mean <= 0:
-        return
+        return 0
     first, arrivals = probabilities(mean, 1.0)
-    for state in range(len(chance) - 1, -1, -1):
-        total = 0.0
-        for k in range(first, min(first + len(arrivals), state // stride % size + 1)):
-            total += arrivals[k - first] * chance[state - k * stride]
-        chance[state] = total
+    work = len(chance)
+    for block in range(0, len(chance), stride * size):
+        for number in range(size - 1, -1, -1):
+            reach = min(len(arrivals), size - number - first)
+            for state in range(block + number * stride, block + (number + 1) * stride):
+                mass, chance[state] = chance[state], 0.0
+                if mass > 1e-16 and reach > 0:
+                    work += reach
+                    for k in range(reach):
+                        chance[state + (first + k) * stride] += mass * arrivals[k]
+    return work

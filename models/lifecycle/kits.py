@@ -18,14 +18,15 @@ from .exact import plan_one
 from .kit_service import CANDIDATE, late_years, on_time
 
 EXACT_PARTS = 12
-NODES = 50_000
+WORK = 500_000_000
+"""Operations, about half a second's worth, after which branch and bound settles for the best plan so far."""
 LEVELS_PER_ALTERNATIVE = 200
 
 
 class KitPlan(NamedTuple):
     """Per part: the alternative, level and order quantity. Per kit: the on-time rate. Then the group's figures.
 
-    `lower_bound` equals `annual_cost` where the plan is proven best.
+    `lower_bound` equals `annual_cost` where the plan is proven best. `work` counts the search's operations.
     """
 
     row: Ints
@@ -35,6 +36,19 @@ class KitPlan(NamedTuple):
     feasible: bool
     annual_cost: float
     lower_bound: float
+    work: int
+
+
+class _Search(NamedTuple):
+    """A group's candidates and kits. `known` remembers kits' rates, and `work[0]` counts operations."""
+
+    room: Records
+    rows: Records
+    uses: Flags
+    jobs: Floats
+    target: Floats
+    known: dict[int, float]
+    work: Ints
 
 
 def plan_kits(rows: Records, part: Ints, fixed_cost: Floats, uses: Flags, jobs: Floats, target: Floats) -> KitPlan:
@@ -57,7 +71,7 @@ def on_time_rates(rows: Records, level: Ints, quantity: Ints, uses: Flags, jobs:
     candidates["row"], candidates["level"], candidates["quantity"] = np.arange(len(rows)), level, quantity
     plans = evaluate(rows, level, quantity)
     candidates["ready"] = [_ready(row, plan) for row, plan in zip(rows, plans, strict=True)]
-    return np.array([on_time(kit, np.arange(len(rows)), candidates, rows, uses, jobs) for kit in range(len(jobs))])
+    return np.array([on_time(kit, np.arange(len(rows)), candidates, rows, uses, jobs)[0] for kit in range(len(jobs))])
 
 
 @kernel
@@ -112,22 +126,39 @@ def _list_candidates(
 
 
 @kernel
-def _holds(part: int, picks: Ints, room: Records, rows: Records, uses: Flags, jobs: Floats, target: Floats) -> bool:
+def _rate(kit: int, picks: Ints, search: _Search) -> float:
+    """A kit's on-time rate. It depends on its own parts' picks alone, so a search meets the same ones often."""
+    key = np.uint64(kit + 1)
+    for part in range(len(picks)):
+        if search.uses[kit, part]:
+            key = (key ^ (key >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(picks[part] + 1)
+    search.work[0] += 100 + len(picks)
+    name = int(np.int64(key))
+    if name not in search.known:
+        rate, work = on_time(kit, picks, search.room, search.rows, search.uses, search.jobs)
+        search.known[name] = rate
+        search.work[0] += work
+    return search.known[name]
+
+
+@kernel
+def _holds(part: int, picks: Ints, search: _Search) -> bool:
     """Whether every kit that needs the part meets its target."""
-    for kit in range(len(jobs)):
-        if uses[kit, part] and on_time(kit, picks, room, rows, uses, jobs) < target[kit] - SLACK:
+    for kit in range(len(search.jobs)):
+        if search.uses[kit, part] and _rate(kit, picks, search) < search.target[kit] - SLACK:
             return False
     return True
 
 
 @kernel
-def _greedy(picks: Ints, first: Ints, room: Records, rows: Records, uses: Flags, jobs: Floats, target: Floats) -> bool:
+def _greedy(picks: Ints, first: Ints, search: _Search) -> bool:
     """Raise picks until the targets hold, then lower what can be. False if that gets stuck."""
+    room, uses, jobs, target = search.room, search.uses, search.jobs, search.target
     missing, moved = np.zeros(len(jobs)), -1
     while True:
         for kit in range(len(jobs)):
             if moved < 0 or uses[kit, moved]:
-                rate = on_time(kit, picks, room, rows, uses, jobs)
+                rate = _rate(kit, picks, search)
                 missing[kit] = math.log(target[kit] / max(rate, 1e-300)) if rate < target[kit] - SLACK else 0.0
         if missing.sum() == 0:
             break
@@ -149,7 +180,7 @@ def _greedy(picks: Ints, first: Ints, room: Records, rows: Records, uses: Flags,
         kept = picks[part]
         for other in range(first[part], kept + 1):
             picks[part] = other
-            if other == kept or _holds(part, picks, room, rows, uses, jobs, target):
+            if other == kept or _holds(part, picks, search):
                 break
     return True
 
@@ -166,18 +197,19 @@ def _plan(
     room: Records,
     picks: Ints,
     rates: Floats,
-) -> tuple[bool, float, float]:
+) -> tuple[bool, float, float, int]:
     parts = len(picks)
     first, safest = np.zeros(parts + 1, np.int64), np.zeros(parts, np.int64)
     feasible, complete = _list_candidates(rows, part_of, fixed_cost, scratch[0], room, first)
     if first[0] < 0:
-        return False, np.nan, np.nan
+        return False, np.nan, np.nan, 0
+    search = _Search(room, rows, uses, jobs, target, {0: 0.0}, np.zeros(1, np.int64))
     for part in range(parts):
         safest[part] = first[part]
         for other in range(first[part], first[part + 1]):
             safest[part] = other if room[other].ready > room[safest[part]].ready else safest[part]
     for kit in range(len(jobs)):
-        reach = on_time(kit, safest, room, rows, uses, jobs)
+        reach = _rate(kit, safest, search)
         if reach < target[kit] - SLACK:
             target[kit], feasible = reach * (1 - 1e-4), False
     least, rest = np.zeros(parts, np.int64), np.zeros(parts + 1)
@@ -187,22 +219,22 @@ def _plan(
             while uses[kit, part] and least[part] < safest[part] and room[least[part]].ready < target[kit] - SLACK:
                 least[part] += 1
         picks[part], rest[part] = least[part], rest[part + 1] + room[least[part]].cost
-    stuck, best = not _greedy(picks, first, room, rows, uses, jobs, target), 0.0
+    stuck, best = not _greedy(picks, first, search), 0.0
     for part in range(parts):
         picks[part] = safest[part] if stuck else picks[part]
         best += room[picks[part]].cost
 
     trial, spent = np.full(parts, -1), np.zeros(parts + 1)
-    part, nodes = 0, 0 if parts <= EXACT_PARTS else NODES
-    while part >= 0 and nodes < NODES:
+    part = 0
+    while part >= 0 and parts <= EXACT_PARTS and search.work[0] < WORK:
         trial[part] = max(trial[part] + 1, least[part])
         if trial[part] == first[part + 1] or spent[part] + room[trial[part]].cost + rest[part + 1] >= best * (
             1 - 1e-12
         ):
             trial[part], part = -1, part - 1
             continue
-        nodes += 1
-        if _holds(part, trial, room, rows, uses, jobs, target):
+        search.work[0] += 20
+        if _holds(part, trial, search):
             spent[part + 1] = spent[part] + room[trial[part]].cost
             if part + 1 < parts:
                 part += 1
@@ -211,5 +243,5 @@ def _plan(
             for each in range(parts):
                 picks[each] = trial[each]
     for kit in range(len(jobs)):
-        rates[kit] = on_time(kit, picks, room, rows, uses, jobs)
-    return feasible, best, best if part < 0 and complete else min(best, rest[0])
+        rates[kit] = _rate(kit, picks, search)
+    return feasible, best, best if part < 0 and complete else min(best, rest[0]), search.work[0]

@@ -15,8 +15,8 @@ from .problem import Solution, Terms, TooLarge, ranges
 if TYPE_CHECKING:
     from .lifecycle import Lifecycle
 
-RESOLVED_PARTS = 4
-"""Groups up to this size are solved again whole at each point of a break-even search."""
+RESOLVED_PARTS, RESOLVED_WORK = 4, 2_000_000
+"""Groups this small, and this quick to plan, are solved again whole at each point of a break-even search."""
 
 
 class _Group(NamedTuple):
@@ -69,8 +69,6 @@ class KitGroups:
             owner, option = owner[~problem.barred[option]], option[~problem.barred[option]]
             terms, target = problem.terms(option), (uses * problem.target[decisions]).max(axis=1) * (jobs > 0)
             names = members["kit_id"].unique(maintain_order=True).to_list()
-            if len(decisions) <= RESOLVED_PARTS:
-                self.small_group[decisions] = len(self.groups)
             rows = problem.rows(terms)
             self.groups.append(
                 _Group(names, decisions, option, owner, rows, problem.development(terms), uses, jobs, target)
@@ -79,7 +77,7 @@ class KitGroups:
     def replan(self, solution: Solution) -> Solution:
         """Replace the kit parts' separate plans by joint ones."""
         problem, records = self.problem, []
-        for group in self.groups:
+        for number, group in enumerate(self.groups):
             alone = solution.chosen[group.decisions]
             own = solution.plans[alone]
             rates_alone = on_time_rates(
@@ -87,6 +85,8 @@ class KitGroups:
             )
             cost_alone = solution.today["cost"][alone].sum()
             plan = group.plan(np.ones(len(group.part), dtype=bool))
+            if len(group.decisions) <= RESOLVED_PARTS and plan.work <= RESOLVED_WORK:
+                self.small_group[group.decisions] = number
             chosen = group.option[plan.row]
             joint = problem.evaluate(group.rows[plan.row], plan.level, plan.quantity)
             self._weigh_rivals(group, plan, joint, solution)
@@ -102,7 +102,7 @@ class KitGroups:
                         "service_target": group.target[k],
                         "on_time_rate": plan.on_time[k],
                         "on_time_rate_alone": rates_alone[k],
-                        "extra_annual_cost": 0.0 if k else extra,
+                        "extra_annual_cost": 0.0 if k or abs(extra) < 1e-12 * cost_alone else extra,
                         "optimality_gap": 1 - plan.lower_bound / plan.annual_cost if plan.annual_cost else 0.0,
                         OWNER: problem.decisions["part_id"][int(group.decisions[0])],
                     }
@@ -140,7 +140,7 @@ class KitGroups:
     def _weigh_rivals(self, group: _Group, plan: KitPlan, joint: Records, solution: Solution) -> None:
         """Restate each option as it would be under the kits' targets."""
         problem = self.problem
-        if len(group.decisions) <= RESOLVED_PARTS:
+        if self.small_group[group.decisions[0]] >= 0:
             for place, option in enumerate(group.option):
                 forced, part = group.plan(group.insisting_on(place)), group.part[place]
                 self._stand(solution.today, option, group, place, forced)

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from sparewise.models import lifecycle
-from sparewise.models.lifecycle.kits import on_time_rates, plan_kits
+from sparewise.models.lifecycle.kits import WORK, on_time_rates, plan_kits
 
 USES = np.array([[1, 1, 1, 0], [0, 1, 1, 1], [1, 0, 0, 1]], dtype=bool)
 JOBS = np.array([9.0, 6.0, 4.0])
@@ -51,6 +51,25 @@ def test_joint_choice_equals_brute_force(seed):
             best = cost
     assert plan.annual_cost == pytest.approx(best)
     assert plan.lower_bound == plan.annual_cost
+
+
+def test_twelve_parts_in_overlapping_kits_are_proven_best():
+    rng, uses, jobs = np.random.default_rng(2), np.zeros((6, 12), bool), np.full(6, 5.0)
+    for kit in range(6):
+        uses[kit, np.arange(2 * kit, 2 * kit + 4) % 12] = True
+    rows = lifecycle.alternatives(
+        demand_per_year=jobs @ uses + 2, unit_price=rng.lognormal(5, 1, 12), lead_time_days=rng.uniform(30, 150, 12)
+    )
+    plan = plan_kits(rows, np.arange(12), np.zeros(12), uses, jobs, np.full(6, 0.95))
+    assert plan.lower_bound == plan.annual_cost > lifecycle.solve(rows).annual_cost.sum()
+
+
+def test_a_search_among_fast_movers_stops_with_a_plan_and_a_bound():
+    jobs = np.array([3000.0])
+    rows = lifecycle.alternatives(demand_per_year=3100, unit_price=100, lead_time_days=np.linspace(40, 150, 8))
+    plan = plan_kits(rows, np.arange(8), np.zeros(8), np.ones((1, 8), bool), jobs, np.array([0.95]))
+    assert plan.work < 1.1 * WORK
+    assert plan.on_time[0] >= 0.95 and plan.lower_bound < plan.annual_cost < 1.01 * plan.lower_bound
 
 
 def test_a_large_group_meets_its_targets_within_a_bound():
