@@ -2,7 +2,7 @@
 
 A base's fill rate is S-shaped in its stock, so adding the best unit at a time can go wrong. Instead, a price on
 service gives a lower bound for every depot level at once, and a branch-and-bound search closes the gap at the levels
-that survive it. The search is exhaustive unless it passes `NODES`, which takes dozens of near-identical bases.
+that survive it. The search is exhaustive unless it passes `NODES`, which takes dozens of bases.
 """
 
 from typing import NamedTuple
@@ -21,13 +21,14 @@ class Choices(NamedTuple):
     """Per column of the pipeline tables: the stock it stands for, and its site's share of demand.
 
     `end[j]` is one past site j's last column within its cap. `skipped` is the backorders to add to a first column
-    that stands for less stock than its table starts at.
+    that stands for less stock than its table starts at. `twin[j]` is the last base before j that is just like it, or 0.
     """
 
     level: Ints
     weight: Floats
     skipped: Floats
     end: Ints
+    twin: Ints
     per_unit: float
     per_backorder: float
 
@@ -36,8 +37,12 @@ class Choices(NamedTuple):
 def _choices(tables: Pipelines, part: Records, sites: Records, demand: float) -> Choices:
     size = tables.start[len(sites)]
     level, weight, skipped = np.empty(size, np.int64), np.empty(size), np.zeros(size)
-    end = np.zeros(len(sites), np.int64)
+    end, twin = np.zeros(len(sites), np.int64), np.zeros(len(sites), np.int64)
     for j in range(1, len(sites)):
+        for other in range(1, j):
+            a, b = sites[j], sites[other]
+            if (a.demand, a.flow_share, a.pipeline, a.max_stock) == (b.demand, b.flow_share, b.pipeline, b.max_stock):
+                twin[j] = other
         begin, least = tables.start[j], tables.least[j]
         for c in range(begin, tables.start[j + 1]):
             level[c], weight[c] = least + c - begin, sites[j].demand / demand
@@ -46,14 +51,14 @@ def _choices(tables: Pipelines, part: Records, sites: Records, demand: float) ->
         level[begin] = int(min(least, sites[j].max_stock)) if part.cost_per_backorder > part.cost_per_unit else 0
         skipped[begin] = least - level[begin]
     if part.cost_per_unit == 0:  # A free part gets the least stock that meets its target.
-        return Choices(level, weight, skipped, end, 1.0, 0.0)
-    return Choices(level, weight, skipped, end, part.cost_per_unit, part.cost_per_backorder)
+        return Choices(level, weight, skipped, end, twin, 1.0, 0.0)
+    return Choices(level, weight, skipped, end, twin, part.cost_per_unit, part.cost_per_backorder)
 
 
 @kernel
 def _priced(tables: Pipelines, choices: Choices, row: int, price: float, picks: Ints) -> tuple[float, float]:
     """Cost and fill rate of the bases when each minimises its cost less `price` x its part of the fill rate."""
-    level, weight, skipped, end, per_unit, per_backorder = choices
+    level, weight, skipped, end, _, per_unit, per_backorder = choices
     fill, backorders, start = tables.fill, tables.backorders, tables.start
     cost = served = 0.0
     for j in range(1, len(end)):
@@ -75,7 +80,7 @@ def _search(
     tables: Pipelines, choices: Choices, row: int, need: float, price: float, limit: float, picks: Ints
 ) -> float:
     """The least cost under `limit` at which the bases serve `need`, written to `picks`; else `limit`."""
-    level, weight, skipped, end, per_unit, per_backorder = choices
+    level, weight, skipped, end, twin, per_unit, per_backorder = choices
     fill, backorders, count = tables.fill, tables.backorders, len(end)
     floor, trial = np.empty(count, np.int64), np.empty(count, np.int64)
     _priced(tables, choices, row, 0.0, floor)  # Less than its own cheapest stock helps no base.
@@ -111,6 +116,8 @@ def _search(
         elif got + rest[j + 1, 2] >= need and cost + rest[j + 1, 1] + price * (need - got) + step < limit:
             j, nodes = j + 1, nodes + 1
             spent[j], served[j], trial[j] = cost, got, floor[j] - 1
+            if twin[j]:  # Twins can swap stocks, so only one order of them need be tried.
+                trial[j] += trial[twin[j]] - floor[twin[j]]
     return limit
 
 

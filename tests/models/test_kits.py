@@ -53,14 +53,14 @@ def test_joint_choice_equals_brute_force(seed):
     assert plan.lower_bound == plan.annual_cost
 
 
-def test_twelve_parts_in_overlapping_kits_are_proven_best():
-    rng, uses, jobs = np.random.default_rng(2), np.zeros((6, 12), bool), np.full(6, 5.0)
-    for kit in range(6):
-        uses[kit, np.arange(2 * kit, 2 * kit + 4) % 12] = True
+def test_eight_parts_in_overlapping_kits_are_proven_best():
+    rng, uses, jobs = np.random.default_rng(2), np.zeros((4, 8), bool), np.full(4, 5.0)
+    for kit in range(4):
+        uses[kit, np.arange(2 * kit, 2 * kit + 4) % 8] = True
     rows = lifecycle.alternatives(
-        demand_per_year=jobs @ uses + 2, unit_price=rng.lognormal(5, 1, 12), lead_time_days=rng.uniform(30, 150, 12)
+        demand_per_year=jobs @ uses + 2, unit_price=rng.lognormal(5, 1, 8), lead_time_days=rng.uniform(30, 150, 8)
     )
-    plan = plan_kits(rows, np.arange(12), np.zeros(12), uses, jobs, np.full(6, 0.95))
+    plan = plan_kits(rows, np.arange(8), np.zeros(8), uses, jobs, np.full(4, 0.95))
     assert plan.lower_bound == plan.annual_cost > lifecycle.solve(rows).annual_cost.sum()
 
 

@@ -71,17 +71,19 @@ def by_convolution(network, depot_level, size):
 
 
 @pytest.mark.parametrize("seed", range(120))
-def test_equals_brute_force(seed):
+@pytest.mark.parametrize("alike", [False, True])
+def test_equals_brute_force(seed, alike):
     rng = np.random.default_rng(seed)
     count, scale = rng.integers(1, 5), rng.choice([5, 30])
-    rates = rng.uniform(0.1, scale, count) * np.append(rng.choice([0.02, 1]), np.ones(count - 1))
+    site = np.minimum(np.arange(count), 1 if alike else count)
+    rates = (rng.uniform(0.1, scale, count) * np.append(rng.choice([0.02, 1]), np.ones(count - 1)))[site]
     target, cap, downtime = rng.choice([0, 0.6, 0.9, 0.98]), rng.choice([24, 24, 3]), rng.choice([0, 0.2, 5])
     network = metric.networks(
         site_count=count,
         demand_per_year=rates,
-        repair_share=np.append(rng.choice([1, 0.8]), rng.uniform(0, 1, count - 1)),
-        repair_days=rng.uniform(5, 50, count),
-        ship_days=rng.uniform(0, 20, count),
+        repair_share=np.append(rng.choice([1, 0.8]), rng.uniform(0, 1, count - 1))[site],
+        repair_days=rng.uniform(5, 50, count)[site],
+        ship_days=rng.uniform(0, 20, count)[site],
         purchase_days=60,
         service_target=target,
         downtime_cost_per_day=downtime,
