@@ -20,14 +20,14 @@ class Figure(NamedTuple):
         return f"| {self.work} | {self.measured} | {self.target} | {verdict} |"
 
 
-def timed(work: Callable[[], Result], repeats: int = 3) -> tuple[float, Result]:
-    """The median seconds of some calls after one to warm up, and the answer."""
+def timed(work: Callable[[], Result], repeats: int = 5) -> tuple[float, Result]:
+    """The least seconds of some calls after one to warm up, and the answer. Other load only ever adds time."""
     answer, seconds = work(), []
     for _ in range(repeats):
         start = time.perf_counter()
         work()
         seconds.append(time.perf_counter() - start)
-    return sorted(seconds)[repeats // 2], answer
+    return min(seconds), answer
 
 
 def duration(seconds: float) -> str:

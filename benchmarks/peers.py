@@ -41,7 +41,7 @@ def stock_levels() -> Iterator[Figure]:
 
     ours, plans = timed(lambda: solve(ordering))
     cases = list(zip(holding, shortage, ordering, rate[:50], strict=False))
-    theirs, answers = timed(lambda: [r_q_poisson_exact(*case, 0.5) for case in cases], 1)
+    theirs, answers = timed(lambda: [r_q_poisson_exact(*case, 0.5) for case in cases])
     assert_allclose((plans.annual_cost - plans.purchase_cost)[:50], np.transpose(answers)[2], rtol=1e-7)
     yield _ratio("(r, Q) with order cost, a part", ours / PARTS, theirs / 50, "stockpyl", 1000)
 
