@@ -20,10 +20,10 @@ class Figure(NamedTuple):
         return f"| {self.work} | {self.measured} | {self.target} | {verdict} |"
 
 
-def timed(work: Callable[[], Result], repeats: int = 5) -> tuple[float, Result]:
-    """The least seconds of some calls after one to warm up, and the answer. Other load only ever adds time."""
+def timed(work: Callable[[], Result]) -> tuple[float, Result]:
+    """The least seconds of five calls after one to warm up, and the answer. Other load only ever adds time."""
     answer, seconds = work(), []
-    for _ in range(repeats):
+    for _ in range(5):
         start = time.perf_counter()
         work()
         seconds.append(time.perf_counter() - start)

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from ..schemas.results import COST_SPLIT
 from ..schemas.settings import did_you_mean
+from ..tasks.export import remote_calendar
 from ..tasks.findings import SparewiseError
 from ..tasks.snapshots import current_folder, read_published
 from ..tasks.wording import amount, counted, percent
@@ -17,15 +19,6 @@ if TYPE_CHECKING:
 
 _MOST_WARNINGS = 50
 _ONLY_FOR = {"go_distribution": "erlang", "am_share": "metric"}
-_COSTS = (
-    "purchase_cost",
-    "repair_cost",
-    "ordering_cost",
-    "holding_cost",
-    "downtime_cost",
-    "emergency_cost",
-    "development_cost_per_year",
-)
 
 
 def show_check(portfolio: "Portfolio", routed: "Routed", strict: bool) -> bool:
@@ -117,19 +110,15 @@ def show_part(part: str, out: Path) -> None:
             rows("policy_ranges").filter(pl.col("site_id") == site),
             f" at {site}" * (len(depots) > 1),
         )
-    calendar = rows("remote_policies").with_columns(stretch=pl.struct("site_id", "action").rle_id())
-    if calendar.height:
-        days = pl.format("{} to {}", pl.col("days_left").min(), pl.col("days_left").max())
-        stretches = calendar.group_by("stretch", "site_id", "action", maintain_order=True).agg(days=days)
-        show_table(
-            "In a shortage",
-            ["site", "days to resupply", "action"],
-            stretches.select("site_id", "days", "action").iter_rows(),
+    if (calendar := remote_calendar(folder).filter(pl.col("part_id") == part).collect()).height:
+        lines = calendar.select(
+            "site_id", pl.format("{} to {}", "from_days_left", "to_days_left").alias("days"), "action"
         )
+        show_table("In a shortage", ["site", "days to resupply", "action"], lines.iter_rows())
 
 
 def _show_options(options: pl.DataFrame) -> None:
-    costs = [name for name in _COSTS if options[name].sum()]
+    costs = [name for name in COST_SPLIT if options[name].sum()]
     others = pl.concat_str(pl.when(pl.col("rush_offer_id") != pl.col("offer_id")).then("rush_offer_id"))
     totals = options.group_by(place=pl.coalesce("network_id", "site_id"), number="option_number").agg(
         mark=pl.when(pl.col("is_chosen").first())

@@ -73,6 +73,18 @@ RECOMMENDATIONS = Table(
     ),
 )
 
+_COSTS = (
+    Column("purchase_cost", "money", "New units, per year."),
+    Column("repair_cost", "money", "Repairs, conventional and additive, per year."),
+    Column("ordering_cost", "money", "Placing orders, per year."),
+    Column("holding_cost", "money", "Holding stock, per year; for repairables, with the spares' purchase spread out."),
+    Column("downtime_cost", "money", "Shortages and failures, per year."),
+    Column("emergency_cost", "money", "Fast-resupply premiums, exchanges, emergency prints and expedites, per year."),
+    Column("development_cost_per_year", "money", "Development of the offers used, spread over the horizon."),
+)
+COST_SPLIT = tuple(column.name for column in _COSTS)
+"""The columns of `options` that add up to its `annual_cost`."""
+
 OPTIONS = Table(
     "options",
     "Every alternative weighed, at its own best stock, per site.",
@@ -82,17 +94,7 @@ OPTIONS = Table(
         Column("option_number", "whole", "Numbers a part's alternatives; the same across a network's sites."),
         Column("is_chosen", "flag", "Whether this is the recommendation."),
         Column("is_baseline", "flag", "Whether this uses the current offers with no printing."),
-        Column("purchase_cost", "money", "New units, per year."),
-        Column("repair_cost", "money", "Repairs, conventional and additive, per year."),
-        Column("ordering_cost", "money", "Placing orders, per year."),
-        Column(
-            "holding_cost", "money", "Holding stock, per year; for repairables, with the spares' purchase spread out."
-        ),
-        Column("downtime_cost", "money", "Shortages and failures, per year."),
-        Column(
-            "emergency_cost", "money", "Fast-resupply premiums, exchanges, emergency prints and expedites, per year."
-        ),
-        Column("development_cost_per_year", "money", "Development of the offers used, spread over the horizon."),
+        *_COSTS,
         Column("note", "text", "Why it is infeasible or left out."),
     ),
 )

@@ -4,6 +4,7 @@ from typing import Any
 
 import polars as pl
 
+from ..schemas.inputs import NO_SITE
 from ..schemas.published import CHANGES, OFFERS, STOCK_POINTS
 from .adapters.problem import SLOTS
 from .warehouse import Warehouse
@@ -83,7 +84,7 @@ def _side_by_side(old: pl.DataFrame, new: pl.DataFrame, key: list[str], told: li
 
 
 def _differences(row: dict[str, Any], holder: str, told: list[str]) -> list[str]:
-    name = "" if row[holder] == "(no site)" else f"{row[holder]} "
+    name = "" if row[holder] == NO_SITE else f"{row[holder]} "
     if row["run_id"] is None or row["run_id_new"] is None:
         return [f"{holder.removesuffix('_id')} {name}{'added' if row['run_id'] is None else 'withdrawn'}"]
     texts = []

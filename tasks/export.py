@@ -28,13 +28,7 @@ def export_actions(out: Path, path: Path, as_csv: bool) -> int:
         if as_csv:
             write_csv(actions, draft)
         else:
-            calendar = read_published(folder, "remote_policies").with_columns(
-                stretch=pl.struct("site_id", "part_id", "action").rle_id()
-            )
-            calendar = calendar.group_by("stretch", "site_id", "part_id", "action", maintain_order=True).agg(
-                from_days_left=pl.col("days_left").min(), to_days_left=pl.col("days_left").max()
-            )
-            sheets = {"Actions": actions, "Remote sites": calendar.drop("stretch").collect()}
+            sheets = {"Actions": actions, "Remote sites": remote_calendar(folder).collect()}
             tables = {
                 "Changes": "changes",
                 "Near break-even": "near_break_even",
@@ -54,6 +48,18 @@ def export_actions(out: Path, path: Path, as_csv: bool) -> int:
     finally:
         draft.unlink(missing_ok=True)
     return actions.height
+
+
+def remote_calendar(folder: Path) -> pl.LazyFrame:
+    """`remote_policies` with a row for each stretch of days that has one action."""
+    key, days = ["site_id", "part_id", "action"], pl.col("days_left")
+    return (
+        read_published(folder, "remote_policies")
+        .with_columns(stretch=pl.struct(key).rle_id())
+        .group_by("stretch", *key, maintain_order=True)
+        .agg(from_days_left=days.min(), to_days_left=days.max())
+        .drop("stretch")
+    )
 
 
 def _actions(folder: Path) -> pl.DataFrame:

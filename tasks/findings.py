@@ -63,9 +63,6 @@ class Findings:
     def _located(
         self, rows: pl.DataFrame, table: str, column: Text | None, problem: Text, value: Text | None
     ) -> pl.DataFrame:
-        def expression(text: Text | None) -> pl.Expr:
-            return (text if isinstance(text, pl.Expr) else pl.lit(text)).cast(pl.String)
-
         found = REJECTS.conform(
             rows.with_columns(
                 table=pl.lit(table),
@@ -79,6 +76,11 @@ class Findings:
             pl.coalesce("file", "table"), pl.format("row {}", "row"), "column", separator=", ", ignore_nulls=True
         )
         return found.with_columns(message=pl.format("{}: {}", place, pl.col("message").fill_null("not usable.")))
+
+
+def expression(text: Text | None) -> pl.Expr:
+    """Text, or what makes it, as an expression."""
+    return (text if isinstance(text, pl.Expr) else pl.lit(text)).cast(pl.String)
 
 
 def shown(number: pl.Expr) -> pl.Expr:

@@ -78,7 +78,8 @@ class Journal:
                     with suppress(duckdb.TransactionException):
                         self._warehouse.db.rollback()
                     self._settle(str(error) or (kind or Exception).__name__)
-                    self._warehouse.update_run(self.run, **self.seconds) if self.seconds else None
+                    if self.seconds:
+                        self._warehouse.update_run(self.run, **self.seconds)
                 with suppress(duckdb.Error):
                     self._warehouse.db.close()
         finally:

@@ -6,6 +6,7 @@ import polars as pl
 from ..models.metric import SCENARIOS
 from ..models.remote.material import pooled_material
 from ..models.remote.ranking import CONSISTENT, priorities
+from ..schemas.inputs import NO_SITE
 from ..schemas.published import PRINT_RANKING, PRINTER_CASES, SITE_MATERIALS
 from ..schemas.settings import Settings
 from .findings import Findings
@@ -66,7 +67,7 @@ def printer_cases(warehouse: Warehouse, findings: Findings) -> pl.DataFrame:
         pl.concat(cases).filter(pl.col("parts_printed") > 0), on="network_id", how="semi"
     )
     problem = pl.format("site {} has none, so printer_cases counts its printer as free.", "site_id")
-    findings.warn(unpriced.filter(pl.col("site_id") != "(no site)"), "sites", "printer_cost_per_year", problem)
+    findings.warn(unpriced.filter(pl.col("site_id") != NO_SITE), "sites", "printer_cost_per_year", problem)
     net = (pl.col("annual_saving") - pl.col("printer_cost_per_year")).round(6)
     cash = net + pl.col("spread")
     table = pl.concat(cases).with_columns(

@@ -7,7 +7,7 @@ import polars as pl
 from ..schemas import limits
 from ..schemas.inputs import KINDS
 from ..schemas.published import STOCK_POINTS
-from .findings import Findings, shown
+from .findings import Findings, expression, shown
 from .offers import offers_in_force
 from .read import Portfolio
 from .stock_points import KEY, stock_points
@@ -182,11 +182,7 @@ def _check_needs(points: pl.DataFrame, in_kit: pl.Expr, findings: Findings) -> N
     ]
     sound = findings.without_rejected(points)
     for lacking, column, problem in needs:
-        findings.reject(sound.filter(lacking), "parts", column, pl.format("{}: {}", "part_id", _text(problem)))
-
-
-def _text(problem: str | pl.Expr) -> pl.Expr:
-    return problem if isinstance(problem, pl.Expr) else pl.lit(problem)
+        findings.reject(sound.filter(lacking), "parts", column, pl.format("{}: {}", "part_id", expression(problem)))
 
 
 def _warn(points: pl.DataFrame, offers: pl.DataFrame, in_kit: pl.Expr, portfolio: Portfolio) -> None:
@@ -232,7 +228,7 @@ def _warn(points: pl.DataFrame, offers: pl.DataFrame, in_kit: pl.Expr, portfolio
         ),
     ]
     for doubtful, problem in cautions:
-        findings.warn(points.filter(doubtful), "parts", None, pl.format("{}: {}", "part_id", _text(problem)))
+        findings.warn(points.filter(doubtful), "parts", None, pl.format("{}: {}", "part_id", expression(problem)))
     free = offers.filter((pl.col("unit_price") == 0) & pl.col("kind").is_in(["conventional", "additive"]))
     problem = pl.format("{} is free, so it gets the least stock that meets its target. Check the price.", "part_id")
     findings.warn(free, "suppliers", "unit_price", problem, "0")

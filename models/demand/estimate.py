@@ -55,14 +55,14 @@ def _tally(history: Floats, memory: float, sums: Floats) -> None:
     """Per series: periods, demands, zeros before the first and after the last, then the weighted sums."""
     for i in range(history.shape[0]):
         periods = demands = leading = trailing = 0.0
-        weight, seen, at_first, at_last, hits, hits2, total, squares = 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+        weight, seen, at_first, hits, hits2, total, squares = 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
         for t in range(history.shape[1] - 1, -1, -1):
             y = history[i, t]
             if y != y:
                 continue
             if y > 0:
                 if demands == 0:
-                    trailing, at_last = periods, seen
+                    trailing = periods
                 demands, leading, at_first = demands + 1, -1.0, seen + weight
                 hits, hits2, total, squares = (
                     hits + weight,
@@ -73,17 +73,15 @@ def _tally(history: Floats, memory: float, sums: Floats) -> None:
             periods, leading, seen, weight = periods + 1, leading + 1, seen + weight, weight * memory
         if demands == 0:
             leading, trailing, at_first = 0.0, periods, seen
-        for j, value in enumerate(
-            (periods, demands, leading, trailing, seen, at_first, at_last, hits, hits2, total, squares)
-        ):
+        for j, value in enumerate((periods, demands, leading, trailing, seen, at_first, hits, hits2, total, squares)):
             sums[j, i] = value
 
 
 def estimate(history: Floats, memory: float = 1.0) -> Estimates:
     """Estimate every series. Each period back counts `memory` times as much as the one after it."""
-    sums = np.empty((11, len(history)))
+    sums = np.empty((10, len(history)))
     _tally(np.ascontiguousarray(history), memory, sums)
-    periods, demands, leading, trailing, seen, since_first, since_last, hits, hits2, total, squares = sums
+    periods, demands, leading, trailing, seen, since_first, hits, hits2, total, squares = sums
     some = demands > 0
 
     started_late = _change_chance(demands - 1, periods - leading - 1, leading)

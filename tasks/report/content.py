@@ -7,6 +7,8 @@ from typing import Any
 import duckdb
 import polars as pl
 
+from ...schemas.results import COST_SPLIT
+
 Connection = duckdb.DuckDBPyConnection
 
 LISTED = 120_000
@@ -16,7 +18,6 @@ DETAILED = 5_000
 _DETAILED_ROWS = 30_000
 _LINES = 200
 _CURVES, _CURVE_POINTS = 60, 300
-_COSTS = "purchase_cost repair_cost ordering_cost holding_cost downtime_cost emergency_cost development_cost_per_year"
 _PLACE = "coalesce(network_id, site_id)"
 
 
@@ -94,7 +95,7 @@ def details(db: Connection, parts: pl.DataFrame) -> dict[str, pl.DataFrame]:
             QUALIFY sum(count(*)) OVER (ORDER BY turn) <= {_DETAILED_ROWS}"""
     ).pl()
     db.register("opened", fitting)
-    costs = ", ".join(f"sum({name}) AS {name.partition('_')[0]}" for name in _COSTS.split())
+    costs = ", ".join(f"sum({name}) AS {name.partition('_')[0]}" for name in COST_SPLIT)
     among = "SEMI JOIN opened USING (part_id)"
     queries = {
         "reasons": f"""SELECT part_id, {_PLACE} AS place, site_id, stock_level, service_level, reason
