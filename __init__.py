@@ -13,12 +13,12 @@ __all__ = ["Results", "SparewiseError", "__version__", "load", "run"]
 if TYPE_CHECKING:
     from .flows.launch import run
     from .tasks.findings import SparewiseError
-    from .tasks.summary import Results, load
+    from .tasks.publish.summary import Results, load
 
 _HOMES = {
     "run": ".flows.launch",
-    "load": ".tasks.summary",
-    "Results": ".tasks.summary",
+    "load": ".tasks.publish.summary",
+    "Results": ".tasks.publish.summary",
     "SparewiseError": ".tasks.findings",
 }
 

@@ -9,7 +9,7 @@ from sparewise.models import metric, remote
 from sparewise.models.demand.calibrate import calibrate
 from sparewise.models.demand.estimate import estimate
 from sparewise.models.erlang.fleet import plan_fleet
-from sparewise.tasks.papers.erlang import example_2
+from sparewise.tasks.evidence.papers.erlang import example_2
 
 
 def _within(name: str, work: Callable[[], object], seconds: float, gigabytes: float | None = None) -> Figure:

@@ -9,16 +9,16 @@ from ..models.compiled import is_cold
 from ..schemas.inputs import REQUIRED_TABLES
 from ..schemas.results import RECOMMENDATIONS
 from ..schemas.settings import Settings
-from ..tasks.batches import batches
-from ..tasks.coupling import groups
-from ..tasks.estimate import estimate_demand
+from ..tasks.demand.estimate import estimate_demand
 from ..tasks.findings import SparewiseError
-from ..tasks.read import Portfolio, read, read_settings
-from ..tasks.reading.locate import Inputs
-from ..tasks.route import Routed, route
-from ..tasks.summary import Results
-from ..tasks.validate import validate
-from ..tasks.warehouse import FILE
+from ..tasks.ingest.read import Portfolio, read, read_settings
+from ..tasks.ingest.reading.locate import Inputs
+from ..tasks.ingest.validate import validate
+from ..tasks.plan.batches import batches
+from ..tasks.plan.coupling import groups
+from ..tasks.plan.route import Routed, route
+from ..tasks.publish.summary import Results
+from ..tasks.store.warehouse import FILE
 from .nightly import Request, nightly
 from .progress import Progress
 from .runners import Runner

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..schemas.settings import Settings
-from ..tasks import postgres
-from ..tasks.batches import batches, fingerprints, stale
-from ..tasks.estimate import estimate_demand
+from ..tasks.demand.estimate import estimate_demand
 from ..tasks.findings import SparewiseError
-from ..tasks.guards import compare_with_last_run, require_publishable
-from ..tasks.journal import Journal
-from ..tasks.publish import publish
-from ..tasks.read import read, read_settings
-from ..tasks.route import route
-from ..tasks.store import Staging, store
-from ..tasks.summary import Results, flips_message, load, notify
-from ..tasks.validate import validate
+from ..tasks.ingest.guards import compare_with_last_run, require_publishable
+from ..tasks.ingest.read import read, read_settings
+from ..tasks.ingest.validate import validate
+from ..tasks.plan.batches import batches, fingerprints, stale
+from ..tasks.plan.route import route
+from ..tasks.publish import postgres
+from ..tasks.publish.publish import publish
+from ..tasks.publish.summary import Results, flips_message, load, notify
+from ..tasks.store.journal import Journal
+from ..tasks.store.store import Staging, store
 from .runners import Result, Runner
 
 

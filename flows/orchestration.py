@@ -18,15 +18,15 @@ from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from ..schemas.settings import Execution
-from ..tasks.batches import Batch
-from ..tasks.evaluate import Evaluated, evaluate
 from ..tasks.findings import SparewiseError
-from ..tasks.read import read_settings
-from ..tasks.summary import Results
-from ..tasks.watch import Watch
+from ..tasks.ingest.read import read_settings
+from ..tasks.plan.batches import Batch
+from ..tasks.plan.evaluate import Evaluated, evaluate
+from ..tasks.publish.summary import Results
 from .nightly import Request, nightly
 from .progress import Progress
 from .runners import RETRY_SECONDS, Result, Runner, in_order, is_passing, worker_count
+from .watch import Watch
 
 PROGRESS: ContextVar[Progress | None] = ContextVar("progress", default=None)
 _DASK_WAIT_SECONDS = 120

@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from ..schemas.settings import Execution
-from ..tasks.batches import Batch
-from ..tasks.evaluate import Evaluated, evaluate
+from ..tasks.plan.batches import Batch
+from ..tasks.plan.evaluate import Evaluated, evaluate
 from .progress import Progress
 
 Result = TypeVar("Result")

@@ -15,11 +15,11 @@ import httpx
 import psutil
 
 from ..tasks.findings import SparewiseError
-from ..tasks.read import read_settings
-from ..tasks.snapshots import published_run
-from ..tasks.summary import load
-from ..tasks.watch import Watch
+from ..tasks.ingest.read import read_settings
+from ..tasks.publish.snapshots import published_run
+from ..tasks.publish.summary import load
 from . import prefect_defaults  # noqa: F401 (the processes started here inherit them)
+from .watch import Watch
 
 EVENT = "sparewise.supplier.changed"
 REMIND_SECONDS = 45

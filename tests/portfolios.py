@@ -14,7 +14,7 @@ from polars.testing import assert_frame_equal
 from sparewise.flows.launch import prepare
 from sparewise.schemas.published import PUBLISHED
 from sparewise.schemas.results import OWNER
-from sparewise.tasks.evaluate import solve
+from sparewise.tasks.plan.evaluate import solve
 
 TODAY = dt.date.today()
 PARTS = "part_id,demand_per_year,downtime_cost_per_day\nA,4,50\nB,12,50\nC,1,0\n"

@@ -9,8 +9,8 @@ from pathlib import Path
 import duckdb
 import pytest
 from portfolios import Plan
-from sparewise.tasks.history import history
-from sparewise.tasks.read import parse_settings
+from sparewise.tasks.demand.history import history
+from sparewise.tasks.ingest.read import parse_settings
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"

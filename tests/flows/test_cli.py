@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 import sparewise
 from portfolios import SUPPLIERS, edit, write
-from sparewise.tasks.papers import PAPERS
-from sparewise.tasks.papers.value import Value
+from sparewise.tasks.evidence.papers import PAPERS
+from sparewise.tasks.evidence.papers.value import Value
 
 
 def test_init_check_and_run(cli, tmp_path):

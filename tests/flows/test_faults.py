@@ -15,8 +15,8 @@ from sparewise import SparewiseError
 from sparewise.flows import nightly, runners
 from sparewise.schemas import stored
 from sparewise.schemas.published import PUBLISHED
-from sparewise.tasks import warehouse_format
-from sparewise.tasks.adapters.lifecycle import Lifecycle
+from sparewise.tasks.plan.adapters.lifecycle import Lifecycle
+from sparewise.tasks.store import warehouse_format
 
 WAREHOUSES = Path(__file__).parents[1] / "warehouses"
 KILLED_AT = """
@@ -61,9 +61,9 @@ def run_shown(out):
     [
         ("flows.nightly.validate", 1),
         ("flows.runners.evaluate", 1),
-        ("tasks.store.changes", 1),
-        ("tasks.publish.write_report", 1),
-        ("tasks.publish.switch", 1),
+        ("tasks.store.store.changes", 1),
+        ("tasks.publish.publish.write_report", 1),
+        ("tasks.publish.publish.switch", 1),
         ("flows.nightly.load", 2),
     ],
 )

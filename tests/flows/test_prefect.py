@@ -13,7 +13,7 @@ import pytest
 import sparewise
 from portfolios import SUPPLIERS, assert_same_results, command, edit, free_port, sparewise_process, wait_for, write
 from sparewise.data.sample import sample_tables
-from sparewise.tasks.snapshots import published_run
+from sparewise.tasks.publish.snapshots import published_run
 
 pytestmark = pytest.mark.xdist_group("prefect")
 

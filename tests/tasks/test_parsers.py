@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sparewise.schemas.inputs import SUPPLIERS
 from sparewise.schemas.settings import Source
-from sparewise.tasks.reading.dates import AmbiguousDates, either_way, read_dates
-from sparewise.tasks.reading.grid import Grid, numbered
-from sparewise.tasks.reading.header import find_header
-from sparewise.tasks.reading.numbers import decimal_mark, read_numbers
+from sparewise.tasks.ingest.reading.dates import AmbiguousDates, either_way, read_dates
+from sparewise.tasks.ingest.reading.grid import Grid, numbered
+from sparewise.tasks.ingest.reading.header import find_header
+from sparewise.tasks.ingest.reading.numbers import decimal_mark, read_numbers
 
 NOTATIONS = [(".", ","), (".", ""), (".", "'"), (",", "."), (",", " "), (",", "\xa0"), (",", "")]
 DATE_FORMS = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%b-%y", "%B %d, %Y", "%Y%m%d", "%Y-%m-%dT08:30:00"]

@@ -13,7 +13,7 @@ from portfolios import Plan, edit, free_port, needs, write
 from sparewise import SparewiseError
 from sparewise.schemas.published import PUBLISHED
 from sparewise.schemas.views import VIEWS
-from sparewise.tasks.postgres import publish_to_postgres
+from sparewise.tasks.publish.postgres import publish_to_postgres
 
 PASSWORD = "synthetic-pa55word"
 pytestmark = pytest.mark.xdist_group("postgres")

@@ -13,7 +13,7 @@ import sparewise
 from portfolios import needs, write
 from sparewise.schemas.published import PUBLISHED, columns_of
 from sparewise.schemas.views import VIEWS
-from sparewise.tasks.export import export_actions
+from sparewise.tasks.publish.export import export_actions
 
 AWKWARD = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "x'); DROP TABLE parts; --", "007"]
 

@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 from portfolios import PARTS, SUPPLIERS, Plan, write
 from sparewise import SparewiseError
-from sparewise.tasks.history import history
+from sparewise.tasks.demand.history import history
 
 CLEAN = "part_id,supplier,unit_price,lead_time_days\nA,Müller,1234.5,30\nB,Müller,20.25,60\nC,Müller,7,90\n"
 OFFERS = [("A", "Müller", 1234.5, 30), ("B", "Müller", 20.25, 60), ("C", "Müller", 7, 90)]

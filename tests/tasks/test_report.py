@@ -8,7 +8,7 @@ import sparewise
 from playwright.sync_api import expect, sync_playwright
 from portfolios import needs, write
 from sparewise.data.sample import sample_tables
-from sparewise.tasks.report import content
+from sparewise.tasks.publish.report import content
 
 FLAGS = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
 MARKUP = '</script><b id="x">&amp; "$$50%$$" <!--'

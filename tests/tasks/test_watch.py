@@ -3,7 +3,7 @@ import sys
 
 import pytest
 from portfolios import SUPPLIERS, wait_for, write
-from sparewise.tasks.watch import Watch
+from sparewise.flows.watch import Watch
 
 
 @pytest.fixture

@@ -1,0 +1,5 @@
+"""The commands, and all that is printed."""
+
+from .commands import app, main
+
+__all__ = ["app", "main"]

@@ -1,0 +1,193 @@
+"""The commands that ask questions of a portfolio, and the evidence: their steps, and what they print."""
+
+import datetime as dt
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from ...tasks.publish.export import write_csv
+from ...tasks.publish.snapshots import current_folder
+from ...tasks.wording import amount, counted
+from .terminal import progress, say, show_table
+
+if TYPE_CHECKING:
+    from ...tasks.evidence.what_if import Change
+
+_ROWS_SHOWN = 25
+
+
+def _save(rows: pl.DataFrame, folder: Path, name: str) -> None:
+    write_csv(rows, folder / f"{name}.csv")
+    rows.write_parquet(folder / f".{name}.draft")
+    (folder / f".{name}.draft").replace(folder / f"{name}.parquet")
+
+
+def _share(value: float | None) -> str | None:
+    return None if value is None else f"{value:.1%}"
+
+
+def run_what_if(input: Path, as_of: dt.date, changes: list["Change"], csv: Path | None) -> None:
+    """Plan the parts that some changes touch, with and without them."""
+    from ...tasks.evidence.what_if import apply_changes
+    from ...tasks.plan.coupling import groups
+    from ...tasks.store.changes import compare
+    from ..launch import prepare, recommend
+
+    with progress() as shown:
+        portfolio, today = prepare(input, as_of)
+        changed, touched = apply_changes(today, changes)
+        parts = groups(today).filter(pl.col("part_id").is_in(touched.implode()).any().over("group"))["part_id"]
+        (before, _), (after, failures) = (
+            recommend(routed.only(parts), portfolio.settings, shown) for routed in (today, changed)
+        )
+    before = before.filter(~pl.col("part_id").is_in(list(failures)))
+    rows = compare(before, after, every=True).sort(
+        pl.col("change").is_null(), -pl.col("annual_cost_change").abs(), "part_id"
+    )
+    counts = Counter(rows["change"])
+    say(
+        f"{counted(len(touched), 'part')} changed, with {len(parts) - len(touched):,} more coupled: "
+        f"{counted(counts['flipped'], 'recommendation')} would flip, and {counts['restocked']:,} change stock."
+    )
+    for title, column in (("Cost a year", "annual_cost"), ("Stock investment", "stock_investment")):
+        old, new = (float(frame[column].sum()) for frame in (before, after))
+        say(f"{title}: {amount(old)} -> {amount(new)} ({'+' * (new >= old)}{amount(round(new - old, 6))})")
+    for part, reason in failures.items():
+        say(f"Left out: {part}: {reason}")
+    if (infeasible := int((~after["feasible"]).sum())) > (~before["feasible"]).sum():
+        say(f"{counted(infeasible, 'recommendation')} would miss the target within max_stock.")
+    title = "Parts" if rows.height <= _ROWS_SHOWN else f"The first {_ROWS_SHOWN} of {rows.height:,}; --csv writes all"
+    show_table(title, ["part", "site", "change", "today", "then", "cost a year"], rows.head(_ROWS_SHOWN).iter_rows())
+    if csv:
+        write_csv(rows, csv)
+
+
+def run_backtest(input: Path, out: Path, as_of: dt.date, split: dt.date | None) -> None:
+    """Backtest an input, and save and show the outcome."""
+    from ...tasks.evidence.backtest import FOLDER, backtest
+    from ...tasks.ingest.read import read, read_settings
+    from ...tasks.ingest.validate import validate
+    from ..launch import recommend
+
+    with progress() as shown:
+        portfolio = validate(read(input, read_settings(input), as_of))
+        result = backtest(portfolio, split, lambda routed: recommend(routed, portfolio.settings, shown)[0])
+    _save(result.summary, out / FOLDER, "summary")
+    _save(result.parts, out / FOLDER, "parts")
+    say(f"Fitted on {result.fitted_periods} periods, to {result.fitted_until}; replayed {result.replayed_periods}.")
+    if rejected := portfolio.findings.rejects["part_id"].drop_nulls().n_unique():
+        say(f"Left out: {counted(rejected, 'rejected part')}; `sparewise check` says why.")
+    headings = [
+        "demand",
+        "stock set by",
+        "parts",
+        *(f"{word}\nby {by}" for by in ("units", "part", "value") for word in ("promised", "delivered")),
+    ]
+    lines = ([row[1], row[0], row[2], *map(_share, row[3:9]), row[9]] for row in result.summary.iter_rows())
+    show_table("Fill rate", [*headings, "investment"], lines)
+    say(f"\nTables: {out / FOLDER}")
+
+
+def run_simulation(out: Path, seed: int, replications: int, sample: int | None) -> None:
+    """Simulate the published recommendations, and save and show the outcome."""
+    from ...tasks.evidence.simulate import FOLDER, simulate
+    from ...tasks.findings import SparewiseError
+
+    with progress() as shown:
+        rows = simulate(
+            current_folder(out), seed, replications, sample, lambda done, total: shown.step("simulate", done, total)
+        )
+    if not rows.height:
+        raise SparewiseError("There is nothing to simulate: the run_to_failure method has no simulation.")
+    _save(rows, out / FOLDER, "simulation")
+    totals = rows.group_by("model").agg(
+        pl.len(),
+        pl.col("predicted_annual_cost", "simulated_annual_cost").sum(),
+        pl.col(
+            "annual_cost_agrees", "predicted_service_level", "simulated_service_level", "service_level_agrees"
+        ).mean(),
+    )
+    headings = [
+        "model",
+        "plans",
+        "predicted cost",
+        "simulated cost",
+        "agree",
+        "predicted service",
+        "simulated service",
+        "agree",
+    ]
+    title = f"{replications} replications, seed {seed}. About 1 in 100 falls outside its 99% interval by chance."
+    show_table(title, headings, ([*row[:4], *map(_share, row[4:])] for row in totals.sort("model").iter_rows()))
+    say(f"\nEvery part, with its intervals: {out / FOLDER}")
+
+
+def run_reproduction(out: Path | None, all_values: bool) -> bool:
+    """Show each paper's tables. Returns whether every difference is a known one."""
+    from ...tasks.evidence.papers import PAPERS
+    from ...tasks.evidence.papers.value import DIFFERS, KNOWN, MATCHES
+
+    records = []
+    for paper, compute in PAPERS.items():
+        values = list(compute())
+        for table in dict.fromkeys(value.table for value in values):
+            its = [value for value in values if value.table == table]
+            counts = Counter(value.verdict for value in its)
+            title = f"{paper}, {table}: " + ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
+            if len(its) > 100 and not all_values:
+                its = [value for value in its if value.verdict != MATCHES] or [
+                    max(its, key=lambda v: abs(v.paper - v.ours))
+                ]
+                title += "" if len(counts) > 1 else "; the furthest off is"
+            show_table(
+                title,
+                ["", "paper", "ours", "verdict"],
+                ((v.item, f"{v.paper:.8g}", f"{v.ours:.8g}", v.verdict) for v in its),
+            )
+            for cause in dict.fromkeys(value.cause for value in its if value.verdict == KNOWN):
+                say(f"Cause: {cause}.")
+        records += [
+            (paper, v.table, v.item, float(v.paper), float(v.ours), v.verdict, v.cause if v.verdict == KNOWN else None)
+            for v in values
+        ]
+    names = ["paper", "table", "item", "paper_value", "our_value", "verdict", "cause"]
+    rows = pl.DataFrame(records, names, orient="row", infer_schema_length=None)
+    if out:
+        write_csv(rows, out / "reproduction.csv")
+    counts = Counter(rows["verdict"])
+    say(
+        f"\n{rows.height:,} values: {counts[MATCHES]:,} match, {counts[KNOWN]} differ for a known cause, "
+        f"{counts[DIFFERS]} differ otherwise."
+    )
+    return not counts[DIFFERS]
+
+
+def run_study(
+    out: Path | None, against: str, all_years: bool, max_stock: int | None, published: bool, csv: Path | None
+) -> None:
+    """Show who wins a set of scenarios, at what print price, and by which rules."""
+    from ...tasks.evidence.study import paper_grid, portfolio_study
+
+    study = portfolio_study(current_folder(out)) if out else paper_grid(against, all_years, max_stock, published)
+    wins, lines = Counter(study.costs.argmin(axis=1)), []
+    for place, choice in enumerate(study.choices):
+        ratios = study.scenarios.get_column(f"threshold {choice}", default=pl.Series([], dtype=pl.Float64))
+        lines.append([choice, wins[place], *(ratios.quantile(share) for share in (0, 0.25, 0.5, 0.75, 1))])
+    title = (
+        f"{study.scenarios.height:,} scenarios. Printing wins below the threshold, a multiple of today's print price."
+    )
+    show_table(
+        title, ["choice", "wins", "least threshold", "lower quartile", "median", "upper quartile", "most"], lines
+    )
+    leaves = study.tree()
+    title = (
+        f"Decision tree, right in {sum(leaf.share * leaf.accuracy for leaf in leaves):.1%}. "
+        "Regret is the extra cost where it is wrong."
+    )
+    show_table(
+        title, ["if", "then", "share", "accuracy", "regret"], ([*leaf[:2], *map(_share, leaf[2:])] for leaf in leaves)
+    )
+    if csv:
+        write_csv(study.scenarios, csv)

@@ -1,0 +1,1 @@
+"""History to a demand distribution per part and site."""

@@ -1,0 +1,1 @@
+"""Ways to test the advice: backtest, simulate, reproduce, study and what-if."""

@@ -1,0 +1,182 @@
+"""Replaying the published recommendations by simulation, from the published tables alone."""
+
+import hashlib
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.random import Generator
+
+from ...models.simulation import interval
+from ...models.simulation.consumables import simulate_shelf
+from ...models.simulation.remote_site import simulate_site
+from ...models.simulation.repairables import simulate_network, simulate_pool
+from ..publish.snapshots import read_published
+
+FOLDER = "simulation"
+SLACK = 0.005
+"""A prediction also agrees if it is this close: a shortage too rare to be seen leaves an interval too narrow."""
+_SLOTS = ("supply", "repair", "print", "rush")
+_PRINTED = {"no_am": (0, 0, 0), "central_am": (1, 1, 0), "local_am": (1, 0, 1), "hybrid_am": (1, 1, 1)}
+
+Row = dict[str, Any]
+
+
+class _Decision:
+    """One recommendation, or a network's, with its inputs and offers."""
+
+    def __init__(self, sites: list[Row], offers: dict[tuple[str, str], Row], discount: float) -> None:
+        self.sites, self.row, self.discount = sites, sites[0], discount
+        used = {slot: offers.get((self.row["part_id"], self.row[f"{slot}_offer_id"])) for slot in _SLOTS}
+        none = {"unit_price": 0.0, "lead_time_days": 0.0, "order_cost": 0.0, "development_cost": 0.0, "life_ratio": 1.0}
+        self.supply, self.repair, self.printer, self.rush = (offer or none for offer in used.values())
+        horizon = self.row["horizon_years"]
+        self.years = (1 - math.exp(-discount * horizon)) / discount if discount else horizon
+        self.development = sum(offer["development_cost"] for offer in used.values() if offer) / self.years
+        self.rates = np.array([site["demand_per_year"] + site["kit_demand_per_year"] for site in sites])
+        self.holding = self.supply["unit_price"] * self.row["holding_rate_per_year"]
+
+    def consumable(self, rng: Generator) -> tuple[float, float]:
+        row, supply, fast = self.row, self.supply, self.row["policy"] == "fast_resupply"
+        review = row["review_days"] if row["model"] == "periodic" else 0.0
+        review = min(review, supply["lead_time_days"]) if row["action"] == "print" else review
+        growth = row["dispersion_growth_per_day"] * (supply["lead_time_days"] + review) / supply["life_ratio"]
+        shelf = simulate_shelf(
+            rng,
+            demand_per_year=self.rates[0] / supply["life_ratio"],
+            dispersion=1 + (row["dispersion"] - 1 + growth) * row["demand_per_year"] / self.rates[0],
+            lead_days=supply["lead_time_days"],
+            level=row["stock_level"],
+            quantity=row["order_qty"],
+            review_days=review,
+            wait_days=row["allowed_wait_days"] if row["model"] == "lifecycle" else 0.0,
+            fast_lead_days=self.rush["lead_time_days"] if fast else None,
+        )
+        cost = (shelf.units - shelf.fast_units) * supply["unit_price"] + shelf.orders * supply["order_cost"]
+        cost += shelf.fast_units * (self.rush["unit_price"] + self.rush["order_cost"]) + shelf.on_hand * self.holding
+        return cost + shelf.late_unit_days * row["downtime_cost_per_day"], shelf.service
+
+    def erlang(self, rng: Generator) -> tuple[float, float]:
+        row, proactive = self.row, self.row["policy"] == "proactive"
+        pool = simulate_pool(
+            rng,
+            demand_per_year=self.rates[0],
+            level=row["stock_level"],
+            repair_days=self._days("repair_days", self.repair)[0],
+            exchange_days=self.rush["lead_time_days"],
+            go_days=row["go_days"],
+            exponential_go=row["go_distribution"] == "exponential",
+            proactive=proactive,
+        )
+        each = pool.exchanged * self.rush["unit_price"] + (1 - pool.exchanged) * self.repair["unit_price"]
+        each += (row["install_hours"] / 24 + pool.wait_days) * row["downtime_cost_per_day"]
+        return self._spares() + self.rates[0] * each, 1.0 if proactive else 1 - pool.exchanged
+
+    def metric(self, rng: Generator) -> tuple[float, float]:
+        own, sent, local = (flag * self.row["am_share"] for flag in _PRINTED[self.row["policy"]])
+        run = simulate_network(
+            rng,
+            level=np.array([site["stock_level"] for site in self.sites]),
+            demand_per_year=self.rates,
+            repair_share=np.array([site["repair_share"] for site in self.sites]),
+            repair_days=self._days("repair_days", self.repair),
+            am_repair_days=self._days("am_repair_days", self.printer),
+            ship_days=np.array([site["ship_days"] or 0.0 for site in self.sites]),
+            printed_shares=(own, sent, local),
+            purchase_days=self.supply["lead_time_days"],
+        )
+        each = (
+            run.repaired * self.repair["unit_price"]
+            + run.printed * self.printer["unit_price"]
+            + run.bought * self.supply["unit_price"]
+        )
+        return self._spares() + self.rates.sum() * each + 365 * run.backorders * self.row[
+            "downtime_cost_per_day"
+        ], run.service
+
+    def remote(self, rng: Generator) -> tuple[float, float]:
+        row, life = self.row, self.supply["life_ratio"]
+        cost, failures, served, _ = simulate_site(
+            rng,
+            systems=row["installed_base"],
+            demand_per_year=self.rates[0] / life,
+            level=row["stock_level"],
+            actions=np.array(row["actions"] or [], dtype=np.int64),
+            unit_price=self.supply["unit_price"],
+            print_price=self.printer["unit_price"] + self.printer["order_cost"],
+            life_ratio=self.printer["life_ratio"] / life,
+            expedite_price=self.rush["unit_price"] + self.rush["order_cost"],
+            discount_rate_per_year=self.discount,
+            **{name: row[name] for name in ("holding_rate_per_year", "downtime_cost_per_day", "failure_cost")},
+        )
+        return float(cost.mean()), served.sum() / failures.sum() if failures.any() else 1.0
+
+    def _days(self, column: str, offer: Row) -> np.ndarray:
+        return np.array([offer["lead_time_days"] if site[column] is None else site[column] for site in self.sites])
+
+    def _spares(self) -> float:
+        return sum(site["stock_level"] for site in self.sites) * (self.holding + self.supply["unit_price"] / self.years)
+
+
+def simulate(
+    folder: Path, seed: int, replications: int, sample: int | None, tick: Callable[[int, int], None]
+) -> pl.DataFrame:
+    """A row per recommendation, or per network: predicted and simulated cost and service, with 99% intervals."""
+    run = read_published(folder, "runs").collect().row(-1, named=True)
+    rows = read_published(folder, "recommendations").drop("reason").collect()
+    if "remote=run_to_failure" in (run["methods"] or ""):  # Its actions depend on a state that the table does not give.
+        rows = rows.filter(pl.col("model") != "remote")
+    if sample:
+        parts = rows["part_id"].unique().sort()
+        rows = rows.filter(pl.col("part_id").is_in(parts.sample(min(sample, len(parts)), seed=seed).implode()))
+    codes = pl.col("action").replace_strict({"wait": 0, "print": 1, "expedite": 2}).sort_by("days_left")
+    actions = read_published(folder, "remote_policies").group_by("part_id", "site_id").agg(actions=codes).collect()
+    rows = rows.join(read_published(folder, "stock_points").collect(), on=["part_id", "site_id"]).join(
+        actions, on=["part_id", "site_id"], how="left"
+    )
+    offers = read_published(folder, "offers").collect().join(rows, on="part_id", how="semi")
+    by_id = {(offer["part_id"], offer["offer_id"]): offer for offer in offers.iter_rows(named=True)}
+    records: list[Row] = []
+    for done, sites in _decisions(rows):
+        tick(done, rows.height)
+        records.append(
+            _compare(_Decision(sites, by_id, run["discount_rate_per_year"]), seed, replications)
+            | {"run_id": run["run_id"]}
+        )
+    return pl.DataFrame(records)
+
+
+def _decisions(rows: pl.DataFrame) -> Iterator[tuple[int, list[Row]]]:
+    sites: list[Row] = []
+    ordered = rows.with_columns(is_base=(pl.col("site_id") != pl.col("network_id")).fill_null(False))
+    for done, row in enumerate(ordered.sort("part_id", "network_id", "is_base", "site_id").iter_rows(named=True)):
+        if sites and not row["is_base"]:
+            yield done, sites
+            sites = []
+        sites.append(row)
+    if sites:
+        yield rows.height, sites
+
+
+def _compare(decision: _Decision, seed: int, replications: int) -> Row:
+    row, rates = decision.row, decision.rates
+    name = hashlib.sha256(f"{row['part_id']}\n{row['site_id']}".encode()).digest()
+    rng = np.random.default_rng([seed, *name[:8]])  # A part's draws do not depend on which others are simulated.
+    once = getattr(decision, row["model"], decision.consumable)
+    runs = np.array([once(rng) if rates.sum() else (0.0, 1.0) for _ in range(replications)]) + [decision.development, 0]
+    service = np.average([site["service_level"] for site in decision.sites], weights=rates) if rates.sum() else 1.0
+    predicted = {"annual_cost": sum(site["annual_cost"] for site in decision.sites), "service_level": float(service)}
+    record = {key: row[key] for key in ("part_id", "site_id", "model", "policy")}
+    for place, (figure, value) in enumerate(predicted.items()):
+        seen, slack = interval(runs[:, place]), SLACK * (1 if place else value)
+        record |= {
+            f"predicted_{figure}": value,
+            f"simulated_{figure}": seen.mean,
+            f"{figure}_low": seen.low,
+            f"{figure}_high": seen.high,
+        }
+        record[f"{figure}_agrees"] = bool(seen.low <= value <= seen.high or abs(seen.mean - value) <= slack)
+    return record

@@ -1,0 +1,1 @@
+"""Files and queries to validated tables."""

@@ -1,0 +1,126 @@
+"""Text files: their encoding, line ends, delimiter and quoting."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+from pathlib import Path
+
+import polars as pl
+
+from ....schemas import limits
+from ....schemas.settings import Source
+from ...findings import SparewiseError
+from .grid import Grid, check_size, numbered
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949"]
+_DELIMITERS = ",;\t|"
+
+
+def read_delimited(path: Path, source: Source) -> Grid:
+    """Every cell of a CSV-like file as text."""
+    text, doubt = _decode(path.name, path.read_bytes(), source.encoding)
+    text = text.replace("\r\n", "\n").replace("\r", "\n").removeprefix("\ufeff").rstrip("\x1a")
+    if not text or text.isspace():
+        raise SparewiseError(f"{path.name} is empty. Export it again.")
+    if len(text[: limits.LINE_BYTES + 1].partition("\n")[0]) > limits.LINE_BYTES:
+        raise SparewiseError(f"{path.name} has a line of over {limits.LINE_BYTES:,} characters. Is it a table?")
+    declared = re.match(r'"?sep=(.)"?\n', text)
+    delimiter = source.delimiter or (declared[1] if declared else _delimiter(text))
+    if '"' in text:
+        text, width = _requote(path.name, text, delimiter)
+    else:
+        width = max(line.count(delimiter) for line in io.StringIO(text)) + 1
+    rows = text.count("\n")
+    check_size(path.name, rows, width)
+    if rows * width > 4 * len(text) + 10_000_000:
+        raise SparewiseError(f"{path.name} has a line with {width:,} fields, far more than the others. Remove it.")
+    # A full-width first line makes every shorter line valid, whatever stands above the header.
+    data = (delimiter.join(f"c{i}" for i in range(width)) + "\n" + text).encode()
+    del text
+    frame = pl.read_csv(data, separator=delimiter, infer_schema=False)
+    if '="' in data[:100_000].decode(errors="ignore"):  # Excel's way to keep leading zeros: ="007".
+        frame = frame.with_columns(pl.all().str.replace(r'^="([^"]*)"$', "${1}"))
+    return Grid(path.name, numbered(path.name, frame), delimiter=delimiter, doubt=doubt)
+
+
+def _decode(name: str, data: bytes, stated: str | None) -> tuple[str, str | None]:
+    """The text, and a warning if its code page had to be guessed."""
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1")):
+        raise SparewiseError(f"{name} is a workbook or a Parquet file, not text. Give it its own extension.")
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), stated)
+    if encoding is None and data[:400].count(0) > len(data[:400]) / 4:
+        encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        mostly_utf8 = len(re.findall(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}", data[:1_000_000]))
+        if encoding or mostly_utf8 > data[:1_000_000].decode(errors="replace").count("\ufffd"):
+            raise SparewiseError(
+                f"{name}, row {line}: this is not {encoding or 'UTF-8'} text. "
+                "Save the file as UTF-8, or set `encoding` in sparewise.toml."
+            ) from None
+        guess = _code_page(data)
+        return data.decode(guess, errors="replace"), (
+            f'it is not UTF-8 and was read as {guess}. If names look wrong, set encoding = "..." in sparewise.toml.'
+        )
+    if "\x00" in text:
+        raise SparewiseError(f"{name} holds zero bytes, so it is damaged or not text. Export it again.")
+    return text, None
+
+
+def _code_page(data: bytes) -> str:
+    foreign = b"\n".join(islice((line for line in io.BytesIO(data) if not line.isascii()), 500))
+    # Western text has single accented letters; runs of them mean another alphabet.
+    runs = re.findall(rb"[\x80-\xff]+", foreign)
+    if sum(len(run) for run in runs) < 1.6 * len(runs) and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", foreign):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(foreign, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"
+
+
+def _delimiter(text: str) -> str:
+    """The candidate that splits the most lines into the same number of fields."""
+    sample = re.sub(r'"[^"]*"', "", text[:200_000]).split("\n")[:200]
+
+    def evenness(delimiter: str) -> tuple[int, bool]:
+        counts = Counter(count for line in sample if (count := line.count(delimiter)))
+        # A comma is also a decimal mark, so it loses a tie.
+        return max(counts.values(), default=0), bool(counts) != (delimiter == ",")
+
+    return max(_DELIMITERS, key=evenness)
+
+
+def _requote(name: str, text: str, delimiter: str) -> tuple[str, int]:
+    """Rewrite with strict quoting, so that an inch mark stays a character and an open quote swallows no rows."""
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, strict=True, skipinitialspace=True)
+    out, width, line = io.StringIO(), 1, 0
+    writer = csv.writer(out, delimiter=delimiter, lineterminator="\n")
+    try:
+        for fields in reader:
+            if reader.line_num > line + 1 and any(_swallows_rows(field, delimiter, width) for field in fields):
+                raise csv.Error
+            width, line = max(width, len(fields)), reader.line_num
+            writer.writerow(fields)
+    except csv.Error:
+        raise SparewiseError(
+            f'{name}, row {line + 1}: a quote (") opens a cell and does not close it properly. '
+            'Remove it, or put the cell in quotes and write the quote twice ("").'
+        ) from None
+    return out.getvalue(), width
+
+
+def _swallows_rows(field: str, delimiter: str, width: int) -> bool:
+    return "\n" in field and width > 2 and field.count(delimiter) >= (width - 1) * field.count("\n")

@@ -1,0 +1,1 @@
+"""Routing, the models' adapters, the choice, break-evens and sentences."""

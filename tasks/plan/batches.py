@@ -1,0 +1,78 @@
+"""Which parts need solving again, and how they are dealt into model tasks."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import polars as pl
+
+from ... import __version__
+from ...schemas.settings import Settings
+from .coupling import groups
+from .route import Routed
+
+
+@dataclass
+class Batch:
+    """One model task's whole input, so that a worker needs no disk."""
+
+    name: str
+    routed: Routed
+    settings: Settings
+    version: str
+
+
+@cache
+def model_version() -> str:
+    """Changes whenever the code behind a result does, released or not."""
+    root = Path(__file__).parents[2]
+    files = sorted(path for folder in ("models", "tasks", "schemas") for path in (root / folder).rglob("*.py"))
+    return f"{__version__}+{hashlib.sha256(b''.join(path.read_bytes() for path in files)).hexdigest()[:12]}"
+
+
+def fingerprints(routed: Routed, settings: Settings) -> pl.DataFrame:
+    """Each part's `group`, `model`, and a `fingerprint` of everything that its group's results depend on."""
+    points = routed.points.drop("current_stock").join(routed.fleets, on="fleet_id", how="left")
+    points = points.with_columns(method=pl.col("model").replace_strict(settings.methods.model_dump()))
+    frames = (points, routed.offers.drop("row", "valid_from"), routed.kits)
+    hashes = pl.concat(
+        frame.select("part_id").with_columns(hash=frame.hash_rows(seed)) for seed, frame in enumerate(frames)
+    )
+    parts = groups(routed)
+    # Sums wrap around, and do not depend on the order of rows.
+    totals = hashes.join(parts, on="part_id").group_by("group").agg(pl.col("hash").sum())
+    context = pl.lit(model_version() + settings.for_models() + pl.__version__)
+    totals = totals.select("group", fingerprint=pl.struct("hash", context=context).hash().reinterpret(signed=True))
+    return parts.join(totals, on="group", maintain_order="left")
+
+
+def stale(parts: pl.DataFrame, stored: pl.DataFrame) -> pl.DataFrame:
+    """The parts of every group in which some part's stored results are missing or out of date."""
+    changed = parts.join(stored, on=["part_id", "fingerprint"], how="anti")
+    return parts.join(changed, on="group", how="semi", maintain_order="left")
+
+
+def batches(routed: Routed, parts: pl.DataFrame, settings: Settings) -> Iterator[Batch]:
+    """Some parts in batches of whole groups, of one model where possible."""
+    parts = parts.with_columns(pl.col("model").min().over("group")).sort("model", "group", "part_id")
+    size = settings.execution.chunk_parts
+    parts = parts.with_columns(place=pl.int_range(pl.len()).over("model"))
+    # Networks take longest, so their chunks are smaller.
+    size_here = pl.when(pl.col("model") == "metric").then(max(1, size // 5)).otherwise(size)
+    parts = parts.with_columns(chunk=pl.col("place").min().over("group") // size_here)
+    parts = parts.with_columns(batch=pl.struct("model", "chunk").rle_id())
+    listing = parts.group_by("batch", maintain_order=True).agg(pl.col("model").first(), pl.len(), pl.col("place").min())
+    frames = (routed.points, routed.offers, routed.kits)
+    numbers = [
+        rows.select("part_id").join(parts, on="part_id", how="left", maintain_order="left")["batch"] for rows in frames
+    ]
+    for number, model, count, first in listing.iter_rows():
+        points, offers, kits = (rows.filter(column == number) for rows, column in zip(frames, numbers, strict=True))
+        yield Batch(
+            f"{model}: parts {first + 1:,}-{first + count:,}",
+            Routed(points, offers, routed.fleets, kits),
+            settings,
+            model_version(),
+        )

@@ -1,0 +1,79 @@
+"""The evaluate step: one batch through its models. A part on which a model fails is rejected alone."""
+
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from ...schemas.settings import Settings
+from ..findings import SparewiseError
+from .adapters import MODELS
+from .batches import Batch, model_version
+from .portfolio import share_stock
+from .problem import TooLarge
+from .route import Routed
+from .tabulate import tabulate
+
+_MOST_FAILURES = 20
+"""More failing parts than this in one batch point at the program or the machine, not at the parts."""
+
+
+@dataclass
+class Evaluated:
+    """A batch's result tables, and why some of its parts have none."""
+
+    parts: int
+    tables: dict[str, pl.DataFrame] = field(default_factory=dict)
+    failures: dict[str, str] = field(default_factory=dict)
+
+
+def evaluate(batch: Batch) -> Evaluated:
+    """Solve a batch, leaving out the parts that cannot be."""
+    if batch.version != model_version():
+        raise SparewiseError(
+            f"A worker has Sparewise {model_version()}, and the flow {batch.version}. Install the same on both."
+        )
+    parts = batch.routed.points["part_id"].unique(maintain_order=True)
+    result = Evaluated(len(parts))
+    while len(left := parts.filter(~parts.is_in(list(result.failures)))):
+        routed = batch.routed.only(left) if result.failures else batch.routed
+        try:
+            result.tables = solve(routed, batch.settings)
+            break
+        except TooLarge as error:
+            result.failures |= dict.fromkeys(error.parts, str(error))
+        except (MemoryError, OSError):
+            raise
+        except Exception:
+            culprits: dict[str, str] = {}
+            _find_culprits(routed, left, batch.settings, culprits)
+            if not culprits or len(culprits) > _MOST_FAILURES or len(culprits) == len(parts) > 2:
+                raise
+            result.failures |= culprits
+    return result
+
+
+def solve(routed: Routed, settings: Settings) -> dict[str, pl.DataFrame]:
+    """Every result table for some parts, which must be whole groups."""
+    present = set(routed.points["model"])
+    problems = [adapter(routed, settings) for name, adapter in MODELS.items() if name in present]
+    solved = [(problem, problem.decide()) for problem in problems]
+    share_stock(solved, settings)
+    tables = [tabulate(problem, solution) for problem, solution in solved]
+    return {name: pl.concat(each[name] for each in tables if name in each) for name in set().union(*tables)}
+
+
+def _find_culprits(routed: Routed, parts: pl.Series, settings: Settings, culprits: dict[str, str]) -> None:
+    """Halve a failing set of parts until the failing ones stand alone."""
+    try:
+        solve(routed.only(parts), settings)
+    except (MemoryError, OSError):
+        raise
+    except Exception as error:
+        if len(parts) == 1:
+            culprits[parts[0]] = (
+                f"its model failed ({type(error).__name__}: {error}). Check its figures for an extreme value."
+            )
+            return
+        for half in (parts[: len(parts) // 2], parts[len(parts) // 2 :]):
+            if len(culprits) <= _MOST_FAILURES:
+                _find_culprits(routed, half, settings, culprits)

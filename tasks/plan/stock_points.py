@@ -1,0 +1,99 @@
+"""Where each part is stocked, and its demand there."""
+
+import polars as pl
+
+from ...schemas.inputs import NO_SITE
+from ..findings import Findings
+from ..ingest.read import Portfolio
+
+KEY = ["part_id", "site_id"]
+_SPREAD = ["dispersion", "dispersion_growth_per_day"]
+
+
+def stock_points(portfolio: Portfolio, estimates: pl.DataFrame) -> pl.DataFrame:
+    """A row per part and site with the columns of both. `demand_per_year` is null where nothing gives it."""
+    tables, findings = portfolio.tables, portfolio.findings
+    history = estimates.select(*KEY, *_SPREAD, "demand_class", "periods_with_demand", estimated="demand_per_year")
+    unsited = history.filter(pl.col("site_id") == NO_SITE).drop("site_id")
+    sited = history.filter(pl.col("site_id") != NO_SITE)
+    mixed = tables["parts"].join(unsited, on="part_id", how="semi").join(sited, on="part_id", how="semi")
+    problem = "some of this part's demand rows name a site and some do not. Give each a site_id."
+    findings.reject(mixed.filter(pl.col("demand_per_year").is_null()).drop("row"), "demand", "site_id", problem)
+
+    local = (
+        tables["part_sites"]
+        .drop("row")
+        .rename({name: f"site_{name}" for name in ("demand_per_year", "current_stock", "max_stock")})
+    )
+    places = pl.concat([local.select(KEY), sited.select(KEY)]).unique()
+    kit_rates = tables["kits"].group_by("part_id").agg(kit_demand_per_year=pl.col("jobs_per_year").sort().sum())
+    points = (
+        tables["parts"]
+        .join(places, on="part_id", how="left")
+        .with_columns(pl.col("site_id").fill_null(NO_SITE))
+        .join(local, on=KEY, how="left")
+        .join(sited, on=KEY, how="left")
+        .join(unsited, on="part_id", how="left", suffix="_all")
+        .join(kit_rates, on="part_id", how="left")
+        .sort(KEY)
+        .with_columns(sites=pl.len().over("part_id"))
+    )
+    points = _with_demand(points, findings)
+    alone = pl.col("sites") == 1
+    return points.with_columns(
+        pl.col("kit_demand_per_year").fill_null(0),
+        part_max_stock="max_stock",
+        max_stock=pl.coalesce("site_max_stock", "max_stock"),
+        current_stock=pl.coalesce("site_current_stock", pl.when(alone).then("current_stock")),
+    )
+
+
+def _with_demand(points: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    """A site's stated rate, else its share of the part's, else its history, else its share of the part's history."""
+    local, whole = pl.col("site_demand_per_year"), pl.col("demand_per_year")
+    points = points.with_columns(
+        open_sites=local.is_null().sum().over("part_id"),
+        stated_elsewhere=local.sum().over("part_id"),
+        by_base=pl.when(local.is_null()).then("installed_base").cast(pl.Float64),
+        by_history=pl.when(local.is_null()).then("estimated"),
+    )
+    shares = [(pl.col(name) / pl.col(name).sum().over("part_id")).fill_nan(None) for name in ("by_base", "by_history")]
+    has_base = pl.col("by_base").sum().over("part_id") > 0
+    has_history = pl.col("by_history").sum().over("part_id") > 0
+    share = (
+        pl.when(pl.col("open_sites") == 1)
+        .then(1.0)
+        .when(has_base)
+        .then(shares[0].fill_null(0))
+        .when(has_history)
+        .then(shares[1].fill_null(0))
+    )
+    points = points.with_columns(share=share)
+
+    def remainder(total: pl.Expr) -> pl.Expr:
+        left = (total - pl.col("stated_elsewhere")).clip(0)
+        return pl.when(left < 1e-9 * total).then(0.0).when(total == 0).then(0.0).otherwise(left * pl.col("share"))
+
+    stated = pl.coalesce(local, remainder(whole))
+    past = pl.when(whole.is_null()).then(pl.coalesce("estimated", remainder(pl.col("estimated_all"))))
+    points = points.with_columns(stated=stated, past=past)
+    unsplit = pl.col("stated").is_null() & pl.col("past").is_null() & pl.coalesce(whole, "estimated_all").is_not_null()
+    problem = (
+        "this part is at several sites, and its demand is for all together. "
+        "Give each a demand_per_year or installed_base."
+    )
+    findings.reject(points.filter(unsplit), "parts", "demand_per_year", problem)
+    from_history = pl.col("stated").is_null() & pl.col("past").is_not_null()
+    # Splitting a history splits its orders, not their sizes; the rate's uncertainty scales with the share.
+    growth = pl.coalesce("dispersion_growth_per_day", pl.col("dispersion_growth_per_day_all") * pl.col("share"))
+    return points.with_columns(
+        demand_per_year=pl.coalesce("stated", "past"),
+        demand_source=pl.when(from_history)
+        .then(pl.lit("history"))
+        .when(pl.col("stated").is_null())
+        .then(pl.lit("none"))
+        .otherwise(pl.lit("stated")),
+        dispersion=pl.when(from_history).then(pl.coalesce("dispersion", "dispersion_all")).otherwise(1.0),
+        dispersion_growth_per_day=pl.when(from_history).then(growth.fill_null(0)).otherwise(0.0),
+        periods_with_demand=pl.when(from_history).then(pl.coalesce("periods_with_demand", "periods_with_demand_all")),
+    )

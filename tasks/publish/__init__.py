@@ -1,0 +1,1 @@
+"""Snapshots, PostgreSQL, the report, the workbook and notifications."""

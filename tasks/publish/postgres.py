@@ -1,0 +1,77 @@
+"""Publishing a snapshot to PostgreSQL in one transaction."""
+
+import io
+import os
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+import pyarrow.parquet as pq
+
+from ...schemas.column import Table
+from ...schemas.published import PUBLISHED, columns_of
+from ...schemas.stored import SQL_TYPES, definitions, quoted
+from ...schemas.views import VIEWS
+from ..findings import SparewiseError
+from ..ingest.postgres_link import connect
+from .publish import literal
+
+ADDRESS_VARIABLE = "SPAREWISE_POSTGRES_URL"
+SCHEMA_VARIABLE = "SPAREWISE_POSTGRES_SCHEMA"
+
+
+def is_wanted() -> bool:
+    """Whether the environment names a database."""
+    return bool(os.environ.get(ADDRESS_VARIABLE))
+
+
+def publish_to_postgres(snapshot: Path) -> None:
+    """Replace every table's rows. The tables themselves stay, and with them users' views and grants."""
+    schema = os.environ.get(SCHEMA_VARIABLE, "sparewise")
+    name = '"' + schema.replace('"', '""') + '"'
+    with connect(ADDRESS_VARIABLE, "PostgreSQL was not updated") as connection:
+        connection.execute("SET LOCAL lock_timeout = '60s'")
+        connection.execute("SELECT pg_advisory_xact_lock(hashtext(%s))", [f"sparewise {schema}"])
+        if not connection.execute("SELECT 1 FROM pg_namespace WHERE nspname = %s", [schema]).fetchall():
+            connection.execute(f"CREATE SCHEMA {name}")
+        connection.execute(f"SET LOCAL search_path = {name}")
+        listing = "SELECT table_name, column_name FROM information_schema.columns WHERE table_schema = %s"
+        existing = set(connection.execute(listing, [schema]).fetchall())
+        for table in PUBLISHED.values():
+            _prepare(connection, table, existing)
+            # TRUNCATE would block dashboards, and show an empty table to those that started earlier.
+            connection.execute(f"DELETE FROM {table.name}")
+            _load(connection, table, snapshot)
+        for view_name, view in VIEWS.items():
+            if (view_name, "run_id") not in existing:
+                connection.execute(
+                    f"CREATE VIEW {view_name} AS {view.sql}; COMMENT ON VIEW {view_name} IS {literal(view.meaning)}"
+                )
+
+
+def _prepare(connection: Any, table: Table, existing: set[tuple[str, str]]) -> None:
+    """Create what is missing, and lock nothing that is not."""
+    missing = [column for column in columns_of(table) if (table.name, column.name) not in existing]
+    if len(missing) == len(columns_of(table)):
+        connection.execute(f"CREATE TABLE {table.name} ({definitions(columns_of(table))})")
+        connection.execute(f"COMMENT ON TABLE {table.name} IS {literal(table.meaning)}")
+    elif (table.name, "run_id") not in existing:
+        raise SparewiseError(
+            f"PostgreSQL was not updated: its table {table.name} is not ours. Set {SCHEMA_VARIABLE} to another schema."
+        )
+    for column in missing:
+        connection.execute(
+            f'ALTER TABLE {table.name} ADD COLUMN IF NOT EXISTS "{column.name}" {SQL_TYPES[column.kind]}'
+        )
+        connection.execute(f'COMMENT ON COLUMN {table.name}."{column.name}" IS {literal(column.meaning)}')
+
+
+def _load(connection: Any, table: Table, snapshot: Path) -> None:
+    names = [column.name for column in columns_of(table)]
+    with connection.cursor().copy(f"COPY {table.name} ({quoted(names)}) FROM STDIN (FORMAT csv)") as copy:
+        for batch in pq.ParquetFile(snapshot / f"{table.name}.parquet").iter_batches(50_000, columns=names):
+            text = io.BytesIO()
+            pl.DataFrame(batch).with_columns(pl.col(pl.String).str.replace_all("\x00", "")).write_csv(
+                text, include_header=False
+            )
+            copy.write(text.getvalue())

@@ -1,0 +1,89 @@
+"""The publish step: the warehouse's present rows as a snapshot, which then becomes `current/`."""
+
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import duckdb
+
+from ...schemas.column import Table
+from ...schemas.published import PUBLISHED, columns_of
+from ...schemas.stored import definitions, quoted
+from ...schemas.views import VIEWS
+from ..store.warehouse import Warehouse
+from .report import write_report
+from .snapshots import new_snapshot, switch
+
+RESULTS_FILE = "results.duckdb"
+
+_FRONTIERS = """
+    WITH numbered AS (
+        SELECT *, CASE WHEN step = 0 THEN 0
+                  ELSE dense_rank() OVER (PARTITION BY step = 0 ORDER BY price, part_id, network_id, step) END AS point
+        FROM now_network_steps),
+    totals AS (
+        SELECT point, sum(sum(added_investment::DECIMAL(38, 9))) OVER (ORDER BY point)::DOUBLE AS stock_investment,
+               sum(sum(added_backorders::DECIMAL(38, 15))) OVER (ORDER BY point)::DOUBLE AS expected_backorders
+        FROM numbered GROUP BY point),
+    chosen AS (
+        SELECT max(point) AS point FROM totals WHERE stock_investment <=
+            (SELECT sum(stock_investment) * (1 + 1e-9) FROM now_recommendations WHERE model = 'metric'))
+    SELECT 'metric' AS kind, 'metric' AS frontier_id, point, part_id, site_id, offer_id, policy, stock_level,
+           stock_investment, expected_backorders, point = (SELECT point FROM chosen) AS is_chosen
+    FROM numbered JOIN totals USING (point)
+    UNION ALL BY NAME SELECT * FROM now_frontiers"""
+_DERIVED = {
+    "frontiers": _FRONTIERS,
+    "suppliers": """SELECT supplier, count(*) AS offers, count(DISTINCT part_id) AS parts
+                    FROM now_offers WHERE supplier IS NOT NULL GROUP BY supplier""",
+    "change_history": """SELECT run_id AS changed_in_run_id, * EXCLUDE (run_id) FROM changes WHERE run_id IN
+                         (SELECT run_id FROM runs WHERE status <> 'failed' ORDER BY run_id DESC LIMIT 30)""",
+    "runs": "SELECT * REPLACE (replace(status, 'running', 'published') AS status) FROM runs",
+}
+
+
+def literal(text: object) -> str:
+    """Text as a string in SQL."""
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def publish(warehouse: Warehouse, run: int, out: Path, seconds: dict[str, float]) -> None:
+    """Write every table, `results.duckdb` and the report, then switch."""
+    started, folder, db = time.perf_counter(), new_snapshot(out, run), warehouse.db
+    db.execute(f"ATTACH {literal(folder / RESULTS_FILE)} AS results (STORAGE_VERSION 'v1.0.0')")
+    try:
+        tables = [name for name in PUBLISHED if name != "runs"]
+        warehouse.for_each(tables, lambda own, name: _copy(own, PUBLISHED[name], run, folder))
+        warehouse.update_run(run, **seconds, publish_seconds=time.perf_counter() - started)
+        _copy(warehouse, PUBLISHED["runs"], run, folder)
+        db.execute("USE results")
+        for name, view in VIEWS.items():
+            db.execute(f"CREATE VIEW {name} AS {view.sql}; COMMENT ON VIEW {name} IS {literal(view.meaning)}")
+            db.execute(f"COPY (FROM {name} ORDER BY ALL) TO {literal(folder / f'{name}.parquet')}")
+        write_report(db, folder / "report.html", out)
+        db.execute("CHECKPOINT results")
+    finally:
+        _detach(warehouse)
+    switch(out, folder)
+    warehouse.update_run(run, status="published")
+
+
+def _copy(warehouse: Warehouse, table: Table, run: int, folder: Path) -> None:
+    name, columns = table.name, columns_of(table)
+    source = _DERIVED.get(name, f"FROM now_{name}")
+    values = quoted(table.names) if name == "runs" else f"{run}, {quoted(table.names)}"
+    statements = [
+        f"CREATE TABLE results.{name} ({definitions(columns)})",
+        f"COMMENT ON TABLE results.{name} IS {literal(table.meaning)}",
+        *(f'COMMENT ON COLUMN results.{name}."{column.name}" IS {literal(column.meaning)}' for column in columns),
+        f"INSERT INTO results.{name} SELECT {values} FROM ({source}) ORDER BY {quoted(table.key)}",
+        f"COPY results.{name} TO {literal(folder / f'{name}.parquet')}",
+    ]
+    warehouse.db.execute(";".join(statements))
+
+
+def _detach(warehouse: Warehouse) -> None:
+    with suppress(duckdb.Error):
+        warehouse.db.rollback()
+    with suppress(duckdb.Error):
+        warehouse.db.execute("USE warehouse; DETACH results")

@@ -1,0 +1,185 @@
+"""What the report shows, and how much of it. The rest stays in the tables."""
+
+import datetime as dt
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from ....schemas.results import COST_SPLIT
+
+Connection = duckdb.DuckDBPyConnection
+
+LISTED = 120_000
+"""Rows in the table of parts."""
+DETAILED = 5_000
+"""Parts whose options and break-evens can be opened."""
+_DETAILED_ROWS = 30_000
+_LINES = 200
+_CURVES, _CURVE_POINTS = 60, 300
+_PLACE = "coalesce(network_id, site_id)"
+
+
+def overview(db: Connection, out: Path) -> dict[str, Any]:
+    """What the page's template fills in."""
+
+    def rows(sql: str) -> list[dict[str, Any]]:
+        return db.sql(sql).pl().to_dicts()
+
+    def lines(table: str, order: str) -> dict[str, Any]:
+        count = rows(f"SELECT count(*) AS n FROM {table}")[0]["n"]
+        return {"rows": rows(f"FROM {table} ORDER BY {order} LIMIT {_LINES}"), "count": count}
+
+    runs = rows("FROM runs WHERE status = 'published' ORDER BY run_id DESC LIMIT 2")
+    totals = rows(
+        f"""SELECT count(DISTINCT part_id) FILTER (NOT feasible) AS infeasible,
+                   count(DISTINCT part_id) FILTER (near_break_even) AS near,
+                   count(DISTINCT part_id) FILTER (is_estimated) AS estimated,
+                   count(*) FILTER ({_PLACE} = site_id) AS decisions FROM recommendations"""
+    )[0]
+    return totals | {
+        "run": runs[0],
+        "is_first": len(runs) == 1,
+        "actions": rows(
+            "SELECT action, count(DISTINCT part_id) AS parts FROM recommendations GROUP BY 1 ORDER BY 2 DESC, 1"
+        ),
+        "best": rows(
+            f"""SELECT part_id, description, saving, reason
+                FROM (SELECT part_id, sum(annual_saving) AS saving FROM recommendations GROUP BY 1
+                      HAVING saving > 0.005 ORDER BY 2 DESC, 1 LIMIT 5)
+                JOIN parts USING (part_id) JOIN recommendations USING (part_id) WHERE {_PLACE} = site_id
+                QUALIFY row_number() OVER (PARTITION BY part_id ORDER BY annual_saving DESC, site_id) = 1
+                ORDER BY saving DESC, part_id"""
+        ),
+        "changes": lines("changes", "change <> 'flipped', abs(annual_cost_change) DESC, part_id, site_id"),
+        "rejects": lines("rejects", '"table", "row", message'),
+        "warnings": lines("warnings", '"row" IS NOT NULL, "table", "row", message'),
+        "fleets": lines("fleet_results", "target_met, fleet_id"),
+        "kits": lines("kit_results", "on_time_rate >= service_target, kit_id"),
+        "printers": db.sql(f"FROM printer_cases ORDER BY network_id, printers, scenario LIMIT {_LINES}").pl(),
+        "calendars": _calendars(db),
+        "materials": {row["site_id"]: row for row in rows("FROM site_materials")},
+        **_service(db, out),
+    }
+
+
+def listed_parts(db: Connection) -> pl.DataFrame:
+    """A row per part and site, or part and network; first those that need a look, then by saving and cost."""
+    return db.sql(
+        f"""WITH decided AS (
+                SELECT r.part_id, coalesce(r.network_id, r.site_id) AS place, r.model, action, supplier,
+                       is_estimated AS estimated, NOT feasible AS infeasible, near_break_even AS near,
+                       sum(stock_level)::BIGINT AS stock, sum(annual_cost) AS cost, sum(annual_saving) AS saving,
+                       CASE WHEN count(*) > 1 AND sum(demand_per_year) > 0
+                            THEN sum(service_level * demand_per_year) / sum(demand_per_year)
+                            ELSE min(service_level) END AS service
+                FROM recommendations r JOIN stock_points USING (part_id, site_id) GROUP BY ALL)
+            SELECT decided.* REPLACE (estimated::INT AS estimated, infeasible::INT AS infeasible, near::INT AS near),
+                   left(description, 120) AS description,
+                   (part_id IN (SELECT part_id FROM changes))::INT AS changed
+            FROM decided JOIN parts USING (part_id)
+            ORDER BY part_id IN (SELECT part_id FROM changes WHERE change = 'flipped') DESC, infeasible DESC,
+                     saving DESC NULLS LAST, cost DESC, part_id, place
+            LIMIT {LISTED}"""
+    ).pl()
+
+
+def details(db: Connection, parts: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """Reasons, options, break-evens and calendars of the first parts listed, and of those with the largest savings."""
+    ids = pl.concat([parts.top_k(_LINES, by=["saving", "part_id"]), parts.head(DETAILED)])["part_id"]
+    db.register("opened", ids.unique(maintain_order=True).head(DETAILED).to_frame().with_row_index("turn"))
+    # A part at hundreds of sites takes the room of hundreds of parts.
+    fitting = db.sql(
+        f"""SELECT part_id FROM recommendations JOIN opened USING (part_id) GROUP BY part_id, turn
+            QUALIFY sum(count(*)) OVER (ORDER BY turn) <= {_DETAILED_ROWS}"""
+    ).pl()
+    db.register("opened", fitting)
+    costs = ", ".join(f"sum({name}) AS {name.partition('_')[0]}" for name in COST_SPLIT)
+    among = "SEMI JOIN opened USING (part_id)"
+    queries = {
+        "reasons": f"""SELECT part_id, {_PLACE} AS place, site_id, stock_level, service_level, reason
+                       FROM recommendations {among} ORDER BY part_id, place, site_id <> place, site_id""",
+        "options": f"""FROM (SELECT part_id, {_PLACE} AS place, offer_id, policy, is_chosen, is_baseline, feasible,
+                                    note, is_estimated, nullif(rush_offer_id, offer_id) AS rush, option_number,
+                                    sum(stock_level)::BIGINT AS stock, sum(annual_cost) AS total, {costs}
+                             FROM options {among} GROUP BY ALL)
+                       QUALIFY is_baseline OR 12 >= row_number() OVER (
+                           PARTITION BY part_id, place ORDER BY is_chosen DESC, feasible DESC, total, option_number)
+                       ORDER BY part_id, place, is_chosen DESC, feasible DESC, total, option_number""",
+        "bounds": f"""SELECT part_id, site_id AS place, b.offer_id, parameter, current_value, lower, upper,
+                             choice_below, choice_above
+                      FROM break_evens b {among} JOIN recommendations USING (part_id, site_id)
+                      WHERE {_PLACE} = site_id AND coalesce(lower, upper) IS NOT NULL
+                      ORDER BY part_id, place, margin, b.offer_id, parameter""",
+        "stretches": _stretches(f"remote_policies {among}"),
+    }
+    tables = {name: db.sql(sql).pl() for name, sql in queries.items()}
+    db.unregister("opened")
+    return tables
+
+
+def curves(db: Connection) -> pl.DataFrame:
+    """Each frontier, thinned to points that keep its ends and its chosen point."""
+    return db.sql(
+        f"""WITH points AS (
+                SELECT DISTINCT kind, frontier_id, point, coalesce(annual_cost, stock_investment) AS money, is_chosen,
+                       coalesce(availability, service_level, expected_backorders) AS result
+                FROM frontiers SEMI JOIN (SELECT DISTINCT kind, frontier_id FROM frontiers WHERE point = 0
+                                          ORDER BY kind = 'fleet', frontier_id LIMIT {_CURVES})
+                USING (kind, frontier_id))
+            SELECT * FROM points WINDOW curve AS (PARTITION BY kind, frontier_id)
+            QUALIFY is_chosen OR point = max(point) OVER curve
+                    OR point % (1 + max(point) OVER curve // {_CURVE_POINTS}) = 0
+            ORDER BY kind, frontier_id, point"""
+    ).pl()
+
+
+def _stretches(policies: str) -> str:
+    """SQL for the runs of days that have one action."""
+    return f"""SELECT part_id, site_id AS place, action, min(days_left) AS first, max(days_left) AS last
+               FROM (SELECT *, days_left - row_number() OVER (PARTITION BY part_id, site_id, action ORDER BY days_left)
+                               AS stretch FROM {policies})
+               GROUP BY part_id, site_id, action, stretch ORDER BY place, part_id, first"""
+
+
+def _calendars(db: Connection) -> dict[str, Any]:
+    """The action calendar of the remote parts that do anything but wait."""
+    acting = "SELECT part_id, site_id FROM recommendations WHERE model = 'remote' AND policy <> 'wait'"
+    shown = f"({acting} ORDER BY annual_saving DESC, part_id, site_id LIMIT {_LINES})"
+    stretches = db.sql(
+        f"""SELECT s.*, description, stock_level
+            FROM ({_stretches(f"remote_policies SEMI JOIN {shown} USING (part_id, site_id)")}) s
+            JOIN parts USING (part_id) JOIN recommendations r ON r.part_id = s.part_id AND r.site_id = s.place
+            ORDER BY place, s.part_id, first"""
+    ).pl()
+    sites: dict[str, dict[str, list[dict[str, Any]]]] = {}
+    for row in stretches.iter_rows(named=True):
+        sites.setdefault(row["place"], {}).setdefault(row["part_id"], []).append(row)
+    return {"sites": sites, "left_out": max(0, db.sql(f"SELECT count(*) FROM ({acting})").fetchall()[0][0] - _LINES)}
+
+
+def _service(db: Connection, out: Path) -> dict[str, Any]:
+    """Promised against delivered: the run's own calibration, and the last backtest if there was one."""
+    tests = db.sql(
+        """SELECT 'Before calibration' AS test, promised, delivered_before AS delivered, NULL::DOUBLE AS investment
+           FROM calibration WHERE delivered IS NOT NULL
+           UNION ALL SELECT 'After calibration', promised, delivered, NULL FROM calibration WHERE delivered IS NOT NULL
+           ORDER BY test DESC"""
+    ).pl()
+    saved = out / "backtest" / "summary.parquet"
+    names = {"sparewise": "Sparewise", "poisson": "plain Poisson", "current_stock": "your current stock"}
+    try:
+        backtest = (
+            pl.read_parquet(saved, glob=False)
+            .filter(pl.col("demand_class") == "all")
+            .select(
+                test="Backtest: " + pl.col("method").replace(names),
+                promised="promised_by_units",
+                delivered="delivered_by_units",
+                investment="stock_investment",
+            )
+        )
+        return {"service": pl.concat([tests, backtest]), "backtested": dt.date.fromtimestamp(saved.stat().st_mtime)}
+    except (OSError, pl.exceptions.PolarsError):  # A missing or damaged backtest must not stop a run.
+        return {"service": tests, "backtested": None}

@@ -1,0 +1,136 @@
+"""What a run found, in a few lines: for the terminal, Prefect and the webhook."""
+
+import json
+import os
+import urllib.request
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from ...schemas.settings import Settings
+from ..wording import amount, counted
+from .snapshots import CURRENT, current_folder, read_published
+
+WEBHOOK_VARIABLE = "SPAREWISE_WEBHOOK_URL"
+
+
+@dataclass
+class Results:
+    """A published run. `results["recommendations"]` is that table, and so on for every table and view."""
+
+    out: Path
+    folder: Path
+    notices: list[str] = field(default_factory=list)
+
+    def __getitem__(self, table: str) -> pl.DataFrame:
+        if not (self.folder / f"{table}.parquet").exists():
+            raise KeyError(
+                f"{table} is not among: {', '.join(sorted(path.stem for path in self.folder.glob('*.parquet')))}"
+            )
+        return read_published(self.folder, table).collect()
+
+    @property
+    def run(self) -> dict[str, Any]:
+        """Its row of `runs`."""
+        return self["runs"].row(-1, named=True)
+
+    def summary(self) -> list[str]:
+        """The lines that the command prints."""
+        run, recommendations = self.run, read_published(self.folder, "recommendations")
+        unit = f"{run['currency']} " if run["currency"] else ""
+        models = recommendations.group_by("model").agg(pl.col("part_id").n_unique()).sort("model").collect()
+        planned = run["parts_evaluated"] + run["parts_reused"]
+        lines = [
+            f"Run {run['run_id']} as of {run['as_of']}: {counted(planned, 'part')} planned "
+            f"({run['parts_evaluated']:,} evaluated, {run['parts_reused']:,} reused), "
+            f"{run['parts_rejected']:,} rejected.",
+            "By model: " + ", ".join(f"{model} {count:,}" for model, count in models.iter_rows()) + ".",
+            f"Cost {unit}{amount(run['annual_cost'])} a year, saving {unit}{amount(run['annual_saving'] or 0)} a year; "
+            f"stock {unit}{amount(run['stock_investment'])}.",
+        ]
+        for test in self["calibration"].drop_nulls("delivered").iter_rows(named=True):
+            lines.append(
+                f"Demand calibration: inside the history, a promise of {test['promised']:.1%} delivered "
+                f"{test['delivered']:.1%} "
+                f"({test['delivered_before']:.1%} uncalibrated; size factor {test['size_factor']:g}, "
+                f"rate factor {test['rate_factor']:g})."
+            )
+        if (
+            infeasible := recommendations.filter(~pl.col("feasible"))
+            .select(pl.col("part_id").n_unique())
+            .collect()
+            .item()
+        ):
+            lines.append(
+                f"{counted(infeasible, 'part')} cannot meet the target within max_stock; the nearest option is given."
+            )
+        best = (
+            recommendations.group_by("part_id")
+            .agg(pl.col("annual_saving").sum(), pl.col("reason").first())
+            .filter(pl.col("annual_saving") > 0.005)
+            .top_k(5, by=["annual_saving", "part_id"])
+            .sort("annual_saving", descending=True)
+            .collect()
+        )
+        lines += _section(
+            "Largest savings",
+            [
+                f"{part}: {reason.partition('; holds')[0].partition('. Model')[0]}"
+                for part, _, reason in best.iter_rows()
+            ],
+        )
+        changes = self["changes"].sort(pl.col("change") != "flipped", maintain_order=True)
+        lines += _section(
+            f"Changes ({changes.height:,})",
+            [f"{row['part_id']}: {row['message']}" for row in changes.head(5).iter_rows(named=True)],
+        )
+        for title, table in (("Rejected rows", "rejects"), ("Warnings", "warnings")):
+            messages = self[table]["message"]
+            more = [f"... and {len(messages) - 5:,} more in {table}.parquet and the report."] * (len(messages) > 5)
+            lines += _section(f"{title} ({len(messages):,})", [*messages.head(5), *more])
+        return [
+            *lines,
+            "",
+            *self.notices,
+            f"Results: {self.out / CURRENT}",
+            f"Report:  {self.out / CURRENT / 'report.html'}",
+        ]
+
+
+def load(out: str | Path) -> Results:
+    """The results that are current in an output folder."""
+    return Results(Path(out), current_folder(Path(out)))
+
+
+def _section(title: str, lines: list[str]) -> list[str]:
+    return ["", f"{title}:", *(f"  {line}" for line in lines)] if lines else []
+
+
+def flips_message(results: Results) -> str | None:
+    """What the webhook is told, if any recommendation flipped."""
+    flips = (
+        results["changes"].filter(pl.col("change") == "flipped").unique("part_id", keep="first", maintain_order=True)
+    )
+    lines = [f"{row['part_id']}: {row['message']}"[:300] for row in flips.head(5).iter_rows(named=True)]
+    return (
+        "\n".join([f"Sparewise run {results.run['run_id']}: {counted(flips.height, 'part')} flipped.", *lines])
+        if lines
+        else None
+    )
+
+
+def notify(settings: Settings, text: str | None) -> list[str]:
+    """Post to the webhook, if any. Returns a notice if that fails, without the address, which is often a secret."""
+    address = os.environ.get(WEBHOOK_VARIABLE) or settings.webhook_url
+    if not address or not text:
+        return []
+    try:
+        request = urllib.request.Request(
+            address, json.dumps({"text": text[:2000]}).encode(), {"Content-Type": "application/json"}
+        )
+        with urllib.request.urlopen(request, timeout=10):
+            return []
+    except Exception as error:  # A webhook's trouble must never undo a run.
+        return [f"The webhook could not be reached ({getattr(error, 'code', type(error).__name__)})."]

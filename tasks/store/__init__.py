@@ -1,0 +1,1 @@
+"""The warehouse, its formats, the journal of runs, and what changed."""

@@ -1,0 +1,99 @@
+"""Which recommendations moved in a run, and which inputs moved them."""
+
+from typing import Any
+
+import polars as pl
+
+from ...schemas.inputs import NO_SITE
+from ...schemas.published import CHANGES, OFFERS, STOCK_POINTS
+from ..plan.problem import SLOTS
+from .warehouse import Warehouse
+
+_CHOICE = ["model", "policy", *(f"{slot}_offer_id" for slot in SLOTS)]
+_WORDS = {
+    "unit_price": ("price", ""),
+    "lead_time_days": ("lead time", " days"),
+    "demand_per_year": ("demand", " a year"),
+}
+_UNTOLD = {"position", "valid_from", "current_stock", "dispersion_growth_per_day"}
+
+
+def changes(warehouse: Warehouse, run: int, other_causes: list[str]) -> pl.DataFrame:
+    """Compare the rows that a run closed with those that it opened."""
+    moved = compare(*_versions(warehouse, run, "recommendations"))
+    if not moved.height:
+        return CHANGES.empty()
+    warehouse.db.register("moved", moved.select("part_id"))
+    scope = "AND part_id IN (SELECT part_id FROM moved)"
+    causes: dict[str, list[str]] = {}
+    for table in (OFFERS, STOCK_POINTS):
+        told = [name for name in table.names if name not in {*table.key, *_UNTOLD}]
+        for row in _side_by_side(*_versions(warehouse, run, table.name, scope), list(table.key), told).iter_rows(
+            named=True
+        ):
+            causes.setdefault(row["part_id"], []).extend(_differences(row, table.key[1], told))
+    fallback = " and ".join(f"the {cause} changed" for cause in other_causes) or "its kit, fleet or portfolio changed"
+    inputs = pl.col("part_id").replace_strict(
+        {part: "; ".join(texts) or fallback for part, texts in causes.items()}, default=fallback
+    )
+    moved = moved.with_columns(changed_inputs=inputs if causes else pl.lit(fallback))
+    plain = {"added": "new in the plan", "removed": "no longer planned; see rejects if it is still listed"}
+    moved = moved.with_columns(changed_inputs=pl.col("change").replace_strict(plain, default=pl.col("changed_inputs")))
+    return CHANGES.conform(
+        moved.with_columns(message=pl.concat_str("changed_inputs", "after", separator=": now ", ignore_nulls=True))
+    )
+
+
+def compare(before: pl.DataFrame, after: pl.DataFrame, every: bool = False) -> pl.DataFrame:
+    """Two sets of recommendations side by side: those that differ in choice or stock, or `every` one."""
+
+    def brief(rows: pl.DataFrame) -> pl.DataFrame:
+        batch = pl.when(pl.col("order_qty") > 1).then(pl.format(", order {}", "order_qty")).otherwise(pl.lit(""))
+        text = pl.format("{} ({}, {}), keep {}{}", "action", "offer_id", "policy", "stock_level", batch)
+        choice = pl.concat_str(pl.col(_CHOICE).fill_null(""), separator="\x1f")
+        return rows.select("part_id", "site_id", cost="annual_cost", text=text, choice=choice)
+
+    both = brief(before).join(brief(after), on=["part_id", "site_id"], how="full", coalesce=True, suffix="_new")
+    change = (
+        pl.when(pl.col("text").is_null())
+        .then(pl.lit("added"))
+        .when(pl.col("text_new").is_null())
+        .then(pl.lit("removed"))
+        .when(pl.col("choice") != pl.col("choice_new"))
+        .then(pl.lit("flipped"))
+        .when(pl.col("text") != pl.col("text_new"))
+        .then(pl.lit("restocked"))
+    )
+    cost = pl.col("cost_new").fill_null(0) - pl.col("cost").fill_null(0)
+    both = both.select("part_id", "site_id", change=change, before="text", after="text_new", annual_cost_change=cost)
+    return (both if every else both.drop_nulls("change")).sort("part_id", "site_id")
+
+
+def _versions(warehouse: Warehouse, run: int, table: str, scope: str = "") -> tuple[pl.DataFrame, pl.DataFrame]:
+    wanted = "* EXCLUDE (reason)" if table == "recommendations" else "*"
+    old, new = (
+        warehouse.frame(f"SELECT {wanted} FROM {table} WHERE {column} = {run} {scope}")
+        for column in ("until_run_id", "run_id")
+    )
+    return old, new
+
+
+def _side_by_side(old: pl.DataFrame, new: pl.DataFrame, key: list[str], told: list[str]) -> pl.DataFrame:
+    old, new = (rows.select(*key, *told, "run_id") for rows in (old, new))
+    return old.join(new, on=key, how="full", coalesce=True, suffix="_new").sort(key)
+
+
+def _differences(row: dict[str, Any], holder: str, told: list[str]) -> list[str]:
+    name = "" if row[holder] == NO_SITE else f"{row[holder]} "
+    if row["run_id"] is None or row["run_id_new"] is None:
+        return [f"{holder.removesuffix('_id')} {name}{'added' if row['run_id'] is None else 'withdrawn'}"]
+    texts = []
+    for column in told:
+        if row[column] != row[f"{column}_new"]:
+            word, unit = _WORDS.get(column, (column, ""))
+            texts.append(f"{name}{word} {_plain(row[column])} -> {_plain(row[f'{column}_new'])}{unit}")
+    return texts
+
+
+def _plain(value: object) -> str:
+    return f"{value:,.7g}" if isinstance(value, float) else "blank" if value is None else str(value)

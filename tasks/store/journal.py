@@ -1,0 +1,116 @@
+"""One run's hold on an output folder: its lock, its row in `runs`, and recovery from runs that died."""
+
+import datetime as dt
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+import duckdb
+from filelock import FileLock, Timeout
+from polars.exceptions import PolarsError
+
+from ... import __version__
+from ..findings import SparewiseError
+from ..publish.snapshots import published_run, tidy
+from .warehouse import FILE, Warehouse
+from .warehouse_format import open_warehouse
+
+LOCK_WAIT_SECONDS = 3600
+
+
+class Journal:
+    """A run that fails is undone. A folder with no warehouse is not touched until `open` is called."""
+
+    def __init__(self, out: Path, as_of: dt.date, trigger: str, say: Callable[[str], None]) -> None:
+        self.out, self.staging, self.say = out, out / ".staging", say
+        started = dt.datetime.now(dt.UTC).replace(tzinfo=None)
+        self.facts: dict[str, object] = {
+            "trigger": trigger,
+            "as_of": as_of,
+            "started_at": started,
+            "version": __version__,
+        }
+        self.seconds: dict[str, float] = {}
+        self.run = 0
+        self._lock = FileLock(out / ".lock", thread_local=False)
+        self._warehouse: Warehouse | None = None
+
+    def __enter__(self) -> Self:
+        if (self.out / FILE).exists():  # Inputs are read under the lock, so that a run never publishes older ones.
+            try:
+                self.open()
+            except BaseException as error:
+                self.__exit__(type(error), error, None)
+                raise
+        return self
+
+    def open(self) -> Warehouse:
+        """Take the lock, clear up after any run that died, and record this one."""
+        if self._warehouse is None:
+            self.out.mkdir(parents=True, exist_ok=True)
+            self._acquire()
+            self._warehouse = Warehouse(open_warehouse(self.out / FILE))
+            self._settle("The run was interrupted before it published.")
+            self.run = self._warehouse.add_run(published_run(self.out), **self.facts)
+            self.staging.mkdir()
+        return self._warehouse
+
+    @contextmanager
+    def timing(self, step: str) -> Iterator[None]:
+        """Count time towards a step."""
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[f"{step}_seconds"] = self.seconds.get(f"{step}_seconds", 0) + time.perf_counter() - start
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        try:
+            if self._warehouse is not None:
+                # If even this cannot be written, as on a full disk, the next run does it.
+                with suppress(duckdb.Error, OSError):
+                    with suppress(duckdb.TransactionException):
+                        self._warehouse.db.rollback()
+                    self._settle(str(error) or (kind or Exception).__name__)
+                    if self.seconds:
+                        self._warehouse.update_run(self.run, **self.seconds)
+                with suppress(duckdb.Error):
+                    self._warehouse.db.close()
+        finally:
+            self._lock.release()
+        of_files = isinstance(error, OSError | duckdb.IOException | duckdb.FatalException | duckdb.TransactionException)
+        if of_files or (isinstance(error, PolarsError) and "(os error" in str(error)):
+            raise SparewiseError(
+                f"A file could not be read or written: {error}\nCheck space and permissions, then run again."
+            ) from None
+
+    def _acquire(self) -> None:
+        try:
+            self._lock.acquire(timeout=0)
+        except Timeout:
+            self.say(f"Another run is writing to {self.out}; waiting for it.")
+            try:
+                self._lock.acquire(timeout=LOCK_WAIT_SECONDS)
+            except Timeout:
+                raise SparewiseError(
+                    f"Another run has been writing to {self.out} for an hour. Stop it, or try later."
+                ) from None
+
+    def _settle(self, error: str) -> None:
+        """A run that is still marked as running has published if `current/` shows it, and has failed otherwise."""
+        assert self._warehouse is not None
+        shutil.rmtree(self.staging, ignore_errors=True)
+        tidy(self.out)
+        for run in self._warehouse.frame("SELECT run_id FROM runs WHERE status = 'running' ORDER BY run_id DESC")[
+            "run_id"
+        ]:
+            if run == published_run(self.out):
+                self._warehouse.update_run(run, status="published")
+            else:
+                self._warehouse.undo(run, error)

@@ -1,0 +1,122 @@
+"""The pipeline's own store. A row is written once, and closed by the run in which it stops being true."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from ...schemas.published import RUNS
+from ...schemas.results import OWNER, PER_PART
+from ...schemas.stored import STORED, quoted
+
+FILE = "warehouse.duckdb"
+_WRITERS = 2
+
+
+class Warehouse:
+    """An open warehouse. `now_<table>` views show the rows that hold at present."""
+
+    def __init__(self, db: duckdb.DuckDBPyConnection) -> None:
+        self.db = db
+        self.db.execute(
+            ";".join(
+                f"CREATE TEMP VIEW now_{name} AS SELECT {quoted(table.names)} FROM {name} WHERE until_run_id IS NULL"
+                for name, table in STORED.items()
+            )
+        )
+
+    def for_each(self, names: Iterable[str], work: Callable[["Warehouse", str], None]) -> None:
+        """Work on several tables at once, since DuckDB writes any one table on little more than one core."""
+        waiting: SimpleQueue[str | None] = SimpleQueue()
+        for name in [*names, *[None] * _WRITERS]:
+            waiting.put(name)
+
+        def take_turns() -> None:
+            with self.db.cursor() as db:
+                own = Warehouse(db)
+                db.begin()
+                while name := waiting.get():
+                    work(own, name)
+                db.commit()
+
+        with ThreadPoolExecutor(_WRITERS) as pool:
+            for future in [pool.submit(take_turns) for _ in range(_WRITERS)]:
+                future.result()
+
+    def frame(self, sql: str) -> pl.DataFrame:
+        """A query's rows."""
+        return self.db.sql(sql).pl()
+
+    def value(self, sql: str, *parameters: object) -> Any:
+        """A query's first value, or None."""
+        rows = self.db.execute(sql, parameters).fetchall()
+        return rows[0][0] if rows else None
+
+    def add_run(self, after: int, **facts: object) -> int:
+        """Record that a run has started, numbered above `after` and every run so far."""
+        run = max(after, self.value("SELECT coalesce(max(run_id), 0) FROM runs")) + 1
+        facts |= {"run_id": run, "status": "running"}
+        self.db.execute(
+            f"INSERT INTO runs ({quoted(list(facts))}) VALUES ({', '.join('?' * len(facts))})", list(facts.values())
+        )
+        return run
+
+    def update_run(self, run: int, **facts: object) -> None:
+        """Set columns of a run's row."""
+        changes = ", ".join(f'"{RUNS[name].name}" = ?' for name in facts)
+        self.db.execute(f"UPDATE runs SET {changes} WHERE run_id = ?", [*facts.values(), run])
+
+    def replace_table(self, run: int, name: str, rows: pl.DataFrame) -> None:
+        """Make a table's present rows these."""
+        self.db.register("fresh", STORED[name].conform(rows))
+        self._merge(run, name, "TRUE", rows.height > 0)
+        self.db.unregister("fresh")
+
+    def replace_parts(self, run: int, name: str, parts: pl.DataFrame, files: list[Path]) -> None:
+        """Make the present rows of some parts those in the Parquet files."""
+        self.db.register("replaced", parts.select("part_id"))
+        if files:
+            self.db.register("fresh", self.db.read_parquet([str(file) for file in files], hive_partitioning=False))
+        self._merge(run, name, f"{OWNER} IN (SELECT part_id FROM replaced)", bool(files))
+        self.db.unregister("fresh")
+
+    def _merge(self, run: int, name: str, scope: str, any_rows: bool) -> None:
+        names = STORED[name].names + [OWNER] * (name in PER_PART)
+        columns, present = quoted(names), f"until_run_id IS NULL AND {scope}"
+        # A second hash, of the key alone, makes a chance collision between different rows impossible in practice.
+        identity = f"hash({quoted(STORED[name].key)})::UHUGEINT * 18446744073709551616::UHUGEINT + hash({columns})"
+        had_rows = self.value(f"SELECT 1 FROM {name} WHERE {present} LIMIT 1")
+        if had_rows:
+            gone = f"AND {identity} NOT IN (SELECT {identity} FROM fresh)" * any_rows
+            self.db.execute(f"UPDATE {name} SET until_run_id = {run} WHERE {present} {gone}")
+        if any_rows:
+            new = f"WHERE {identity} NOT IN (SELECT {identity} FROM {name} WHERE {present})" if had_rows else ""
+            self.db.execute(f"INSERT INTO {name} ({columns}, run_id) SELECT {columns}, {run} FROM fresh {new}")
+
+    def undo(self, run: int, error: str) -> None:
+        """Take back whatever a run stored, and mark it failed."""
+        self.db.begin()
+        for name in STORED:
+            self.db.execute(
+                f"DELETE FROM {name} WHERE run_id = {run}; UPDATE {name} SET until_run_id = NULL WHERE until_run_id "
+                f"= {run}"
+            )
+        self.update_run(
+            run, status="failed", error=error[:2000], annual_cost=None, annual_saving=None, stock_investment=None
+        )
+        self.db.commit()
+
+    def forget_all_but(self, kept_runs: int) -> None:
+        """Delete the rows that none of the latest published runs uses."""
+        oldest = self.value(
+            "SELECT run_id FROM runs WHERE status = 'published' ORDER BY run_id DESC LIMIT 1 OFFSET ?", kept_runs - 1
+        )
+        if oldest is not None:
+            self.db.begin()
+            for name in STORED:
+                self.db.execute(f"DELETE FROM {name} WHERE until_run_id <= {oldest}")
+            self.db.commit()
