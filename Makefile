@@ -11,13 +11,14 @@ demo: .venv/.product
 test: .venv/.dev
 	$(BIN)/pytest --quiet --numprocesses 2 --dist loadgroup
 
-# mypy needs the checkout under its package name.
+# mypy and import-linter need the checkout under its package name.
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && ln -s "$(CURDIR)" "$$folder/sparewise" && cd "$$folder" && \
 	  "$(CURDIR)/$(BIN)/mypy" --config-file sparewise/pyproject.toml -m sparewise -m sparewise.__main__ \
-	  $(foreach package,flows tasks models schemas data,-p sparewise.$(package))
+	  $(foreach package,flows tasks models schemas data,-p sparewise.$(package)) && \
+	  "$(CURDIR)/$(BIN)/lint-imports" sparewise/pyproject.toml --no-cache
 
 docs: .venv/.product
 	$(BIN)/python docs/reference.py

@@ -7,7 +7,8 @@ packages under `sparewise.models`. Everything else may change.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from .schemas.version import __version__
+
 __all__ = ["Results", "SparewiseError", "__version__", "load", "run"]
 
 if TYPE_CHECKING:

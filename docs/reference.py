@@ -10,12 +10,12 @@ from sparewise.schemas.column import Column, Table
 from sparewise.schemas.inputs import INPUTS, PROCESSES
 from sparewise.schemas.published import PUBLISHED, RUN_ID
 from sparewise.schemas.views import VIEWS
+from sparewise.tasks.plan.adapters import MODELS
 
 _NOTICE = "<!-- Written by `make docs` from schemas/. Edit those, not this page. -->"
 _SECTIONS = {
     "Top level": settings.Settings,
     "[sources.TABLE]": settings.Source,
-    "[methods]": settings.Methods,
     "[catalogue]": settings.Catalogue,
     "[ranking]": settings.Ranking,
     "[schedule]": settings.Schedule,
@@ -82,6 +82,11 @@ def _settings() -> Iterator[str]:
             if field.description:
                 rows.append((f"`{name}`", _literal(field.default), field.description + among))
         yield f"## {title}\n\n{_grid(('Key', 'Default', 'Meaning'), rows)}"
+    yield "## [methods]"
+    yield _grid(
+        ("Key", "Default", "Others"),
+        ((f"`{each.name}`", _literal(each.methods[0]), ", ".join(map(_literal, each.methods[1:]))) for each in MODELS),
+    )
     yield "## Environment"
     yield _grid(("Variable", "Meaning"), ((f"`{name}`", meaning) for name, meaning in _ENVIRONMENT.items()))
 

@@ -11,7 +11,7 @@ from prefect.events import DeploymentEventTrigger
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
-from ..tasks.ingest.read import read_settings
+from ..tasks.ingest.settings_file import read_settings
 from .serve import EVENT
 
 

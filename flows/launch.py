@@ -1,22 +1,14 @@
-"""Starting the main job, directly or through Prefect, and the steps that other commands share with it."""
+"""Starting the main job, directly or through Prefect."""
 
 import datetime as dt
 from pathlib import Path
 
-import polars as pl
-
 from ..models.compiled import is_cold
 from ..schemas.inputs import REQUIRED_TABLES
-from ..schemas.results import RECOMMENDATIONS
-from ..schemas.settings import Settings
-from ..tasks.demand.estimate import estimate_demand
 from ..tasks.findings import SparewiseError
-from ..tasks.ingest.read import Portfolio, read, read_settings
+from ..tasks.ingest.read import read
 from ..tasks.ingest.reading.locate import Inputs
-from ..tasks.ingest.validate import validate
-from ..tasks.plan.batches import batches
-from ..tasks.plan.coupling import groups
-from ..tasks.plan.route import Routed, route
+from ..tasks.ingest.settings_file import read_settings
 from ..tasks.publish.summary import Results
 from ..tasks.store.warehouse import FILE
 from .nightly import Request, nightly
@@ -64,21 +56,3 @@ def launch(request: Request, direct: bool, progress: Progress) -> Results:
         raise SparewiseError(
             "Prefect's server does not answer. Check PREFECT_API_URL, unset it, or use --direct."
         ) from None
-
-
-def prepare(input: Path, as_of: dt.date) -> tuple[Portfolio, Routed]:
-    """Read, validate, estimate and route, writing nothing."""
-    portfolio = validate(read(input, read_settings(input), as_of))
-    return portfolio, route(portfolio, estimate_demand(portfolio).estimates)
-
-
-def recommend(routed: Routed, settings: Settings, progress: Progress) -> tuple[pl.DataFrame, dict[str, str]]:
-    """Recommendations without break-evens, storing nothing; and why some parts have none."""
-    settings = settings.model_copy(update={"break_evens": False})
-    parts, frames, done = groups(routed), [RECOMMENDATIONS.empty()], 0
-    failures: dict[str, str] = {}
-    for result in Runner().evaluate(batches(routed, parts, settings), settings.execution):
-        frames += [RECOMMENDATIONS.conform(result.tables["recommendations"])] if result.tables else []
-        failures |= result.failures
-        progress.step("evaluate the models", done := done + result.parts, parts.height)
-    return pl.concat(frames), failures

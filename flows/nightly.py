@@ -1,24 +1,23 @@
 """The main job, as a list of steps. Prefect and `--direct` both run this."""
 
 import datetime as dt
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..schemas.settings import Settings
-from ..tasks.demand.estimate import estimate_demand
+from ..schemas.settings import Planning, Printing, Reading, Settings
 from ..tasks.findings import SparewiseError
-from ..tasks.ingest.guards import compare_with_last_run, require_publishable
-from ..tasks.ingest.read import read, read_settings
-from ..tasks.ingest.validate import validate
-from ..tasks.plan.batches import batches, fingerprints, stale
-from ..tasks.plan.route import route
+from ..tasks.ingest.guards import require_publishable
+from ..tasks.ingest.settings_file import read_settings
 from ..tasks.publish import postgres
-from ..tasks.publish.publish import publish
-from ..tasks.publish.summary import Results, flips_message, load, notify
+from ..tasks.publish.notify import flips_message, notify
+from ..tasks.publish.snapshots import tidy
+from ..tasks.publish.summary import Results
 from ..tasks.store.journal import Journal
-from ..tasks.store.store import Staging, store
-from .runners import Result, Runner
+from ..tasks.store.recall import last_run, stored_fingerprints
+from ..tasks.store.staging import stage
+from ..tasks.store.store import Planned
+from . import steps
+from .runners import Runner
 
 
 @dataclass(frozen=True)
@@ -38,50 +37,48 @@ def nightly(request: Request, runner: Runner) -> Results:
     """Plan a portfolio and publish it. Whatever goes wrong, `current/` stays one whole run."""
     settings = Settings()
     try:
-        with Journal(request.out, request.as_of, request.trigger, runner.progress.say) as journal:
+        with Journal(request.out, request.as_of, request.trigger, tidy, runner.progress.say) as journal:
             settings = read_settings(request.input)
             results = _plan(request, settings, runner, journal)
     except Exception as error:
-        notify(settings, f"Sparewise run failed; the last results stand. {error}")
+        notify(settings.webhook_url, f"Sparewise run failed; the last results stand. {error}")
         raise
-    results.notices += notify(settings, flips_message(results))
+    results.notices += notify(settings.webhook_url, flips_message(results))
     runner.conclude(results.summary())
     return results
 
 
 def _plan(request: Request, settings: Settings, runner: Runner, journal: Journal) -> Results:
-    def step(name: str, work: Callable[[], Result], retry: bool = False) -> Result:
-        runner.progress.step(name)
-        with journal.timing(name.split()[0]):
-            return runner.step(name, work, retry)
+    do, reading, planning = runner.do, settings.only(Reading), settings.only(Planning)
+    journal.seconds = runner.seconds
 
-    portfolio = step("read the inputs", lambda: read(request.input, settings, request.as_of), retry=True)
-    portfolio = step("validate the rows", lambda: validate(portfolio))
-    demand = step("estimate demand", lambda: estimate_demand(portfolio))
-    routed = step("route the parts", lambda: route(portfolio, demand.estimates))
+    as_read = do(steps.READ, request.input, reading, request.as_of)
+    portfolio = do(steps.SETTLE_OFFERS, do(steps.VALIDATE, as_read, reading), reading)
+    del as_read  # As large as the portfolio itself.
+    demand = do(steps.ESTIMATE, portfolio)
+    routed, findings = do(steps.ROUTE, portfolio, demand, planning)
+    require_publishable(findings, routed.points, request.strict)
 
-    if not routed.points.height or (request.strict and portfolio.findings.rejects.height):
-        require_publishable(portfolio.findings, routed.points, request.strict)
     warehouse = journal.open()
-    with journal.timing("evaluate"):
-        compare_with_last_run(warehouse, portfolio, routed, request.accept_shrink)
-        parts = fingerprints(routed, settings)
-        due = parts if request.full else stale(parts, warehouse.frame("SELECT * FROM now_fingerprints"))
-        staging, done = Staging(journal.staging), 0
-        runner.progress.step("evaluate the models", 0, due.height)
-        for result in runner.evaluate(batches(routed, due, settings), settings.execution) if due.height else ():
-            staging.add(result)
-            runner.progress.step("evaluate the models", done := done + result.parts, due.height)
-        staging.report_failures(portfolio)
-    require_publishable(portfolio.findings, parts, request.strict)
+    findings = do(steps.GUARD, portfolio, findings, last_run(warehouse), request.accept_shrink)
+    work = do(steps.FIND_WORK, routed, planning, None if request.full else stored_fingerprints(warehouse))
+    evaluated = runner.evaluate(routed, work.due, planning, settings.execution)
+    solved = stage(evaluated, work, journal.staging, portfolio, findings)
+    require_publishable(solved.findings, work.parts, request.strict)
 
-    step("store the results", lambda: store(warehouse, journal.run, portfolio, demand, routed, parts, due, staging))
-    step("publish current/", lambda: publish(warehouse, journal.run, request.out, journal.seconds))
-    results = load(request.out)
+    do(
+        steps.STORE,
+        warehouse,
+        journal.run,
+        Planned(portfolio, demand, routed, solved),
+        planning,
+        settings.only(Printing),
+    )
+    results = do(steps.PUBLISH, warehouse, journal.run, request.out, runner.seconds)
     warehouse.forget_all_but(settings.retention_runs)
     if postgres.is_wanted():
         try:
-            step("publish to PostgreSQL", lambda: postgres.publish_to_postgres(results.folder))
+            do(steps.PUBLISH_TO_POSTGRES, results.folder)
         except SparewiseError as error:
             results.notices.append(f"{error} The local results are published, and the next run catches up.")
     return results

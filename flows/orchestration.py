@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
 from typing import Any, cast
 from zoneinfo import ZoneInfo
@@ -19,13 +20,14 @@ from prefect.task_runners import ThreadPoolTaskRunner
 
 from ..schemas.settings import Execution
 from ..tasks.findings import SparewiseError
-from ..tasks.ingest.read import read_settings
+from ..tasks.ingest.settings_file import read_settings
 from ..tasks.plan.batches import Batch
 from ..tasks.plan.evaluate import Evaluated, evaluate
 from ..tasks.publish.summary import Results
 from .nightly import Request, nightly
 from .progress import Progress
-from .runners import RETRY_SECONDS, Result, Runner, in_order, is_passing, worker_count
+from .runners import BATCHES_PER_WORKER, RETRY_SECONDS, Runner, in_order, is_passing, worker_count
+from .steps import Result, Step
 from .watch import Watch
 
 PROGRESS: ContextVar[Progress | None] = ContextVar("progress", default=None)
@@ -44,13 +46,27 @@ class Parcel:
         return value
 
 
-@task(cache_policy=NO_CACHE, persist_result=False)
-def step_task(work: Callable[[], Any]) -> Parcel:
-    """One step of the pipeline."""
-    return Parcel(work())
+@cache
+def task_of(step: Step[..., Any]) -> Any:
+    """A step as a Prefect task of its own, with its name, description and retries."""
+
+    def carry_out(call: Parcel) -> Parcel:
+        return Parcel(call.value())
+
+    carry_out.__name__ = carry_out.__qualname__ = step.work.__name__  # Prefect tells tasks apart by these.
+    return task(
+        name=step.name,
+        task_run_name=step.name,
+        description=step.work.__doc__,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=len(RETRY_SECONDS) if step.retried else 0,
+        retry_delay_seconds=RETRY_SECONDS,
+        retry_condition_fn=lambda task, task_run, state: is_passing(cast(BaseException, state.data)),
+    )(carry_out)
 
 
-@task(name="evaluate", cache_policy=NO_CACHE, persist_result=False)
+@task(name="evaluate the models", cache_policy=NO_CACHE, persist_result=False)
 def evaluate_task(batch: Parcel) -> Parcel:
     """One model's chunk of parts."""
     return Parcel(evaluate(batch.value))
@@ -59,17 +75,14 @@ def evaluate_task(batch: Parcel) -> Parcel:
 class PrefectRunner(Runner):
     """Runs each step, and each batch, as a named task."""
 
-    def step(self, name: str, work: Callable[[], Result], retry: bool = False) -> Result:
-        named = step_task.with_options(name=name.replace("/", ""), task_run_name=name.replace("/", ""))
-        if retry:
-            named = named.with_options(
-                retries=len(RETRY_SECONDS),
-                retry_delay_seconds=RETRY_SECONDS,
-                retry_condition_fn=lambda task, task_run, state: is_passing(cast(BaseException, state.data)),
-            )
-        return named(work).take()
+    def _call(self, step: Step[..., Result], call: Callable[[], Result]) -> Result:
+        parcel = Parcel(call)
+        try:
+            return task_of(step)(parcel).take()
+        finally:
+            parcel.take()
 
-    def evaluate(self, batches: Iterator[Batch], execution: Execution) -> Iterator[Evaluated]:
+    def _spread(self, batches: Iterator[Batch], execution: Execution) -> Iterator[Evaluated]:
         with ExitStack() as stack:
             try:
                 runner, workers = stack.enter_context(_task_runner(execution)), worker_count(execution)
@@ -85,7 +98,7 @@ class PrefectRunner(Runner):
             def submit(batch: Batch) -> Any:
                 return runner.submit(evaluate_task.with_options(task_run_name=batch.name), {"batch": Parcel(batch)})
 
-            for parcel in in_order(submit, batches, 3 * max(workers, 2)):
+            for parcel in in_order(submit, batches, BATCHES_PER_WORKER * max(workers, 2)):
                 yield parcel.take()
 
     def conclude(self, lines: list[str]) -> None:

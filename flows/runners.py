@@ -5,15 +5,22 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
 
-from ..schemas.settings import Execution
-from ..tasks.plan.batches import Batch
+import polars as pl
+
+from ..schemas.settings import Execution, Planning
+from ..tasks.plan.batches import Batch, batches
 from ..tasks.plan.evaluate import Evaluated, evaluate
+from ..tasks.plan.routed import Routed
 from .progress import Progress
+from .steps import Given, Result, Step
 
-Result = TypeVar("Result")
 RETRY_SECONDS = [1.0, 3.0]
+BATCHES_PER_WORKER = 3
+"""Submitted ahead, so that a slow batch leaves no worker idle."""
 
 
 def is_passing(error: BaseException | None) -> bool:
@@ -42,32 +49,56 @@ def in_order(submit: Callable[[Batch], Any], batches: Iterator[Batch], ahead: in
 
 
 class Runner:
-    """Runs the steps in this process, and the models on threads."""
+    """Runs the steps in this process, and the models on threads. `seconds` adds up the time that they take."""
 
     def __init__(self, progress: Progress | None = None) -> None:
         self.progress = progress or Progress()
+        self.seconds: dict[str, float] = {}
 
-    def step(self, name: str, work: Callable[[], Result], retry: bool = False) -> Result:
+    def do(self, step: Step[Given, Result], *values: Given.args, **named: Given.kwargs) -> Result:
         """Carry out one step."""
-        for pause in RETRY_SECONDS if retry else []:
+        self.progress.step(step.name)
+        with self._timing(step.timed_as):
+            return self._call(step, partial(step.work, *values, **named))
+
+    def evaluate(
+        self, routed: Routed, due: pl.DataFrame, settings: Planning, execution: Execution
+    ) -> Iterator[Evaluated]:
+        """The results of some parts, batch by batch."""
+        done, name = 0, "evaluate the models"
+        self.progress.step(name, done, due.height)
+        with self._timing("evaluate"):
+            for result in self._spread(batches(routed, due, settings, execution), execution) if due.height else ():
+                self.progress.step(name, done := done + result.parts, due.height)
+                yield result
+
+    def conclude(self, lines: list[str]) -> None:
+        """Leave the run's summary where this runner keeps such things."""
+
+    def _call(self, step: Step[..., Result], call: Callable[[], Result]) -> Result:
+        for pause in RETRY_SECONDS if step.retried else []:
             try:
-                return work()
+                return call()
             except OSError as error:
                 if not is_passing(error):
                     raise
                 time.sleep(pause)
-        return work()
+        return call()
 
-    def evaluate(self, batches: Iterator[Batch], execution: Execution) -> Iterator[Evaluated]:
-        """Every batch's results."""
+    def _spread(self, batches: Iterator[Batch], execution: Execution) -> Iterator[Evaluated]:
         if execution.dask:
             self.progress.say("--direct runs the models here, on threads; Dask is used through Prefect only.")
         workers = worker_count(execution)
         pool = ThreadPoolExecutor(workers)
         try:
-            yield from in_order(lambda batch: pool.submit(evaluate, batch), batches, 3 * workers)
+            yield from in_order(lambda batch: pool.submit(evaluate, batch), batches, BATCHES_PER_WORKER * workers)
         finally:
             pool.shutdown(cancel_futures=True)
 
-    def conclude(self, lines: list[str]) -> None:
-        """Leave the run's summary where this runner keeps such things."""
+    @contextmanager
+    def _timing(self, kind: str) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[f"{kind}_seconds"] = self.seconds.get(f"{kind}_seconds", 0) + time.perf_counter() - start

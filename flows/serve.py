@@ -15,7 +15,7 @@ import httpx
 import psutil
 
 from ..tasks.findings import SparewiseError
-from ..tasks.ingest.read import read_settings
+from ..tasks.ingest.settings_file import read_settings
 from ..tasks.publish.snapshots import published_run
 from ..tasks.publish.summary import load
 from . import prefect_defaults  # noqa: F401 (the processes started here inherit them)

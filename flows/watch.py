@@ -15,8 +15,8 @@ from filelock import FileLock, Timeout
 from ..schemas.inputs import INPUTS
 from ..schemas.settings import Settings
 from ..tasks.findings import SparewiseError
-from ..tasks.ingest.read import SETTINGS_FILE, read_settings
 from ..tasks.ingest.reading.locate import Inputs
+from ..tasks.ingest.settings_file import SETTINGS_FILE, read_settings
 from ..tasks.publish.snapshots import published_run
 
 _LONGEST_WAIT_SECONDS = 1800

@@ -3,6 +3,9 @@
 from .column import Column, Table
 from .inputs import PART_ID, SITE_ID
 
+NEAR = 0.1
+"""A recommendation is flagged when a value is within this share of flipping it."""
+
 MODEL = Column("model", "text", "The model that decided: lifecycle, periodic, erlang, metric or remote.")
 OFFER_ID = Column(
     "offer_id", "id", "The offer that characterises the choice: the print or repair offer, if there is one."

@@ -2,7 +2,7 @@
 
 import codecs
 import difflib
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeVar, cast
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
@@ -48,6 +48,9 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
+Part = TypeVar("Part", bound=Section)
+
+
 class Notation(Section):
     """How files are written, where they do not show it themselves."""
 
@@ -82,18 +85,6 @@ class Source(Notation):
     sign: Literal[1, -1] = Field(1, description="-1 where issues are negative.")
     query: str | None = Field(None, description="SQL to run on `file` (DuckDB or SQLite) or on PostgreSQL.")
     connection_env: str | None = Field(None, description="The environment variable with a query's PostgreSQL address.")
-
-
-class Methods(Section):
-    """Each model's method."""
-
-    lifecycle: Literal["exact", "published"] = Field("exact", description="Method of the lifecycle model.")
-    periodic: Literal["exact", "published"] = Field("exact", description="Method of the periodic model.")
-    erlang: Literal["exact", "published"] = Field("exact", description="Method of the erlang model.")
-    metric: Literal["exact", "metric", "vari_metric", "published"] = Field(
-        "exact", description="Method of the metric model."
-    )
-    remote: Literal["exact", "published", "run_to_failure"] = Field("exact", description="The first two are the same.")
 
 
 class Catalogue(Section):
@@ -154,44 +145,26 @@ class Execution(Section):
     dask: str | None = Field(None, description='"local", or a Dask scheduler\'s address.')
 
 
-class Settings(Notation):
-    """Everything in `sparewise.toml`."""
+class Reading(Notation):
+    """The settings that decide what the input tables hold."""
 
     currency: str | None = Field(None, description='The currency of all amounts, such as "EUR".')
     exchange_rates: dict[str, Positive] = Field({}, description="For another currency, its value in `currency`.")
-    discount_rate_per_year: float = Field(0.05, ge=0, le=1, description="Continuous discount rate.")
-    portfolio_service_target: float | None = Field(None, gt=0, lt=1, description="One fill rate for all consumables.")
-    portfolio_budget: float | None = Field(None, ge=0, description="The most stock investment in those consumables.")
-    portfolio_service_floor: float | None = Field(
-        None, ge=0, lt=1, description="The floor of a part with no `service_target` of its own, under either of those."
-    )
-    material_service_target: float = Field(0.99, gt=0, lt=1, description="Chance that print material lasts a cycle.")
-    break_evens: bool = Field(True, description="Whether to search for break-evens, which take most of a run's time.")
-    retention_runs: int = Field(400, ge=1, description="Published runs whose results the warehouse keeps.")
-    webhook_url: str | None = Field(None, pattern="^https?://", description="Where to post flips and failures.")
     defaults: dict[str, bool | float | str] = Field({}, description="For a column, the value of its blank cells.")
-    methods: Methods = Methods()
+    portfolio_service_floor: float | None = Field(
+        None,
+        ge=0,
+        lt=1,
+        description="Under a portfolio target or budget, the floor of a part with no `service_target`.",
+    )
     catalogue: Catalogue = Catalogue()
-    ranking: Ranking = Ranking()
-    schedule: Schedule = Schedule()
-    execution: Execution = Execution()
     sources: dict[TableName, Source] = {}
-
-    @property
-    def plans_portfolio(self) -> bool:
-        """Whether consumables share one target or budget."""
-        return self.portfolio_service_target is not None or self.portfolio_budget is not None
 
     def source(self, table: str) -> Source:
         """A table's source, with the notation that is set for all files filled in."""
         source = next((source for name, source in self.sources.items() if name == table), Source())
         shared = {name: getattr(self, name) for name in Notation.model_fields if getattr(source, name) is None}
         return source.model_copy(update=shared)
-
-    def for_models(self) -> str:
-        """The settings that results depend on, other than through the input tables."""
-        names = {"discount_rate_per_year", "portfolio_service_target", "portfolio_budget", "break_evens"}
-        return self.model_dump_json(include=names)
 
     @field_validator("defaults")
     @classmethod
@@ -236,3 +209,42 @@ class Settings(Notation):
         if self.exchange_rates and not self.currency:
             raise ValueError("[exchange_rates] needs `currency`, the one to convert to.")
         return self
+
+
+class Planning(Section):
+    """The settings that the models' results depend on, other than through the input tables."""
+
+    discount_rate_per_year: float = Field(0.05, ge=0, le=1, description="Continuous discount rate.")
+    portfolio_service_target: float | None = Field(None, gt=0, lt=1, description="One fill rate for all consumables.")
+    portfolio_budget: float | None = Field(None, ge=0, description="The most stock investment in those consumables.")
+    break_evens: bool = Field(True, description="Whether to search for break-evens, which take most of a run's time.")
+    methods: dict[str, str] = {}
+
+    @property
+    def plans_portfolio(self) -> bool:
+        """Whether consumables share one target or budget."""
+        return self.portfolio_service_target is not None or self.portfolio_budget is not None
+
+    def method(self, model: str) -> str:
+        """A model's method."""
+        return self.methods.get(model, "exact")
+
+
+class Printing(Section):
+    """The settings of the case for printing across parts."""
+
+    material_service_target: float = Field(0.99, gt=0, lt=1, description="Chance that print material lasts a cycle.")
+    ranking: Ranking = Ranking()
+
+
+class Settings(Printing, Planning, Reading):
+    """Everything in `sparewise.toml`."""
+
+    retention_runs: int = Field(400, ge=1, description="Published runs whose results the warehouse keeps.")
+    webhook_url: str | None = Field(None, pattern="^https?://", description="Where to post flips and failures.")
+    schedule: Schedule = Schedule()
+    execution: Execution = Execution()
+
+    def only(self, part: type[Part]) -> Part:
+        """The settings that one stage uses."""
+        return cast(Part, part.model_construct(**{name: getattr(self, name) for name in part.model_fields}))

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from .results import NEAR
+
 
 class View(NamedTuple):
     """A view's meaning and query."""
@@ -30,9 +32,9 @@ VIEWS = {
     ),
     "near_break_even": View(
         "Values that are within 10% of flipping a recommendation.",
-        """SELECT run_id, part_id, site_id, offer_id, parameter, current_value, lower, upper, choice_below,
+        f"""SELECT run_id, part_id, site_id, offer_id, parameter, current_value, lower, upper, choice_below,
                   choice_above, margin, is_estimated
-           FROM break_evens WHERE margin <= 0.1""",
+           FROM break_evens WHERE margin <= {NEAR}""",
     ),
     "changes_since_last_night": View(
         "The changes of this run and of every run in the 24 hours before it.",

@@ -1,5 +1,6 @@
 """What is wrong with an input: faults that stop a run, rows that are refused, and warnings."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -14,14 +15,32 @@ class SparewiseError(Exception):
 Text = str | pl.Expr
 
 
-@dataclass
+@dataclass(frozen=True)
 class Findings:
-    """Collects refused rows and warnings. `files` names the file behind each table, `currencies` those met."""
+    """The refused rows and warnings up to some step. `files` names each table's file, and `currencies` those met."""
 
-    files: dict[str, str] = field(default_factory=dict)
-    currencies: set[str] = field(default_factory=set)
-    _rejects: list[pl.DataFrame] = field(default_factory=list)
-    _warnings: list[pl.DataFrame] = field(default_factory=list)
+    files: Mapping[str, str] = field(default_factory=dict)
+    currencies: frozenset[str] = frozenset()
+    rejects: pl.DataFrame = field(default_factory=REJECTS.empty)
+    warnings: pl.DataFrame = field(default_factory=REJECTS.empty)
+
+    def without_rejected(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """The rows whose parts have not been refused."""
+        return frame.join(self.rejects.select("part_id"), on="part_id", how="anti", maintain_order="left")
+
+
+class Recorder:
+    """Adds one step's findings to those before it. It does not outlive the step, which hands on what `close` gives."""
+
+    def __init__(self, before: Findings | None = None) -> None:
+        before = before or Findings()
+        self.files, self.currencies = dict(before.files), set(before.currencies)
+        self._rejects, self._warnings = [before.rejects], [before.warnings]
+
+    def close(self) -> Findings:
+        """Everything found so far."""
+        warnings = pl.concat(self._warnings).unique(maintain_order=True)
+        return Findings(dict(self.files), frozenset(self.currencies), self.rejects, warnings)
 
     def reject(
         self, rows: pl.DataFrame, table: str, column: Text | None, problem: Text, value: Text | None = None
@@ -49,16 +68,11 @@ class Findings:
     @property
     def rejects(self) -> pl.DataFrame:
         """The refused rows so far."""
-        return pl.concat([REJECTS.empty(), *self._rejects]).unique(maintain_order=True)
-
-    @property
-    def warnings(self) -> pl.DataFrame:
-        """The warnings so far."""
-        return pl.concat([REJECTS.empty(), *self._warnings]).unique(maintain_order=True)
+        return pl.concat(self._rejects).unique(maintain_order=True)
 
     def without_rejected(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The rows whose parts have not been refused."""
-        return frame.join(self.rejects.select("part_id"), on="part_id", how="anti", maintain_order="left")
+        return Findings(rejects=self.rejects).without_rejected(frame)
 
     def _located(
         self, rows: pl.DataFrame, table: str, column: Text | None, problem: Text, value: Text | None

@@ -11,7 +11,7 @@ import time
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
-from sparewise.flows.launch import prepare
+from sparewise.flows.in_memory import prepare
 from sparewise.schemas.published import PUBLISHED
 from sparewise.schemas.results import OWNER
 from sparewise.tasks.plan.evaluate import solve
@@ -50,14 +50,14 @@ class Plan:
     """An input taken through the steps in memory. `plan["options"]` solves it on first use."""
 
     def __init__(self, folder, as_of=TODAY):
-        self.portfolio, self.routed = prepare(folder, as_of)
-        self.rejects, self.warnings = self.portfolio.findings.rejects, self.portfolio.findings.warnings
+        self.settings, self.portfolio, self.routed, findings = prepare(folder, as_of)
+        self.rejects, self.warnings = findings.rejects, findings.warnings
         self.offers, self.points = self.routed.offers, self.routed.points
         self.planned = sorted(set(self.points["part_id"]))
         self._tables = None
 
     def __getitem__(self, name):
-        self._tables = self._tables or solve(self.routed, self.portfolio.settings)
+        self._tables = self._tables or solve(self.routed, self.settings)
         return self._tables[name].drop(OWNER)
 
     def of(self, part):

@@ -10,7 +10,7 @@ import duckdb
 import pytest
 from portfolios import Plan
 from sparewise.tasks.demand.history import history
-from sparewise.tasks.ingest.read import parse_settings
+from sparewise.tasks.ingest.settings_file import parse_settings
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"

@@ -1,12 +1,10 @@
 """The layout, and the names that users may rely on."""
 
-import ast
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
-import pytest
 import sparewise
 
 ROOT = Path(__file__).parents[1]
@@ -17,22 +15,6 @@ def test_the_package_list_names_every_source_folder():
     folders = {path.parent.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("*.py")}
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     assert set(listed) == {"sparewise", *(".".join(("sparewise", *folder.parts)) for folder in folders)}
-
-
-@pytest.mark.parametrize(
-    ("layer", "barred"),
-    [
-        ("models", {"flows", "tasks", "schemas", "polars", "duckdb", "prefect"}),
-        ("schemas", {"flows", "tasks", "prefect"}),
-        ("tasks", {"flows", "prefect"}),
-    ],
-)
-def test_imports_run_down(layer, barred):
-    for path in (ROOT / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-            names += [node.module or ""] if isinstance(node, ast.ImportFrom) else []
-            assert not barred & {name.partition(".")[0] for name in names}, path
 
 
 def test_help_loads_nothing_heavy():

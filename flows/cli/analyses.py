@@ -33,15 +33,13 @@ def run_what_if(input: Path, as_of: dt.date, changes: list["Change"], csv: Path 
     from ...tasks.evidence.what_if import apply_changes
     from ...tasks.plan.coupling import groups
     from ...tasks.store.changes import compare
-    from ..launch import prepare, recommend
+    from ..in_memory import prepare, recommend
 
     with progress() as shown:
-        portfolio, today = prepare(input, as_of)
+        settings, _, today, _ = prepare(input, as_of)
         changed, touched = apply_changes(today, changes)
         parts = groups(today).filter(pl.col("part_id").is_in(touched.implode()).any().over("group"))["part_id"]
-        (before, _), (after, failures) = (
-            recommend(routed.only(parts), portfolio.settings, shown) for routed in (today, changed)
-        )
+        (before, _), (after, failures) = (recommend(routed.only(parts), settings, shown) for routed in (today, changed))
     before = before.filter(~pl.col("part_id").is_in(list(failures)))
     rows = compare(before, after, every=True).sort(
         pl.col("change").is_null(), -pl.col("annual_cost_change").abs(), "part_id"
@@ -66,14 +64,17 @@ def run_what_if(input: Path, as_of: dt.date, changes: list["Change"], csv: Path 
 
 def run_backtest(input: Path, out: Path, as_of: dt.date, split: dt.date | None) -> None:
     """Backtest an input, and save and show the outcome."""
+    from ...schemas.settings import Planning
     from ...tasks.evidence.backtest import FOLDER, backtest
-    from ...tasks.ingest.read import read, read_settings
-    from ...tasks.ingest.validate import validate
-    from ..launch import recommend
+    from ...tasks.ingest.settings_file import read_settings
+    from ..in_memory import ingest, recommend
 
     with progress() as shown:
-        portfolio = validate(read(input, read_settings(input), as_of))
-        result = backtest(portfolio, split, lambda routed: recommend(routed, portfolio.settings, shown)[0])
+        settings = read_settings(input)
+        portfolio = ingest(input, settings, as_of)
+        result = backtest(
+            portfolio, settings.only(Planning), split, lambda routed: recommend(routed, settings, shown)[0]
+        )
     _save(result.summary, out / FOLDER, "summary")
     _save(result.parts, out / FOLDER, "parts")
     say(f"Fitted on {result.fitted_periods} periods, to {result.fitted_until}; replayed {result.replayed_periods}.")

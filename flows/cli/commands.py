@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from ... import __version__
+from ...schemas.version import __version__
 
 app = typer.Typer(
     help="Spare-parts planning: buy, repair, exchange or print, and how many to keep where.",
@@ -81,10 +81,10 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or em
 @app.command()
 def check(input: Input, as_of: AsOf = None, strict: Strict = False) -> None:
     """Validate an input, writing nothing."""
-    from ..launch import prepare
+    from ..in_memory import prepare
     from .displays import show_check
 
-    if not show_check(*prepare(input, _day(as_of)), strict):
+    if not show_check(prepare(input, _day(as_of)), strict):
         raise typer.Exit(1)
 
 

@@ -14,16 +14,16 @@ from ...tasks.wording import amount, counted, percent
 from .terminal import say, show_table
 
 if TYPE_CHECKING:
-    from ...tasks.ingest.read import Portfolio
-    from ...tasks.plan.route import Routed
+    from ..in_memory import Prepared
 
 _MOST_WARNINGS = 50
 _ONLY_FOR = {"go_distribution": "erlang", "am_share": "metric"}
 
 
-def show_check(portfolio: "Portfolio", routed: "Routed", strict: bool) -> bool:
+def show_check(prepared: "Prepared", strict: bool) -> bool:
     """List what is wrong with an input. Returns whether a run would publish it."""
-    rejects, warnings = portfolio.findings.rejects["message"], portfolio.findings.warnings["message"]
+    _, portfolio, routed, findings = prepared
+    rejects, warnings = findings.rejects["message"], findings.warnings["message"]
     for message in rejects:
         say(f"Rejected: {message}")
     for message in warnings.head(_MOST_WARNINGS):

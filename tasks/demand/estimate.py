@@ -8,34 +8,36 @@ import polars as pl
 from ...models.demand.calibrate import LEAST_PERIODS, calibrate
 from ...models.demand.estimate import CLASSES, POOL, estimate
 from ...schemas.published import CALIBRATION, DEMAND_ESTIMATES
+from ..findings import Findings, Recorder
 from ..ingest.read import Portfolio
 from .history import History, history
 
 
 class Demand(NamedTuple):
-    """The `demand_estimates` and `calibration` tables."""
+    """The `demand_estimates` and `calibration` tables, and all that has been found up to here."""
 
     estimates: pl.DataFrame
     calibration: pl.DataFrame
+    findings: Findings = Findings()
 
 
 def estimate_demand(portfolio: Portfolio) -> Demand:
     """Estimate from the history up to the run's date."""
     past = history(portfolio)
     if past is None or not past.series.height:
-        return Demand(DEMAND_ESTIMATES.empty(), CALIBRATION.empty())
-    demand = estimate_history(past)
+        return Demand(DEMAND_ESTIMATES.empty(), CALIBRATION.empty(), portfolio.findings)
+    demand, findings = estimate_history(past), Recorder(portfolio.findings)
     if not demand.calibration["series_tested"][0]:
-        portfolio.findings.note(
+        findings.note(
             "demand",
             f"too little history to calibrate, which takes {POOL} parts with demand and {LEAST_PERIODS} periods. "
             "Service levels that rest on it may be optimistic.",
         )
     if (portfolio.as_of - past.calendar.end).days > max(92, 2 * past.calendar.period_days):
-        portfolio.findings.note(
+        findings.note(
             "demand", f"the history ends on {past.calendar.end}. The time since counts as unknown, not as zero."
         )
-    return demand
+    return demand._replace(findings=findings.close())
 
 
 def estimate_history(past: History) -> Demand:

@@ -1,6 +1,7 @@
 """Demand rows as a matrix of series by period."""
 
 import datetime as dt
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,7 @@ def history(portfolio: Portfolio) -> History | None:
     return History(calendar, series, np.round(demand, 9, out=demand))
 
 
-def _never_moved(tables: dict[str, pl.DataFrame], moved: pl.DataFrame) -> pl.DataFrame:
+def _never_moved(tables: Mapping[str, pl.DataFrame], moved: pl.DataFrame) -> pl.DataFrame:
     """The series that a list of movements has no row for, where nothing else says what their demand is."""
     unstated = pl.col("demand_per_year").is_null()
     parts = tables["parts"].filter(unstated).join(tables["kits"], on="part_id", how="anti").select("part_id")

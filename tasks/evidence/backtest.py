@@ -10,11 +10,14 @@ import polars as pl
 
 from ...models.demand.replay import replay
 from ...schemas.inputs import NO_SITE
-from ..demand.estimate import estimate_history
+from ...schemas.settings import Planning
+from ..demand.estimate import Demand, estimate_history
 from ..demand.history import History, history
 from ..findings import SparewiseError
 from ..ingest.read import Portfolio
-from ..plan.route import CONSUMABLE_MODELS, Routed, route
+from ..plan.adapters import models_with
+from ..plan.route import route
+from ..plan.routed import Routed
 from ..plan.stock_points import KEY
 
 FOLDER = "backtest"
@@ -30,7 +33,9 @@ class Backtest(NamedTuple):
     summary: pl.DataFrame
 
 
-def backtest(portfolio: Portfolio, split: dt.date | None, recommend: Callable[[Routed], pl.DataFrame]) -> Backtest:
+def backtest(
+    portfolio: Portfolio, settings: Planning, split: dt.date | None, recommend: Callable[[Routed], pl.DataFrame]
+) -> Backtest:
     """Test the consumables that have a history, each at its current offer, whether or not they also state a rate."""
     past = history(portfolio)
     if past is None or past.calendar.length < 3:
@@ -60,11 +65,11 @@ def backtest(portfolio: Portfolio, split: dt.date | None, recommend: Callable[[R
         name: portfolio.tables[name].with_columns(demand_per_year=pl.when(~has_history).then("demand_per_year"))
         for name in ("parts", "part_sites")
     }
-    portfolio = replace(portfolio, tables=portfolio.tables | unstated | {"kits": portfolio.tables["kits"].clear()})
+    portfolio = replace(portfolio, tables={**portfolio.tables, **unstated, "kits": portfolio.tables["kits"].clear()})
 
     plans = []
     for method, demand in (("sparewise", estimates), ("poisson", poisson)):
-        routed = route(portfolio, demand)
+        routed = route(portfolio, Demand(demand, demand.clear(), portfolio.findings), settings).routed
         points = _testable(routed, past)
         offers = routed.offers.filter(pl.col("kind").is_in(["conventional", "additive"]))
         offers = offers.sort("part_id", ~pl.col("is_current"), "position").unique(
@@ -99,7 +104,7 @@ def _testable(routed: Routed, past: History) -> pl.DataFrame:
         .join(whole, on="part_id", how="left", maintain_order="left")
         .with_columns(series=pl.coalesce("series", pl.when(pl.col("part_id").is_unique()).then("whole")))
         .filter(
-            pl.col("model").is_in(CONSUMABLE_MODELS),
+            pl.col("model").is_in(models_with("portfolio")),
             pl.col("series").is_not_null(),
             pl.col("demand_source") == "history",
         )

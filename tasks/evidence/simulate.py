@@ -121,6 +121,15 @@ class _Decision:
         return sum(site["stock_level"] for site in self.sites) * (self.holding + self.supply["unit_price"] / self.years)
 
 
+_SIMULATORS = {
+    "lifecycle": _Decision.consumable,
+    "periodic": _Decision.consumable,
+    "erlang": _Decision.erlang,
+    "metric": _Decision.metric,
+    "remote": _Decision.remote,
+}
+
+
 def simulate(
     folder: Path, seed: int, replications: int, sample: int | None, tick: Callable[[int, int], None]
 ) -> pl.DataFrame:
@@ -129,6 +138,7 @@ def simulate(
     rows = read_published(folder, "recommendations").drop("reason").collect()
     if "remote=run_to_failure" in (run["methods"] or ""):  # Its actions depend on a state that the table does not give.
         rows = rows.filter(pl.col("model") != "remote")
+    rows = rows.filter(pl.col("model").is_in(list(_SIMULATORS)))
     if sample:
         parts = rows["part_id"].unique().sort()
         rows = rows.filter(pl.col("part_id").is_in(parts.sample(min(sample, len(parts)), seed=seed).implode()))
@@ -165,8 +175,11 @@ def _compare(decision: _Decision, seed: int, replications: int) -> Row:
     row, rates = decision.row, decision.rates
     name = hashlib.sha256(f"{row['part_id']}\n{row['site_id']}".encode()).digest()
     rng = np.random.default_rng([seed, *name[:8]])  # A part's draws do not depend on which others are simulated.
-    once = getattr(decision, row["model"], decision.consumable)
-    runs = np.array([once(rng) if rates.sum() else (0.0, 1.0) for _ in range(replications)]) + [decision.development, 0]
+    once = _SIMULATORS[row["model"]]
+    runs = np.array([once(decision, rng) if rates.sum() else (0.0, 1.0) for _ in range(replications)]) + [
+        decision.development,
+        0,
+    ]
     service = np.average([site["service_level"] for site in decision.sites], weights=rates) if rates.sum() else 1.0
     predicted = {"annual_cost": sum(site["annual_cost"] for site in decision.sites), "service_level": float(service)}
     record = {key: row[key] for key in ("part_id", "site_id", "model", "policy")}

@@ -9,7 +9,7 @@ from ...schemas.column import Column
 from ...schemas.inputs import PARTS, SUPPLIERS
 from ...schemas.settings import did_you_mean
 from ..findings import SparewiseError
-from ..plan.route import Routed
+from ..plan.routed import Routed
 
 _OF_OFFERS = ("unit_price", "lead_time_days", "development_cost", "life_ratio", "order_cost", "min_order_qty")
 _OF_PARTS = (

@@ -1,29 +1,39 @@
 """Checks of tonight's input against last night's, and of whether there is anything to publish."""
 
+from typing import NamedTuple
+
 import polars as pl
 
-from ..findings import Findings, SparewiseError
-from ..plan.route import Routed
-from ..store.warehouse import Warehouse
+from ..findings import Findings, Recorder, SparewiseError
 from .offers import warn_of_price_jumps
 from .read import Portfolio
 
 _FEWEST_ROWS_GUARDED = 4
 
 
-def compare_with_last_run(warehouse: Warehouse, portfolio: Portfolio, routed: Routed, accept_shrink: bool) -> None:
+class LastRun(NamedTuple):
+    """What the last published run read: its supplier rows, and each offer's `last_price`."""
+
+    supplier_rows: int
+    prices: pl.DataFrame
+
+
+def compare_with_last_run(portfolio: Portfolio, before: Findings, last: LastRun, accept_shrink: bool) -> Findings:
     """Stop at a supplier file that has lost most of its rows, and warn of prices that have leapt."""
-    before = (
-        warehouse.value("SELECT supplier_rows FROM runs WHERE status = 'published' ORDER BY run_id DESC LIMIT 1") or 0
-    )
-    if before >= _FEWEST_ROWS_GUARDED and portfolio.supplier_rows < before / 2 and not accept_shrink:
+    findings = Recorder(before)
+    if (
+        last.supplier_rows >= _FEWEST_ROWS_GUARDED
+        and portfolio.supplier_rows < last.supplier_rows / 2
+        and not accept_shrink
+    ):
         raise SparewiseError(
-            f"{portfolio.findings.files['suppliers']} has {portfolio.supplier_rows:,} rows, "
-            f"and had {before:,} at the last run. "
+            f"{findings.files['suppliers']} has {portfolio.supplier_rows:,} rows, "
+            f"and had {last.supplier_rows:,} at the last run. "
             "It may be cut short, so the last results stay. If it is right, run again with --accept-shrink."
         )
-    last = warehouse.frame("SELECT part_id, offer_id, unit_price AS last_price FROM now_offers")
-    warn_of_price_jumps(routed.offers.join(last, on=["part_id", "offer_id"], maintain_order="left"), portfolio.findings)
+    offers = findings.without_rejected(portfolio.tables["offers"])
+    warn_of_price_jumps(offers.join(last.prices, on=["part_id", "offer_id"], maintain_order="left"), findings)
+    return findings.close()
 
 
 def require_publishable(findings: Findings, planned: pl.DataFrame, strict: bool) -> None:

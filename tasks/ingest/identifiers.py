@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from ..findings import Findings
+from ..findings import Recorder
 
 
-def match(rows: pl.DataFrame, table: str, column: str, known: pl.Series, findings: Findings) -> pl.DataFrame:
+def match(rows: pl.DataFrame, table: str, column: str, known: pl.Series, findings: Recorder) -> pl.DataFrame:
     """Replace identifiers by the one known identifier that they can only mean, and say so."""
     known = known.drop_nulls().unique()
     used = rows[column].drop_nulls().unique()

@@ -1,12 +1,14 @@
 """The offers in force on the day: the latest price of each, the current one marked, and the catalogue's estimates."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from ...data import CATALOGUE
 from ...schemas.inputs import PROCESSES
 from ...schemas.published import OFFERS
-from ...schemas.settings import Settings
-from ..findings import Findings, SparewiseError, shown
+from ...schemas.settings import Reading
+from ..findings import Recorder, SparewiseError, shown
 from .read import Portfolio
 from .reading.delimited import read_delimited
 from .reading.locate import folded
@@ -17,9 +19,9 @@ PRICE_JUMP = 20
 """A price this many times its last, or as many times less, draws a warning."""
 
 
-def offers_in_force(portfolio: Portfolio) -> pl.DataFrame:
-    """One row per offer, in the order of the file, with its `row`."""
-    findings, key = portfolio.findings, ["part_id", "offer_id"]
+def settle_offers(portfolio: Portfolio, settings: Reading) -> Portfolio:
+    """Add the table `offers`: one row per offer, in the order of the file, with its `row`."""
+    findings, key = Recorder(portfolio.findings), ["part_id", "offer_id"]
     rows = portfolio.tables["suppliers"]
     rows = rows.filter(pl.col("valid_from").is_null() | (pl.col("valid_from") <= portfolio.as_of))
     if rows["valid_from"].null_count() < rows.height:
@@ -40,12 +42,13 @@ def offers_in_force(portfolio: Portfolio) -> pl.DataFrame:
     first = eligible & pl.struct("part_id", eligible.alias("eligible")).is_first_distinct()
     rows = rows.with_columns(is_current=marked | (unmarked & first), is_estimated=False)
     offers = OFFERS.conform(rows, "row")
-    if portfolio.settings.catalogue.enabled:
-        offers = pl.concat([offers, OFFERS.conform(_estimated(portfolio, offers), "row")])
-    return offers.with_columns(position=pl.int_range(pl.len()).over("part_id"))
+    if settings.catalogue.enabled:
+        offers = pl.concat([offers, OFFERS.conform(_estimated(portfolio, offers, settings, findings), "row")])
+    offers = offers.with_columns(position=pl.int_range(pl.len()).over("part_id"))
+    return replace(portfolio, tables={**portfolio.tables, "offers": offers}, findings=findings.close())
 
 
-def warn_of_price_jumps(offers: pl.DataFrame, findings: Findings) -> None:
+def warn_of_price_jumps(offers: pl.DataFrame, findings: Recorder) -> None:
     """Warn where `unit_price` is far from `last_price`."""
     new, old = pl.col("unit_price"), pl.col("last_price")
     jumped = offers.filter((old > 0) & ((new >= PRICE_JUMP * old) | (new * PRICE_JUMP <= old)))
@@ -55,18 +58,16 @@ def warn_of_price_jumps(offers: pl.DataFrame, findings: Findings) -> None:
     findings.warn(jumped, "suppliers", "unit_price", problem, shown(new))
 
 
-def _estimated(portfolio: Portfolio, quoted: pl.DataFrame) -> pl.DataFrame:
+def _estimated(portfolio: Portfolio, quoted: pl.DataFrame, settings: Reading, findings: Recorder) -> pl.DataFrame:
     """An offer for each catalogue process that can make a part and for which nobody has quoted."""
-    settings, options = portfolio.settings, portfolio.settings.catalogue
-    processes = _catalogue(portfolio).with_columns(
+    options = settings.catalogue
+    processes = _catalogue(portfolio, settings).with_columns(
         key=pl.col("process").map_elements(folded, return_dtype=pl.String),
         life=pl.col(f"life_ratio_{options.life_ratios}"),
     )
     per_euro = {code.upper(): rate for code, rate in settings.exchange_rates.items()}.get("EUR", 1.0)
     if per_euro == 1 and not options.file and (settings.currency or "EUR").upper() not in ("EUR", "€"):
-        portfolio.findings.note(
-            "catalogue", "its prices are in EUR and were not converted. Set EUR under [exchange_rates]."
-        )
+        findings.note("catalogue", "its prices are in EUR and were not converted. Set EUR under [exchange_rates].")
     names = {name: folded(name) for name in quoted["process"].drop_nulls().unique()}
     quoted = quoted.select("part_id", "is_current", key=pl.col("process").replace(names))
     # The catalogue's lives are relative to a casting; a part's demand is that of the way it is made today.
@@ -108,13 +109,13 @@ def _estimated(portfolio: Portfolio, quoted: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _catalogue(portfolio: Portfolio) -> pl.DataFrame:
-    name = portfolio.settings.catalogue.file
+def _catalogue(portfolio: Portfolio, settings: Reading) -> pl.DataFrame:
+    name = settings.catalogue.file
     path = portfolio.folder / name if name else CATALOGUE
     if not path.is_file():
         raise SparewiseError(f"{path} does not exist. Correct `file` under [catalogue] in sparewise.toml.")
-    findings = Findings()
-    settings = portfolio.settings if name else Settings()
+    findings = Recorder()
+    settings = settings if name else Reading()
     rows = read_table(read_delimited(path, settings.source("catalogue")), PROCESSES, settings, findings).rows
     check_values(rows, PROCESSES, findings)
     check_keys(rows, PROCESSES, findings)

@@ -8,8 +8,8 @@ from pandera.errors import SchemaErrors
 from ...schemas.checks import pandera_schema
 from ...schemas.column import NUMERIC, Table
 from ...schemas.inputs import INPUTS, home_of
-from ...schemas.settings import Settings
-from ..findings import Findings, SparewiseError, shown
+from ...schemas.settings import Reading
+from ..findings import Recorder, SparewiseError, shown
 from . import identifiers
 from .read import Portfolio
 
@@ -22,9 +22,9 @@ _REFERENCES = (
 )
 
 
-def validate(portfolio: Portfolio) -> Portfolio:
+def validate(portfolio: Portfolio, settings: Reading) -> Portfolio:
     """Keep the parts all of whose rows are sound."""
-    findings, settings = portfolio.findings, portfolio.settings
+    findings = Recorder(portfolio.findings)
     tables = {name: _with_defaults(rows, INPUTS[name], settings) for name, rows in portfolio.tables.items()}
     for name, column, home in _REFERENCES:
         known = tables["part_sites" if home == "sites" and home not in findings.files else home][INPUTS[home].key[0]]
@@ -61,10 +61,10 @@ def validate(portfolio: Portfolio) -> Portfolio:
     kept["demand_dates"] = listed["demand"].select("date").drop_nulls().unique()
     kept["listed_parts"] = listed["parts"].select("part_id", "fleet_id", "row").drop_nulls("part_id")
     kept["listed_kits"] = listed["kits"]
-    return replace(portfolio, tables=kept)
+    return replace(portfolio, tables=kept, findings=findings.close())
 
 
-def _with_defaults(rows: pl.DataFrame, table: Table, settings: Settings) -> pl.DataFrame:
+def _with_defaults(rows: pl.DataFrame, table: Table, settings: Reading) -> pl.DataFrame:
     defaults = {column.name: column.default for column in table.columns if column.default is not None}
     defaults |= {name: value for name, value in settings.defaults.items() if home_of(name) is table}
     if table.name == "parts":  # Under a portfolio target, the built-in default is no floor.
@@ -79,7 +79,7 @@ def _with_defaults(rows: pl.DataFrame, table: Table, settings: Settings) -> pl.D
     return rows
 
 
-def check_values(rows: pl.DataFrame, table: Table, findings: Findings) -> None:
+def check_values(rows: pl.DataFrame, table: Table, findings: Recorder) -> None:
     """Refuse the rows that fail the table's pandera schema."""
     if not rows.height:
         return
@@ -102,7 +102,7 @@ def _article(allowed: str) -> str:
     return f"a value {allowed}" if allowed.startswith("from") else allowed
 
 
-def check_keys(rows: pl.DataFrame, table: Table, findings: Findings) -> None:
+def check_keys(rows: pl.DataFrame, table: Table, findings: Recorder) -> None:
     """Refuse every row of a duplicated key: nothing says which is right."""
     twice = rows.filter(pl.struct(table.key).is_duplicated() & pl.col(table.key[0]).is_not_null())
     if not twice.height:
@@ -115,7 +115,7 @@ def check_keys(rows: pl.DataFrame, table: Table, findings: Findings) -> None:
     findings.reject(twice, table.name, "offer_id" if table.name == "suppliers" else table.key[-1], problem, key)
 
 
-def _check_networks(sites: pl.DataFrame, findings: Findings) -> None:
+def _check_networks(sites: pl.DataFrame, findings: Recorder) -> None:
     parents = dict(zip(sites["site_id"], sites["parent_site_id"], strict=True))
     problems: list[str | None] = []
     for site, parent in sites.select("site_id", "parent_site_id").iter_rows():
@@ -135,13 +135,13 @@ def _check_networks(sites: pl.DataFrame, findings: Findings) -> None:
     findings.reject(faulty, "sites", "parent_site_id", pl.col("problem"), pl.col("parent_site_id"))
 
 
-def _check_kits(kits: pl.DataFrame, findings: Findings) -> None:
+def _check_kits(kits: pl.DataFrame, findings: Recorder) -> None:
     uneven = kits.filter(pl.col("jobs_per_year").drop_nulls().n_unique().over("kit_id") > 1)
     problem = pl.format('the rows of kit "{}" give different rates. Give the same on each.', "kit_id")
     findings.reject(uneven, "kits", "jobs_per_year", problem, shown(pl.col("jobs_per_year")))
 
 
-def _check_demand(demand: pl.DataFrame, portfolio: Portfolio, findings: Findings) -> None:
+def _check_demand(demand: pl.DataFrame, portfolio: Portfolio, findings: Recorder) -> None:
     if demand["unit"].null_count() < demand.height:
         units = demand.drop_nulls("unit").with_columns(pl.col("unit").str.to_uppercase())
         units = units.unique(["part_id", "unit"], keep="first", maintain_order=True).filter(
@@ -164,7 +164,7 @@ def _check_demand(demand: pl.DataFrame, portfolio: Portfolio, findings: Findings
 
 
 def _check_references(
-    rows: pl.DataFrame, name: str, column: str, listed: pl.DataFrame, sound: pl.DataFrame, home: str, findings: Findings
+    rows: pl.DataFrame, name: str, column: str, listed: pl.DataFrame, sound: pl.DataFrame, home: str, findings: Recorder
 ) -> pl.DataFrame:
     """Deal with rows that name a part, site or fleet which is unknown or was refused."""
     key, cell = INPUTS[home].key[0], pl.col(column)

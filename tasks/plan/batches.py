@@ -5,23 +5,35 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
-from ... import __version__
-from ...schemas.settings import Settings
+from ...schemas.settings import Execution, Planning
+from ...schemas.version import __version__
+from .adapters import models_with
 from .coupling import groups
-from .route import Routed
+from .routed import Routed
+
+_SLOWER = 5
+"""A slow model's chunks are this many times smaller."""
 
 
-@dataclass
+@dataclass(frozen=True)
 class Batch:
     """One model task's whole input, so that a worker needs no disk."""
 
     name: str
     routed: Routed
-    settings: Settings
+    settings: Planning
     version: str
+
+
+class Work(NamedTuple):
+    """All the planned `parts` with their fingerprints, and those that are `due` to be solved."""
+
+    parts: pl.DataFrame
+    due: pl.DataFrame
 
 
 @cache
@@ -32,10 +44,12 @@ def model_version() -> str:
     return f"{__version__}+{hashlib.sha256(b''.join(path.read_bytes() for path in files)).hexdigest()[:12]}"
 
 
-def fingerprints(routed: Routed, settings: Settings) -> pl.DataFrame:
+def fingerprints(routed: Routed, settings: Planning) -> pl.DataFrame:
     """Each part's `group`, `model`, and a `fingerprint` of everything that its group's results depend on."""
     points = routed.points.drop("current_stock").join(routed.fleets, on="fleet_id", how="left")
-    points = points.with_columns(method=pl.col("model").replace_strict(settings.methods.model_dump()))
+    points = points.with_columns(
+        method=pl.col("model").replace_strict(settings.methods, default="exact", return_dtype=pl.String)
+    )
     frames = (points, routed.offers.drop("row", "valid_from"), routed.kits)
     hashes = pl.concat(
         frame.select("part_id").with_columns(hash=frame.hash_rows(seed)) for seed, frame in enumerate(frames)
@@ -43,24 +57,24 @@ def fingerprints(routed: Routed, settings: Settings) -> pl.DataFrame:
     parts = groups(routed)
     # Sums wrap around, and do not depend on the order of rows.
     totals = hashes.join(parts, on="part_id").group_by("group").agg(pl.col("hash").sum())
-    context = pl.lit(model_version() + settings.for_models() + pl.__version__)
+    context = pl.lit(model_version() + settings.model_dump_json(exclude={"methods"}) + pl.__version__)
     totals = totals.select("group", fingerprint=pl.struct("hash", context=context).hash().reinterpret(signed=True))
     return parts.join(totals, on="group", maintain_order="left")
 
 
-def stale(parts: pl.DataFrame, stored: pl.DataFrame) -> pl.DataFrame:
-    """The parts of every group in which some part's stored results are missing or out of date."""
-    changed = parts.join(stored, on=["part_id", "fingerprint"], how="anti")
-    return parts.join(changed, on="group", how="semi", maintain_order="left")
+def find_work(routed: Routed, settings: Planning, stored: pl.DataFrame | None) -> Work:
+    """A group is due if some part's `stored` fingerprint is missing or out of date. Without any, all are."""
+    parts = fingerprints(routed, settings)
+    changed = parts if stored is None else parts.join(stored, on=["part_id", "fingerprint"], how="anti")
+    return Work(parts, parts.join(changed, on="group", how="semi", maintain_order="left"))
 
 
-def batches(routed: Routed, parts: pl.DataFrame, settings: Settings) -> Iterator[Batch]:
+def batches(routed: Routed, parts: pl.DataFrame, settings: Planning, execution: Execution) -> Iterator[Batch]:
     """Some parts in batches of whole groups, of one model where possible."""
     parts = parts.with_columns(pl.col("model").min().over("group")).sort("model", "group", "part_id")
-    size = settings.execution.chunk_parts
+    size = execution.chunk_parts
     parts = parts.with_columns(place=pl.int_range(pl.len()).over("model"))
-    # Networks take longest, so their chunks are smaller.
-    size_here = pl.when(pl.col("model") == "metric").then(max(1, size // 5)).otherwise(size)
+    size_here = pl.when(pl.col("model").is_in(models_with("slow"))).then(max(1, size // _SLOWER)).otherwise(size)
     parts = parts.with_columns(chunk=pl.col("place").min().over("group") // size_here)
     parts = parts.with_columns(batch=pl.struct("model", "chunk").rle_id())
     listing = parts.group_by("batch", maintain_order=True).agg(pl.col("model").first(), pl.len(), pl.col("place").min())
@@ -72,7 +86,7 @@ def batches(routed: Routed, parts: pl.DataFrame, settings: Settings) -> Iterator
         points, offers, kits = (rows.filter(column == number) for rows, column in zip(frames, numbers, strict=True))
         yield Batch(
             f"{model}: parts {first + 1:,}-{first + count:,}",
-            Routed(points, offers, routed.fleets, kits),
+            routed._replace(points=points, offers=offers, kits=kits),
             settings,
             model_version(),
         )

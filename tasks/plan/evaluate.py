@@ -4,13 +4,14 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from ...schemas.settings import Settings
+from ...schemas.settings import Planning
 from ..findings import SparewiseError
 from .adapters import MODELS
 from .batches import Batch, model_version
 from .portfolio import share_stock
+from .posing import pose
 from .problem import TooLarge
-from .route import Routed
+from .routed import Routed
 from .tabulate import tabulate
 
 _MOST_FAILURES = 20
@@ -52,17 +53,16 @@ def evaluate(batch: Batch) -> Evaluated:
     return result
 
 
-def solve(routed: Routed, settings: Settings) -> dict[str, pl.DataFrame]:
+def solve(routed: Routed, settings: Planning) -> dict[str, pl.DataFrame]:
     """Every result table for some parts, which must be whole groups."""
     present = set(routed.points["model"])
-    problems = [adapter(routed, settings) for name, adapter in MODELS.items() if name in present]
-    solved = [(problem, problem.decide()) for problem in problems]
-    share_stock(solved, settings)
-    tables = [tabulate(problem, solution) for problem, solution in solved]
+    models = [model for model in reversed(MODELS) if model.name in present]
+    solved = share_stock({model: model.decide(pose(model, routed, settings)) for model in models}, settings)
+    tables = [tabulate(model, solution) for model, solution in solved.items()]
     return {name: pl.concat(each[name] for each in tables if name in each) for name in set().union(*tables)}
 
 
-def _find_culprits(routed: Routed, parts: pl.Series, settings: Settings, culprits: dict[str, str]) -> None:
+def _find_culprits(routed: Routed, parts: pl.Series, settings: Planning, culprits: dict[str, str]) -> None:
     """Halve a failing set of parts until the failing ones stand alone."""
     try:
         solve(routed.only(parts), settings)

@@ -1,76 +1,106 @@
 """Sharing stock out over the consumables that have one target or budget between them."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
 
-from ...models.portfolio import HIGHEST_SERVICE, allocate, stock_points
+from ...models.arrays import Floats, Ints, Records
+from ...models.discounting import DAYS_PER_YEAR
+from ...models.portfolio import HIGHEST_SERVICE, Allocation, allocate, stock_points
 from ...schemas.results import OWNER
-from ...schemas.settings import Settings
+from ...schemas.settings import Planning
+from .adapter import Adapter
 from .adapters.consumable import Consumable
-from .problem import RUSH, Problem, Solution
+from .choosing import Solution, draft_of
+from .costing import development
+from .problem import EMPTY, RUSH, terms_of
 
 
-def share_stock(solved: list[tuple[Problem, Solution]], settings: Settings) -> None:
+class _Members(NamedTuple):
+    """One model's decisions in the portfolio: their chosen options as that model's `rows`, and as the portfolio's."""
+
+    model: Consumable
+    solution: Solution
+    decisions: Ints
+    rows: Records
+    points: Records
+
+
+def share_stock(solved: dict[Adapter, Solution], settings: Planning) -> dict[Adapter, Solution]:
     """Restock each part's chosen offer, from its floor up, and add the curve to the first solution's tables."""
     members = [
-        (problem, solution, np.flatnonzero(problem.column("in_portfolio")))
-        for problem, solution in solved
-        if isinstance(problem, Consumable) and problem.column("in_portfolio").any()
+        _members(model, solution)
+        for model, solution in solved.items()
+        if isinstance(model, Consumable) and solution.problem.decisions.numbers("in_portfolio").any()
     ]
     if not members:
-        return
-    inputs, parts, names = [], [], []
-    for problem, solution, decisions in members:
-        chosen = solution.chosen[decisions]
-        rows, fast = problem.rows(problem.terms(chosen)), problem.slots[chosen, RUSH] >= 0
-        # Fast resupply keeps the stock that it was chosen with.
-        rows.service_target = np.where(fast, rows.service_target, problem.column("service_target")[decisions])
-        floor = problem.evaluate(rows, None, solution.plans.order_qty[chosen])
-        start, end = (days * rows.demand_per_year / 365 for days in problem.window_days(rows))
-        inputs.append(rows)
-        parts.append(
-            stock_points(
-                demand_per_year=rows.demand_per_year,
-                unit_price=rows.unit_price,
-                mean_from=start,
-                mean_to=end,
-                dispersion=rows.dispersion,
-                order_qty=floor.order_qty,
-                lowest=floor.stock_level,
-                highest=np.where(fast, floor.stock_level, rows.max_stock),
-                service_at_lowest=floor.service_level,
-            )
-        )
-        options = problem.options[chosen]
-        offer_ids = problem.offers["offer_id"].gather(options["main"])
-        names.append(
-            problem.decisions[decisions].select("part_id", "site_id").with_columns(offer_ids, options["policy"])
-        )
-    everything = np.concatenate(parts).view(np.recarray)
-    result = allocate(everything, settings.portfolio_service_target, settings.portfolio_budget)
-    frontier, demand = result.frontier, everything.demand_per_year.sum()
-    service = 1 - frontier.harm / max(demand, 1e-300)
+        return solved
+    points = np.concatenate([each.points for each in members]).view(np.recarray)
+    result = allocate(points, settings.portfolio_service_target, settings.portfolio_budget)
+    service = 1 - result.frontier.harm / max(points.demand_per_year.sum(), 1e-300)
     remark = f"Stock is its share of a portfolio that serves {service[result.taken]:.1%}."
-    levels = np.split(result.stock_level, np.cumsum([len(each) for each in parts])[:-1])
-    for (problem, solution, decisions), rows, part, level in zip(members, inputs, parts, levels, strict=True):
-        solution.plans[solution.chosen[decisions]] = problem.evaluate(rows, level, part.order_qty.astype(np.int64))
-        solution.remarks |= dict.fromkeys(decisions.tolist(), remark)
-        _match_baselines(problem, solution, decisions)
+    levels = np.split(result.stock_level, np.cumsum([len(each.points) for each in members])[:-1])
+    restocked = [_restocked(each, level, remark) for each, level in zip(members, levels, strict=True)]
+    restocked[0] = replace(restocked[0], tables={**restocked[0].tables, **_tables(members, result, service)})
+    return solved | {each.model: solution for each, solution in zip(members, restocked, strict=True)}
 
-    points = np.concatenate([frontier.start, frontier.steps])
-    number = np.concatenate([np.zeros(len(frontier.start), np.int64), np.arange(len(frontier.steps)) + 1])
-    curve = pl.concat(names)[result.part[points]].with_columns(
+
+def _members(model: Consumable, solution: Solution) -> _Members:
+    problem = solution.problem
+    decisions = np.flatnonzero(problem.decisions.numbers("in_portfolio"))
+    chosen = solution.chosen[decisions]
+    rows, fast = model.rows(problem, terms_of(problem, chosen)), problem.options.slots[chosen, RUSH] != EMPTY
+    # Fast resupply keeps the stock that it was chosen with.
+    rows.service_target = np.where(fast, rows.service_target, problem.decisions.numbers("service_target")[decisions])
+    floor = model.evaluate(problem.method, rows, None, solution.plans.order_qty[chosen])
+    start, end = (days * rows.demand_per_year / DAYS_PER_YEAR for days in model.window_days(rows))
+    points = stock_points(
+        demand_per_year=rows.demand_per_year,
+        unit_price=rows.unit_price,
+        mean_from=start,
+        mean_to=end,
+        dispersion=rows.dispersion,
+        order_qty=floor.order_qty,
+        lowest=floor.stock_level,
+        highest=np.where(fast, floor.stock_level, rows.max_stock),
+        service_at_lowest=floor.service_level,
+    )
+    return _Members(model, solution, decisions, rows, points)
+
+
+def _restocked(members: _Members, level: Ints, remark: str) -> Solution:
+    """The members at their new levels. The current offer is stocked for the same service, to compare like with like."""
+    model, draft, problem = members.model, draft_of(members.solution), members.solution.problem
+    quantity = members.points.order_qty.astype(np.int64)
+    draft.plans[draft.chosen[members.decisions]] = model.evaluate(problem.method, members.rows, level, quantity)
+
+    baseline = np.flatnonzero(problem.options.is_baseline & np.isin(problem.options.decision, members.decisions))
+    decision, terms = problem.options.decision[baseline], terms_of(problem, baseline)
+    rows, chosen = model.rows(problem, terms), draft.chosen[decision]
+    rows.service_target = np.minimum(draft.plans.service_level[chosen], HIGHEST_SERVICE)
+    plans = model.evaluate(problem.method, rows)
+    plans[chosen == baseline] = draft.plans[chosen[chosen == baseline]]
+    draft.plans[baseline] = plans
+    draft.baseline_cost[decision] = np.where(plans.feasible, plans.annual_cost + development(problem, terms), np.nan)
+    draft.baseline_level[decision] = np.where(plans.feasible, plans.stock_level, np.nan)
+    return replace(draft, remarks={**draft.remarks, **dict.fromkeys(members.decisions.tolist(), remark)})
+
+
+def _tables(members: list[_Members], result: Allocation, service: Floats) -> dict[str, pl.DataFrame]:
+    """The portfolio's curve, and a warning if it could not do what was asked."""
+    points, number = result.frontier.listing()
+    curve = pl.concat(map(_names, members))[result.part[points]].with_columns(
         kind=pl.lit("portfolio"),
         frontier_id=pl.lit("portfolio"),
         point=number,
         stock_level=result.level[points],
-        stock_investment=frontier.cost[number],
+        stock_investment=result.frontier.cost[number],
         service_level=service[number],
         is_chosen=number == result.taken,
     )
-    tables = members[0][1].tables
-    tables["frontiers"] = curve.with_columns(pl.col("part_id").alias(OWNER))
-    outcome = f"{service[result.taken]:.1%} for {frontier.cost[result.taken]:,.0f}"
+    outcome = f"{service[result.taken]:.1%} for {result.frontier.cost[result.taken]:,.0f}"
     if result.taken == 0:
         note = (
             f"The parts' own floors already give {outcome}, so the portfolio adds nothing. "
@@ -79,19 +109,12 @@ def share_stock(solved: list[tuple[Problem, Solution]], settings: Settings) -> N
     elif not result.met:
         note = f"The portfolio's target is out of reach of its budget or storage caps; it gets {outcome}."
     else:
-        return
-    tables["model_notes"] = pl.DataFrame({"message": [note], OWNER: curve["part_id"][:1]})
+        return {"frontiers": curve}
+    return {"frontiers": curve, "model_notes": pl.DataFrame({"message": [note], OWNER: curve["part_id"][:1]})}
 
 
-def _match_baselines(problem: Consumable, solution: Solution, decisions: np.ndarray) -> None:
-    """Stock the current offer for the service that the part ends up with, so that a saving compares like with like."""
-    baseline = np.flatnonzero(problem.is_baseline & np.isin(problem.decision, decisions))
-    decision = problem.decision[baseline]
-    terms, chosen = problem.terms(baseline), solution.chosen[decision]
-    rows = problem.rows(terms)
-    rows.service_target = np.minimum(solution.plans.service_level[chosen], HIGHEST_SERVICE)
-    plans = problem.evaluate(rows)
-    plans[chosen == baseline] = solution.plans[chosen[chosen == baseline]]
-    solution.plans[baseline] = plans
-    solution.baseline_cost[decision] = np.where(plans.feasible, plans.annual_cost + problem.development(terms), np.nan)
-    solution.baseline_level[decision] = np.where(plans.feasible, plans.stock_level, np.nan)
+def _names(members: _Members) -> pl.DataFrame:
+    problem = members.solution.problem
+    options = problem.options.rows[members.solution.chosen[members.decisions]]
+    places = problem.decisions.rows[members.decisions].select("part_id", "site_id")
+    return places.with_columns(problem.offers.rows["offer_id"].gather(options["main"]), options["policy"])

@@ -3,16 +3,16 @@
 import polars as pl
 
 from ...schemas.inputs import NO_SITE
-from ..findings import Findings
+from ..findings import Recorder
 from ..ingest.read import Portfolio
 
 KEY = ["part_id", "site_id"]
 _SPREAD = ["dispersion", "dispersion_growth_per_day"]
 
 
-def stock_points(portfolio: Portfolio, estimates: pl.DataFrame) -> pl.DataFrame:
+def stock_points(portfolio: Portfolio, estimates: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
     """A row per part and site with the columns of both. `demand_per_year` is null where nothing gives it."""
-    tables, findings = portfolio.tables, portfolio.findings
+    tables = portfolio.tables
     history = estimates.select(*KEY, *_SPREAD, "demand_class", "periods_with_demand", estimated="demand_per_year")
     unsited = history.filter(pl.col("site_id") == NO_SITE).drop("site_id")
     sited = history.filter(pl.col("site_id") != NO_SITE)
@@ -48,7 +48,7 @@ def stock_points(portfolio: Portfolio, estimates: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _with_demand(points: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+def _with_demand(points: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
     """A site's stated rate, else its share of the part's, else its history, else its share of the part's history."""
     local, whole = pl.col("site_demand_per_year"), pl.col("demand_per_year")
     points = points.with_columns(

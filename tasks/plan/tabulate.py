@@ -4,21 +4,30 @@ import numpy as np
 import polars as pl
 
 from ...models.arrays import COSTS
-from ...schemas.results import OWNER, PER_PART
+from ...models.discounting import DAYS_PER_YEAR
+from ...schemas.results import NEAR, OWNER, PER_PART
+from .adapter import Adapter
 from .break_evens import break_evens, policy_ranges
-from .problem import PRICE, SLOTS, SUPPLY, Problem, Solution
-from .sentences import NEAR, reason, source_name
+from .choosing import Solution
+from .costing import row_costs, row_development
+from .problem import PRICE, SLOTS, SUPPLY
+from .sentences import option_notes, reason, source_name
+
+_ON_THE_EDGE = 1e-3
+"""A margin this small is within the search's own tolerance."""
+_NEXT_RANK = 1e4
+"""More than the ratio of any break-even to today's value, so that adding it puts one kind after another."""
 
 
-def tabulate(problem: Problem, solution: Solution) -> dict[str, pl.DataFrame]:
+def tabulate(model: Adapter, solution: Solution) -> dict[str, pl.DataFrame]:
     """Every per-part table that the problem has rows for."""
-    options, tables = _options(problem, solution), dict(solution.tables)
+    problem, options, tables = solution.problem, _options(solution), dict(solution.tables)
     bounds = None
     if problem.settings.break_evens:
-        bounds = break_evens(problem, solution)
-        sites = problem.points.select("part_id", "site_id").with_columns(decision=problem.point_decision)
-        tables |= {"break_evens": bounds.join(sites, on="decision"), "policy_ranges": policy_ranges(problem, solution)}
-    tables |= {"options": options, "recommendations": _recommendations(problem, solution, options, bounds)}
+        bounds = break_evens(model, solution)
+        sites = problem.points.rows.select("part_id", "site_id").with_columns(decision=problem.points.decision)
+        tables |= {"break_evens": bounds.join(sites, on="decision"), "policy_ranges": policy_ranges(model, solution)}
+    tables |= {"options": options, "recommendations": _recommendations(model, solution, options, bounds)}
     owned = {
         name: rows if OWNER in rows.columns else rows.with_columns(pl.col("part_id").alias(OWNER))
         for name, rows in tables.items()
@@ -26,20 +35,23 @@ def tabulate(problem: Problem, solution: Solution) -> dict[str, pl.DataFrame]:
     return {name: PER_PART[name].conform(rows, OWNER) for name, rows in owned.items()}
 
 
-def _options(problem: Problem, solution: Solution) -> pl.DataFrame:
-    option, rows = problem.row_option, solution.rows
-    decision, listed = problem.decision[option], problem.options[option]
-    offers = problem.offers.with_columns(name=source_name())
-    costs = problem.row_costs(rows)
+def _options(solution: Solution) -> pl.DataFrame:
+    problem, rows = solution.problem, solution.rows
+    option = problem.options.row_option
+    decision, listed = problem.options.decision[option], problem.options.rows[option]
+    offers = problem.offers.rows.with_columns(name=source_name())
+    costs = row_costs(problem, rows)
     figures = {name: rows[name] for name in (*COSTS, "stock_level", "order_qty", "service_level")} | {
         "reorder_point": rows.stock_level - rows.order_qty,
         "annual_cost": costs,
-        "development_cost_per_year": problem.row_development(),
-        "stock_investment": rows.stock_level * problem.figures[problem.slots[option, SUPPLY], PRICE],
+        "development_cost_per_year": row_development(problem),
+        "stock_investment": rows.stock_level * problem.options.figures[option, SUPPLY, PRICE],
         "expected_backorders": rows.backorders,
     }
     solved = pl.Series(np.isfinite(costs))
-    return problem.points.select("part_id", "site_id", "model", "network_id")[problem.row_point].with_columns(
+    return problem.points.rows.select("part_id", "site_id", "model", "network_id")[
+        problem.options.row_point
+    ].with_columns(
         *offers.select("offer_id", "supplier", "kind", main_name="name")[listed["main"]],
         *(offers["offer_id"].gather(listed[slot]).alias(f"{slot}_offer_id") for slot in SLOTS),
         *(offers["name"].gather(listed[slot]).alias(f"{slot}_name") for slot in SLOTS),
@@ -50,22 +62,24 @@ def _options(problem: Problem, solution: Solution) -> pl.DataFrame:
         listed["policy"],
         listed["action"],
         decision=decision,
-        is_estimated=np.append(offers["is_estimated"].to_numpy(), False)[problem.slots[option]].sum(axis=1) > 0,
+        is_estimated=problem.offers.numbers("is_estimated")[problem.options.slots[option]].sum(axis=1) > 0,
         feasible=solution.plans.feasible[option],
-        option_number=option - problem.first_option[decision] + 1,
+        option_number=option - problem.options.first[decision] + 1,
         is_chosen=solution.chosen[decision] == option,
-        is_baseline=problem.is_baseline[option],
-        note=problem.notes(solution).gather(option),
+        is_baseline=problem.options.is_baseline[option],
+        note=option_notes(solution).gather(option),
     )
 
 
 def _recommendations(
-    problem: Problem, solution: Solution, options: pl.DataFrame, bounds: pl.DataFrame | None
+    model: Adapter, solution: Solution, options: pl.DataFrame, bounds: pl.DataFrame | None
 ) -> pl.DataFrame:
+    problem = solution.problem
     extra = {
         "baseline_annual_cost": solution.baseline_cost,
         "baseline_stock_level": solution.baseline_level,
-    } | solution.columns
+        **solution.columns,
+    }
     baselines = options.filter("is_baseline").select("decision", baseline_name="main_name").unique("decision")
     remarks = pl.DataFrame(
         {"decision": list(map(int, solution.remarks)), "remark": list(solution.remarks.values())},
@@ -76,11 +90,11 @@ def _recommendations(
         .with_columns(pl.Series(name, np.ascontiguousarray(values), nan_to_null=True) for name, values in extra.items())
         .with_columns(
             annual_saving=pl.col("baseline_annual_cost") - pl.col("annual_cost"),
-            downtime_days_per_year=365 * pl.col("expected_backorders"),
+            downtime_days_per_year=DAYS_PER_YEAR * pl.col("expected_backorders"),
             storage_saved_cm3=(pl.col("baseline_stock_level") - pl.col("stock_level"))
-            * problem.points["box_volume_cm3"],
-            rivals=np.diff(problem.first_option)[problem.point_decision] - 1,
-            sites=np.diff(problem.first_point)[problem.point_decision],
+            * problem.points.rows["box_volume_cm3"],
+            rivals=np.diff(problem.options.first)[problem.points.decision] - 1,
+            sites=np.diff(problem.decisions.first_point)[problem.points.decision],
         )
         .with_columns(
             total_saving=pl.when(pl.col("annual_saving").is_not_null()).then(
@@ -95,7 +109,7 @@ def _recommendations(
     else:
         chosen = chosen.join(_nearest(bounds), on="decision", how="left", maintain_order="left")
         chosen = chosen.with_columns(near_break_even=(pl.col("margin") <= NEAR).fill_null(False))
-    return chosen.with_columns(reason=pl.Series([reason(row, problem.why) for row in chosen.iter_rows(named=True)]))
+    return chosen.with_columns(reason=pl.Series([reason(row, model) for row in chosen.iter_rows(named=True)]))
 
 
 def _nearest(bounds: pl.DataFrame) -> pl.DataFrame:
@@ -104,14 +118,16 @@ def _nearest(bounds: pl.DataFrame) -> pl.DataFrame:
     up, down = (pl.col("upper") / current).fill_null(np.inf), (current / pl.col("lower")).fill_null(np.inf)
     distance = pl.min_horizontal(up, down)
     # An overnight offer is always on the edge of being too slow, which is no news.
-    is_news = (pl.col("margin") <= NEAR) & ((pl.col("margin") > 1e-3) | (pl.col("parameter") != "lead_time_days"))
+    is_news = (pl.col("margin") <= NEAR) & (
+        (pl.col("margin") > _ON_THE_EDGE) | (pl.col("parameter") != "lead_time_days")
+    )
     found = bounds.drop_nulls("margin").with_columns(
         pl.col("margin").min().over("decision"),
         distance=pl.when(is_news)
         .then(distance)
         .when(pl.col("parameter") == "unit_price")
-        .then(1e4 + distance)
-        .otherwise(2e4 + distance),
+        .then(_NEXT_RANK + distance)
+        .otherwise(2 * _NEXT_RANK + distance),
     )
     return (
         found.sort("decision", "distance", maintain_order=True)

@@ -13,6 +13,7 @@ from ...schemas.views import VIEWS
 from ..store.warehouse import Warehouse
 from .report import write_report
 from .snapshots import new_snapshot, switch
+from .summary import Results, load
 
 RESULTS_FILE = "results.duckdb"
 
@@ -47,7 +48,7 @@ def literal(text: object) -> str:
     return "'" + str(text).replace("'", "''") + "'"
 
 
-def publish(warehouse: Warehouse, run: int, out: Path, seconds: dict[str, float]) -> None:
+def publish(warehouse: Warehouse, run: int, out: Path, seconds: dict[str, float]) -> Results:
     """Write every table, `results.duckdb` and the report, then switch."""
     started, folder, db = time.perf_counter(), new_snapshot(out, run), warehouse.db
     db.execute(f"ATTACH {literal(folder / RESULTS_FILE)} AS results (STORAGE_VERSION 'v1.0.0')")
@@ -66,6 +67,7 @@ def publish(warehouse: Warehouse, run: int, out: Path, seconds: dict[str, float]
         _detach(warehouse)
     switch(out, folder)
     warehouse.update_run(run, status="published")
+    return load(out)
 
 
 def _copy(warehouse: Warehouse, table: Table, run: int, folder: Path) -> None:

@@ -54,8 +54,11 @@ def switch(out: Path, snapshot: Path) -> None:
     link.replace(current)
 
 
-def tidy(out: Path) -> None:
-    """Finish an interrupted switch, and keep only the current snapshot and the last, which may be in use."""
+def tidy(out: Path) -> int:
+    """Finish an interrupted switch, and keep only the current snapshot and the last, which may be in use.
+
+    Returns the run that is published.
+    """
     current, aside = out / CURRENT, out / ".previous"
     if aside.exists() and not current.exists():
         aside.replace(current)
@@ -64,3 +67,4 @@ def tidy(out: Path) -> None:
     kept = [folder for folder in folders if folder.name <= latest][-2:]
     for folder in set(folders) - set(kept):
         shutil.rmtree(folder, ignore_errors=True)
+    return published_run(out)

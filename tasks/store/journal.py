@@ -2,9 +2,8 @@
 
 import datetime as dt
 import shutil
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
 from typing import Self
@@ -13,9 +12,8 @@ import duckdb
 from filelock import FileLock, Timeout
 from polars.exceptions import PolarsError
 
-from ... import __version__
+from ...schemas.version import __version__
 from ..findings import SparewiseError
-from ..publish.snapshots import published_run, tidy
 from .warehouse import FILE, Warehouse
 from .warehouse_format import open_warehouse
 
@@ -23,9 +21,15 @@ LOCK_WAIT_SECONDS = 3600
 
 
 class Journal:
-    """A run that fails is undone. A folder with no warehouse is not touched until `open` is called."""
+    """A run that fails is undone. A folder with no warehouse is not touched until `open` is called.
 
-    def __init__(self, out: Path, as_of: dt.date, trigger: str, say: Callable[[str], None]) -> None:
+    `tidy` clears up what a run that died left among the published files, and gives the run that they show.
+    """
+
+    def __init__(
+        self, out: Path, as_of: dt.date, trigger: str, tidy: Callable[[Path], int], say: Callable[[str], None]
+    ) -> None:
+        self._tidy = tidy
         self.out, self.staging, self.say = out, out / ".staging", say
         started = dt.datetime.now(dt.UTC).replace(tzinfo=None)
         self.facts: dict[str, object] = {
@@ -54,19 +58,10 @@ class Journal:
             self.out.mkdir(parents=True, exist_ok=True)
             self._acquire()
             self._warehouse = Warehouse(open_warehouse(self.out / FILE))
-            self._settle("The run was interrupted before it published.")
-            self.run = self._warehouse.add_run(published_run(self.out), **self.facts)
+            shown = self._settle("The run was interrupted before it published.")
+            self.run = self._warehouse.add_run(shown, **self.facts)
             self.staging.mkdir()
         return self._warehouse
-
-    @contextmanager
-    def timing(self, step: str) -> Iterator[None]:
-        """Count time towards a step."""
-        start = time.perf_counter()
-        try:
-            yield
-        finally:
-            self.seconds[f"{step}_seconds"] = self.seconds.get(f"{step}_seconds", 0) + time.perf_counter() - start
 
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
@@ -102,15 +97,16 @@ class Journal:
                     f"Another run has been writing to {self.out} for an hour. Stop it, or try later."
                 ) from None
 
-    def _settle(self, error: str) -> None:
+    def _settle(self, error: str) -> int:
         """A run that is still marked as running has published if `current/` shows it, and has failed otherwise."""
         assert self._warehouse is not None
         shutil.rmtree(self.staging, ignore_errors=True)
-        tidy(self.out)
+        shown = self._tidy(self.out)
         for run in self._warehouse.frame("SELECT run_id FROM runs WHERE status = 'running' ORDER BY run_id DESC")[
             "run_id"
         ]:
-            if run == published_run(self.out):
+            if run == shown:
                 self._warehouse.update_run(run, status="published")
             else:
                 self._warehouse.undo(run, error)
+        return shown

@@ -8,12 +8,12 @@ from ...models.remote.material import pooled_material
 from ...models.remote.ranking import CONSISTENT, priorities
 from ...schemas.inputs import NO_SITE
 from ...schemas.published import PRINT_RANKING, PRINTER_CASES, SITE_MATERIALS
-from ...schemas.settings import Settings
-from ..findings import Findings
+from ...schemas.settings import Printing
+from ..findings import Recorder
 from .warehouse import Warehouse
 
 
-def printer_cases(warehouse: Warehouse, findings: Findings) -> pl.DataFrame:
+def printer_cases(warehouse: Warehouse, findings: Recorder) -> pl.DataFrame:
     """Each network's saving under each set-up of printers."""
     options = warehouse.frame(
         """SELECT o.network_id, o.part_id, o.policy, o.option_number, bool_and(o.feasible) AS feasible,
@@ -78,7 +78,7 @@ def printer_cases(warehouse: Warehouse, findings: Findings) -> pl.DataFrame:
     return PRINTER_CASES.conform(table.with_columns(pl.col(pl.Float64).round(6)))
 
 
-def site_materials(warehouse: Warehouse, settings: Settings) -> pl.DataFrame:
+def site_materials(warehouse: Warehouse, settings: Printing) -> pl.DataFrame:
     """Each remote site's raw material for one cycle."""
     parts = warehouse.frame(
         """SELECT r.site_id, r.prints_per_cycle AS mean, r.prints_per_cycle_variance AS variance, r.storage_saved_cm3,
@@ -104,7 +104,7 @@ def site_materials(warehouse: Warehouse, settings: Settings) -> pl.DataFrame:
     return SITE_MATERIALS.conform(pl.DataFrame(rows)) if rows else SITE_MATERIALS.empty()
 
 
-def print_ranking(warehouse: Warehouse, settings: Settings, findings: Findings) -> pl.DataFrame:
+def print_ranking(warehouse: Warehouse, settings: Printing, findings: Recorder) -> pl.DataFrame:
     """Rank the parts that have an additive offer by the user's weighted criteria."""
     candidates = warehouse.frame(
         """WITH totals AS (

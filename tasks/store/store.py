@@ -1,123 +1,120 @@
 """The store step: a run's inputs and results into the warehouse."""
 
-from collections import defaultdict
-from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
 from ...schemas.results import PER_PART
+from ...schemas.settings import Planning, Printing
 from ...schemas.stored import STORED
 from ..demand.estimate import Demand
+from ..findings import Recorder
 from ..ingest.read import Portfolio
 from ..plan.batches import model_version
-from ..plan.evaluate import Evaluated
-from ..plan.route import Routed
+from ..plan.routed import Routed
 from .changes import changes
 from .print_cases import print_ranking, printer_cases, site_materials
+from .recall import stored_fingerprints
+from .staging import Solved
 from .warehouse import Warehouse
 
 
-class Staging:
-    """Batches' results, parked on disk as they arrive so that memory holds only a few."""
+class Planned(NamedTuple):
+    """What the steps before this one have made."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.files: dict[str, list[Path]] = defaultdict(list)
-        self.failures: dict[str, str] = {}
-
-    def add(self, result: Evaluated) -> None:
-        """Park one batch's results."""
-        self.failures |= result.failures
-        for name, rows in result.tables.items():
-            if rows.height:
-                self.files[name].append(self.folder / f"{name}-{len(self.files[name])}.parquet")
-                rows.write_parquet(self.files[name][-1], compression="lz4", statistics=False)
-
-    def report_failures(self, portfolio: Portfolio) -> None:
-        """Reject the parts that their models gave up on."""
-        failed = portfolio.tables["parts"].filter(pl.col("part_id").is_in(list(self.failures)))
-        portfolio.findings.reject(
-            failed, "parts", None, pl.format("{}: {}", "part_id", pl.col("part_id").replace(self.failures))
-        )
-        for table, group in (("parts", "fleet_id"), ("kits", "kit_id")):
-            lost = portfolio.tables[table].filter(pl.col("part_id").is_in(list(self.failures))).drop_nulls(group)
-            portfolio.findings.warn(
-                lost, table, group, pl.format("{} is not planned, so the figures of {} leave it out.", "part_id", group)
-            )
+    portfolio: Portfolio
+    demand: Demand
+    routed: Routed
+    solved: Solved
 
 
-def store(
-    warehouse: Warehouse,
-    run: int,
-    portfolio: Portfolio,
-    demand: Demand,
-    routed: Routed,
-    parts: pl.DataFrame,
-    solved: pl.DataFrame,
-    staging: Staging,
-) -> None:
-    """`parts` are all the planned parts with their fingerprints, and `solved` those whose results are staged."""
-    findings, settings = portfolio.findings, portfolio.settings
-    parts = findings.without_rejected(parts)
-    dropped = warehouse.frame("SELECT part_id FROM now_fingerprints").join(parts, on="part_id", how="anti")
-    replaced = pl.concat([solved.select("part_id"), dropped])
+class _Writer:
+    """Replaces whole tables, skipping those whose digest is the last run's."""
 
-    tables = {name: portfolio.tables[name] for name in ("parts", "sites", "part_sites", "fleets", "kits")}
-    tables |= {"supplier_rows": portfolio.tables["suppliers"], "offers": routed.offers, "stock_points": routed.points}
-    tables |= {"demand": _summed(portfolio), "demand_estimates": demand.estimates, "calibration": demand.calibration}
-    tables = {
-        name: findings.without_rejected(rows) if staging.failures and "part_id" in rows.columns else rows
-        for name, rows in tables.items()
-    }
-    unlisted = routed.points.select("site_id").unique().join(tables["sites"], on="site_id", how="anti")
-    tables |= {"sites": pl.concat([tables["sites"], unlisted], how="diagonal"), "fingerprints": parts}
-    known = dict(warehouse.frame("SELECT * FROM now_digests").iter_rows())
-    digests = {"settings": settings.for_models() + settings.methods.model_dump_json(), "model version": model_version()}
+    def __init__(self, warehouse: Warehouse, run: int, settings: Planning) -> None:
+        self.warehouse, self.run = warehouse, run
+        self.known = dict(warehouse.frame("SELECT * FROM now_digests").iter_rows())
+        self.digests = {"settings": settings.model_dump_json(), "model version": model_version()}
 
-    def replace(name: str, rows: pl.DataFrame, into: Warehouse = warehouse) -> None:
+    def has_changed(self, name: str) -> bool:
+        return self.digests[name] != self.known.get(name)
+
+    def replace(self, name: str, rows: pl.DataFrame, into: Warehouse | None = None) -> None:
         rows = STORED[name].conform(rows)
-        digests[name] = f"{pl.__version__} {rows.height} {rows.hash_rows().sum()}"
-        if digests[name] != known.get(name):
-            into.replace_table(run, name, rows)
+        self.digests[name] = f"{pl.__version__} {rows.height} {rows.hash_rows().sum()}"
+        if self.has_changed(name):
+            (into or self.warehouse).replace_table(self.run, name, rows)
+
+    def close(self) -> None:
+        digests = pl.DataFrame({"name": list(self.digests), "digest": list(self.digests.values())})
+        self.warehouse.replace_table(self.run, "digests", digests)
+
+
+def store(warehouse: Warehouse, run: int, planned: Planned, planning: Planning, printing: Printing) -> None:
+    """Store a run's inputs and results, and derive what spans parts."""
+    solved, writer = planned.solved, _Writer(warehouse, run, planning)
+    findings, tables = Recorder(solved.findings), _whole_tables(planned)
+    dropped = stored_fingerprints(warehouse).join(tables["fingerprints"], on="part_id", how="anti")
+    replaced = pl.concat([solved.work.due.select("part_id"), dropped.select("part_id")])
 
     def update(into: Warehouse, name: str) -> None:
         if name in tables:
-            replace(name, tables[name], into)
+            writer.replace(name, tables[name], into)
         elif replaced.height:
-            into.replace_parts(run, name, replaced, staging.files[name])
+            into.replace_parts(run, name, replaced, solved.files.get(name, []))
 
     warehouse.for_each([*PER_PART, *tables], update)
-    replace("printer_cases", printer_cases(warehouse, findings))
-    replace("site_materials", site_materials(warehouse, settings))
-    replace("print_ranking", print_ranking(warehouse, settings, findings))
-    causes = [name for name in ("settings", "model version") if digests[name] != known.get(name)]
+    writer.replace("printer_cases", printer_cases(warehouse, findings))
+    writer.replace("site_materials", site_materials(warehouse, printing))
+    writer.replace("print_ranking", print_ranking(warehouse, printing, findings))
     # The same change can happen again, so each run's rows are its own.
     warehouse.replace_table(run, "changes", STORED["changes"].empty())
-    if known:
+    if writer.known:
+        causes = [name for name in ("settings", "model version") if writer.has_changed(name)]
         warehouse.replace_table(run, "changes", changes(warehouse, run, causes))
-    replace("rejects", findings.rejects)
-    replace(
-        "warnings", pl.concat([findings.warnings, warehouse.frame("SELECT * FROM now_model_notes")], how="diagonal")
-    )
-    warehouse.replace_table(run, "digests", pl.DataFrame({"name": list(digests), "digest": list(digests.values())}))
+    found, notes = findings.close(), warehouse.frame("SELECT * FROM now_model_notes")
+    writer.replace("rejects", found.rejects)
+    writer.replace("warnings", pl.concat([found.warnings, notes], how="diagonal"))
+    writer.close()
+    warehouse.update_run(run, **_facts(warehouse, planned, planning, tables["fingerprints"].height))
+
+
+def _whole_tables(planned: Planned) -> dict[str, pl.DataFrame]:
+    """The tables that every run makes afresh."""
+    portfolio, demand, routed, solved = planned
+    tables = {name: portfolio.tables[name] for name in ("parts", "sites", "part_sites", "fleets", "kits")}
+    tables |= {"supplier_rows": portfolio.tables["suppliers"], "offers": routed.offers, "stock_points": routed.points}
+    tables |= {"demand": _summed(portfolio), "demand_estimates": demand.estimates, "calibration": demand.calibration}
+    tables |= {"fingerprints": solved.work.parts}
+    tables = {
+        name: solved.findings.without_rejected(rows) if solved.failed and "part_id" in rows.columns else rows
+        for name, rows in tables.items()
+    }
+    unlisted = routed.points.select("site_id").unique().join(tables["sites"], on="site_id", how="anti")
+    return tables | {"sites": pl.concat([tables["sites"], unlisted], how="diagonal")}
+
+
+def _facts(warehouse: Warehouse, planned: Planned, settings: Planning, parts: int) -> dict[str, object]:
+    """The run's own row."""
+    portfolio, solved = planned.portfolio, planned.solved
+    evaluated = solved.work.due.height - solved.failed
+    methods = " ".join(f"{model}={method}" for model, method in settings.methods.items() if method != "exact")
     totals = warehouse.frame(
         "SELECT sum(annual_cost) annual_cost, sum(annual_saving) annual_saving, sum(stock_investment) stock_investment "
         "FROM now_recommendations"
     )
-    evaluated = solved.height - len(staging.failures)
-    warehouse.update_run(
-        run,
-        currency=settings.currency or next(iter(findings.currencies), None),
-        discount_rate_per_year=settings.discount_rate_per_year,
-        methods=" ".join(f"{model}={method}" for model, method in settings.methods if method != "exact") or None,
-        parts_evaluated=evaluated,
-        parts_reused=parts.height - evaluated,
-        parts_rejected=portfolio.tables["listed_parts"]["part_id"].n_unique() - parts.height,
-        rows_rejected=findings.rejects.height,
-        supplier_rows=portfolio.supplier_rows,
-        recommendations_changed=warehouse.value("SELECT count(*) FROM now_changes"),
+    return {
+        "currency": portfolio.currency,
+        "discount_rate_per_year": settings.discount_rate_per_year,
+        "methods": methods or None,
+        "parts_evaluated": evaluated,
+        "parts_reused": parts - evaluated,
+        "parts_rejected": portfolio.tables["listed_parts"]["part_id"].n_unique() - parts,
+        "rows_rejected": solved.findings.rejects.height,
+        "supplier_rows": portfolio.supplier_rows,
+        "recommendations_changed": warehouse.value("SELECT count(*) FROM now_changes"),
         **totals.row(0, named=True),
-    )
+    }
 
 
 def _summed(portfolio: Portfolio) -> pl.DataFrame:

@@ -12,9 +12,10 @@ import pytest
 import sparewise
 from portfolios import assert_same_results, command, edit, write
 from sparewise import SparewiseError
-from sparewise.flows import nightly, runners
+from sparewise.flows import runners
 from sparewise.schemas import stored
 from sparewise.schemas.published import PUBLISHED
+from sparewise.tasks.ingest import read
 from sparewise.tasks.plan.adapters.lifecycle import Lifecycle
 from sparewise.tasks.store import warehouse_format
 
@@ -59,12 +60,12 @@ def run_shown(out):
 @pytest.mark.parametrize(
     ("step", "shown"),
     [
-        ("flows.nightly.validate", 1),
+        ("tasks.ingest.validate.check_values", 1),
         ("flows.runners.evaluate", 1),
         ("tasks.store.store.changes", 1),
         ("tasks.publish.publish.write_report", 1),
         ("tasks.publish.publish.switch", 1),
-        ("flows.nightly.load", 2),
+        ("tasks.publish.publish.load", 2),
     ],
 )
 def test_killed_at_any_step(nights, out, step, shown):
@@ -95,8 +96,8 @@ def test_two_runs_at_once_take_turns(nights, tmp_path):
 def break_model(monkeypatch, for_parts):
     decide = Lifecycle.decide
 
-    def faulty(problem):
-        return 1 / 0 if set(problem.points["part_id"]) & set(for_parts) else decide(problem)
+    def faulty(model, problem):
+        return 1 / 0 if set(problem.points.rows["part_id"]) & set(for_parts) else decide(model, problem)
 
     monkeypatch.setattr(Lifecycle, "decide", faulty)
 
@@ -119,14 +120,14 @@ def test_a_model_that_fails_on_everything_fails_the_run(nights, out, monkeypatch
 
 
 def test_reading_is_retried(nights, out, monkeypatch):
-    faults, read = [OSError("the network drive is busy")], nightly.read
+    faults, read_table = [OSError("the network drive is busy")], read.read_table
 
     def flaky(*arguments):
         if faults:
             raise faults.pop()
-        return read(*arguments)
+        return read_table(*arguments)
 
-    monkeypatch.setattr(nightly, "read", flaky)
+    monkeypatch.setattr(read, "read_table", flaky)
     monkeypatch.setattr(runners, "RETRY_SECONDS", [0])
     assert sparewise.run(nights[1], out).run["run_id"] == 2 and not faults
 

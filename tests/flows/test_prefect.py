@@ -85,10 +85,14 @@ def test_a_run_on_dask_outlives_a_worker_and_leaves_its_record(served, tmp_path)
             stop(process)
     assert_same_results(sparewise.load(tmp_path / "out"), sparewise.run(folder, tmp_path / "local"))
 
+    wanted = {"read the inputs", "estimate demand", "lifecycle: parts 1-10", "store the results"}
+
     def names():
         return {each["name"] for each in served.api.post("/task_runs/filter").json()}
 
-    wait_for(lambda: {"read the inputs", "lifecycle: parts 1-10", "store the results"} <= names(), "task runs", 60)
+    wait_for(lambda: wanted <= names(), "task runs", 60)
+    steps = [each for each in served.api.post("/task_runs/filter").json() if each["name"] in wanted]
+    assert len({each["task_key"] for each in steps}) == len(wanted)
     assert any("60 parts planned" in each["data"] for each in served.api.post("/artifacts/filter").json())
 
 

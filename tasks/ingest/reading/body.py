@@ -4,7 +4,7 @@ import polars as pl
 
 from ....schemas.column import NUMERIC, Table
 from ....schemas.settings import TIME_UNITS, Source
-from ...findings import Findings, SparewiseError
+from ...findings import Recorder, SparewiseError
 from .grid import Grid, as_text
 from .header import Header
 
@@ -14,7 +14,7 @@ _TOTAL_WORD = (
 _TOTAL = rf"(?i)^(\*+|({_TOTAL_WORD})([ :].*)?|.* ({_TOTAL_WORD}):?)$"
 
 
-def body_rows(grid: Grid, header: Header, table: Table, source: Source, findings: Findings) -> pl.DataFrame:
+def body_rows(grid: Grid, header: Header, table: Table, source: Source, findings: Recorder) -> pl.DataFrame:
     """The cells under the header that are data."""
     cells = grid.cells.slice(header.last_row)
     cells = cells.filter(pl.any_horizontal(pl.exclude("row").is_not_null()))
@@ -57,7 +57,7 @@ def _comparable(texts: pl.Series) -> pl.Series:
 
 
 def _without_furniture(
-    cells: pl.DataFrame, key: str, header: Header, table: Table, source: Source, findings: Findings
+    cells: pl.DataFrame, key: str, header: Header, table: Table, source: Source, findings: Recorder
 ) -> pl.DataFrame:
     known = [(f"c{i}", header.names[i]) for i in header.positions.values()][:3]
     repeated = pl.all_horizontal(pl.col(column).str.to_lowercase().eq_missing(name.lower()) for column, name in known)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from ....schemas.column import NUMERIC, Column
-from ....schemas.settings import Settings, Source, unit_factor
-from ...findings import Findings, SparewiseError
+from ....schemas.settings import Reading, Source, unit_factor
+from ...findings import Recorder, SparewiseError
 from .dates import AmbiguousDates, read_dates
 from .grid import Grid, as_text, composed
 from .numbers import SHARED_SIGNS, SIGNS, Readings, decimal_mark, read_numbers
@@ -22,8 +22,8 @@ class CellReader:
     grid: Grid
     table: str
     source: Source
-    settings: Settings
-    findings: Findings
+    settings: Reading
+    findings: Recorder
     places: pl.DataFrame
 
     def typed(self, columns: dict[Column, pl.Series]) -> pl.DataFrame:

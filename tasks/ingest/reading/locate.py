@@ -9,7 +9,7 @@ import polars as pl
 
 from ....schemas import limits
 from ....schemas.inputs import INPUTS
-from ....schemas.settings import Settings
+from ....schemas.settings import Reading
 from ...findings import SparewiseError
 from .delimited import read_delimited
 from .grid import Grid, check_size, named
@@ -27,7 +27,7 @@ def folded(name: str) -> str:
 class Inputs:
     """The files of an input folder, or of a single workbook. A sheet that feeds several tables is read once."""
 
-    def __init__(self, path: Path, settings: Settings) -> None:
+    def __init__(self, path: Path, settings: Reading) -> None:
         self.folder = path if path.is_dir() else path.parent
         self.settings = settings
         listed = sorted(path.iterdir()) if path.is_dir() else [path]

@@ -7,8 +7,8 @@ import polars as pl
 
 from ....schemas.column import NUMERIC, Table
 from ....schemas.inputs import home_of
-from ....schemas.settings import Settings
-from ...findings import Findings, SparewiseError
+from ....schemas.settings import Reading
+from ...findings import Recorder, SparewiseError
 from .body import body_rows
 from .cells import CellReader, ambiguous_dates
 from .dates import AmbiguousDates, read_dates
@@ -30,7 +30,7 @@ def empty_rows(table: Table) -> pl.DataFrame:
     return _all_columns(pl.DataFrame(schema={"row": pl.UInt32}), table)
 
 
-def read_table(grid: Grid, table: Table, settings: Settings, findings: Findings) -> TypedTable:
+def read_table(grid: Grid, table: Table, settings: Reading, findings: Recorder) -> TypedTable:
     """Find the header, check the columns, and type the cells."""
     source = settings.source(table.name)
     findings.files[table.name] = grid.label
@@ -71,7 +71,7 @@ def _all_columns(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
     return rows.with_columns(nulls).select("row", *table.names)
 
 
-def _check_columns(label: str, header: Header, table: Table, settings: Settings, wide: bool) -> None:
+def _check_columns(label: str, header: Header, table: Table, settings: Reading, wide: bool) -> None:
     source, found = settings.source(table.name), ", ".join(name for name in header.names[:20] if name)
     for column in table.columns:
         supplied = column.name in settings.defaults and home_of(column.name) is table

@@ -1,43 +1,42 @@
 """The periodic model's options: one per conventional or additive offer."""
 
-from functools import cached_property
-
 import numpy as np
 import polars as pl
 
 from ....models import periodic
-from ....models.arrays import Flags, Floats, Ints, Records
+from ....models.arrays import Floats, Ints, Records
 from ....models.periodic.exact import fill_rate
-from ..problem import LEAD, LIFE, PRICE, SUPPLY, Solution, Terms
-from .consumable import Consumable
+from ..adapter import Policy, Rule
+from ..choosing import Solution
+from ..problem import LEAD, LIFE, PRICE, SUPPLY, Problem, Terms, of_parts
+from .consumable import Consumable, shared_columns
 
 
 class Periodic(Consumable):
     """Consumables with a review period."""
 
     name = "periodic"
+    takes = pl.col("review_days").is_not_null()
     why = "it has a review period"
+    policies = (
+        Policy("order_up_to", "buy", {"supply": ("conventional",)}, plain=True),
+        Policy("order_up_to", "print", {"supply": ("additive",)}),
+    )
     varies = {(SUPPLY, PRICE), (SUPPLY, LEAD), (SUPPLY, LIFE)}
+    cautions = (
+        Rule(pl.col("allowed_wait_days") > 0, "periodic review does not use allowed_wait_days."),
+        Rule(pl.col("additive_fast") > 0, "periodic review does not weigh additive_fast offers."),
+    )
 
-    def list_options(self) -> list[pl.DataFrame]:
-        return [
-            self.combine("order_up_to", "buy", plain=True, supply=("conventional",)),
-            self.combine("order_up_to", "print", supply=("additive",)),
-        ]
-
-    @cached_property
-    def printed(self) -> Flags:
-        """Per option."""
-        return (self.options["action"] == "print").to_numpy()
-
-    def rows(self, terms: Terms) -> Records:
-        review = self.of_parts(terms.option, "review_days")["review_days"]
+    def rows(self, problem: Problem, terms: Terms) -> Records:
+        review = of_parts(problem, terms.option, "review_days")["review_days"]
         # A printer need not wait for the buyer's calendar.
-        review = np.where(self.printed[terms.option], np.minimum(review, terms.offers[:, SUPPLY, LEAD]), review)
-        return periodic.alternatives(review_days=review, **self.shared_columns(terms, review))
+        printed = problem.options.holds("action", "print")[terms.option]
+        review = np.where(printed, np.minimum(review, terms.offers[:, SUPPLY, LEAD]), review)
+        return periodic.alternatives(review_days=review, **shared_columns(problem, terms, review))
 
-    def evaluate(self, rows: Records, level: Ints | None = None, quantity: Ints | None = None) -> Records:
-        if self.method == "exact":
+    def evaluate(self, method: str, rows: Records, level: Ints | None = None, quantity: Ints | None = None) -> Records:
+        if method == "exact":
             return periodic.evaluate(rows, -1 if level is None else level)
         from ....models.periodic import published
 
@@ -46,8 +45,8 @@ class Periodic(Consumable):
     def window_days(self, rows: Records) -> tuple[Floats, Floats]:
         return rows.lead_time_days, rows.lead_time_days + rows.review_days
 
-    def service_at(self, terms: Terms, solution: Solution) -> Floats:
-        rows = self.rows(terms)
-        if self.method == "published":
+    def service_at(self, solution: Solution, terms: Terms) -> Floats:
+        rows = self.rows(solution.problem, terms)
+        if solution.problem.method == "published":
             rows.dispersion = 1
         return fill_rate(rows, solution.plans.stock_level[terms.option])

@@ -6,7 +6,7 @@ import pytest
 from portfolios import Plan
 from sparewise.data.sample import write_sample
 from sparewise.tasks.plan.evaluate import solve
-from sparewise.tasks.plan.route import Routed
+from sparewise.tasks.plan.routed import Routed
 
 CHOICE = ["policy", "supply_offer_id", "repair_offer_id", "print_offer_id", "rush_offer_id"]
 
@@ -44,7 +44,7 @@ def replanned(plan, cases):
         plan.routed.fleets,
         plan.routed.kits,
     )
-    chosen = solve(routed, plan.portfolio.settings.model_copy(update={"break_evens": False}))["recommendations"]
+    chosen = solve(routed, plan.settings.model_copy(update={"break_evens": False}))["recommendations"]
     new = chosen.select("site_id", case="part_id", new=pl.struct(CHOICE), new_offer="offer_id", new_policy="policy")
     old = plan["recommendations"].select("part_id", "site_id", old=pl.struct(CHOICE))
     return cases.join(new, ["case", "site_id"]).join(old, ["part_id", "site_id"])

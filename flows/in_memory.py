@@ -1,0 +1,55 @@
+"""The first steps of the main job, for the commands that store nothing."""
+
+import datetime as dt
+from pathlib import Path
+from typing import NamedTuple
+
+import polars as pl
+
+from ..schemas.results import RECOMMENDATIONS
+from ..schemas.settings import Planning, Reading, Settings
+from ..tasks.demand.estimate import estimate_demand
+from ..tasks.findings import Findings
+from ..tasks.ingest.offers import settle_offers
+from ..tasks.ingest.read import Portfolio, read
+from ..tasks.ingest.settings_file import read_settings
+from ..tasks.ingest.validate import validate
+from ..tasks.plan.coupling import groups
+from ..tasks.plan.route import route
+from ..tasks.plan.routed import Routed
+from .progress import Progress
+from .runners import Runner
+
+
+class Prepared(NamedTuple):
+    """An input that is ready for the models."""
+
+    settings: Settings
+    portfolio: Portfolio
+    routed: Routed
+    findings: Findings
+
+
+def ingest(input: Path, settings: Settings, as_of: dt.date) -> Portfolio:
+    """Read and validate."""
+    reading = settings.only(Reading)
+    return settle_offers(validate(read(input, reading, as_of), reading), reading)
+
+
+def prepare(input: Path, as_of: dt.date) -> Prepared:
+    """Read, validate, estimate and route."""
+    settings = read_settings(input)
+    portfolio = ingest(input, settings, as_of)
+    return Prepared(settings, portfolio, *route(portfolio, estimate_demand(portfolio), settings.only(Planning)))
+
+
+def recommend(routed: Routed, settings: Settings, progress: Progress) -> tuple[pl.DataFrame, dict[str, str]]:
+    """Recommendations without break-evens, and why some parts have none."""
+    planning = settings.only(Planning).model_copy(update={"break_evens": False})
+    frames = [RECOMMENDATIONS.empty()]
+    failures: dict[str, str] = {}
+    execution = settings.execution.model_copy(update={"dask": None})
+    for result in Runner(progress).evaluate(routed, groups(routed), planning, execution):
+        frames += [RECOMMENDATIONS.conform(result.tables["recommendations"])] if result.tables else []
+        failures |= result.failures
+    return pl.concat(frames), failures

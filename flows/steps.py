@@ -1,0 +1,41 @@
+"""The steps of the main job, under the names that the terminal and Prefect show."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, ParamSpec, TypeVar
+
+from ..tasks.demand.estimate import estimate_demand
+from ..tasks.ingest.guards import compare_with_last_run
+from ..tasks.ingest.offers import settle_offers
+from ..tasks.ingest.read import read
+from ..tasks.ingest.validate import validate
+from ..tasks.plan.batches import find_work
+from ..tasks.plan.route import route
+from ..tasks.publish.postgres import publish_to_postgres
+from ..tasks.publish.publish import publish
+from ..tasks.store.store import store
+
+Given = ParamSpec("Given")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Step(Generic[Given, Result]):
+    """A function of the values before it. Its time counts towards the column `<timed_as>_seconds` of `runs`."""
+
+    name: str
+    work: Callable[Given, Result]
+    timed_as: str
+    retried: bool = False
+
+
+READ = Step("read the inputs", read, "read", retried=True)
+VALIDATE = Step("validate the rows", validate, "validate")
+SETTLE_OFFERS = Step("settle the offers in force", settle_offers, "validate")
+ESTIMATE = Step("estimate demand", estimate_demand, "estimate")
+ROUTE = Step("route the parts", route, "route")
+GUARD = Step("compare with the last run", compare_with_last_run, "evaluate")
+FIND_WORK = Step("find what changed", find_work, "evaluate")
+STORE = Step("store the results", store, "store")
+PUBLISH = Step("publish the tables and report", publish, "publish")
+PUBLISH_TO_POSTGRES = Step("publish to PostgreSQL", publish_to_postgres, "publish")

@@ -1,0 +1,107 @@
+"""The interface between the tables and a model. Everything else in this stage is a function that takes one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from ...models.arrays import Floats, Records
+from .choosing import Solution, choose
+from .problem import Problem, Terms, terms_of
+
+Row = dict[str, Any]
+
+
+class Policy(NamedTuple):
+    """A way to supply a part: an option for each way to fill its slots with offers of the given kinds.
+
+    A `plain` one, with today's offers, is the baseline. `where` limits it to some decisions.
+    """
+
+    name: str
+    action: str
+    slots: Mapping[str, tuple[str, ...]]
+    plain: bool = False
+    where: pl.Expr = pl.lit(True)
+
+
+class Rule(NamedTuple):
+    """What to tell the planner about the stock points that are `at_fault`, and the column to look at."""
+
+    at_fault: pl.Expr
+    message: str | pl.Expr
+    column: str | None = None
+
+
+class Adapter(ABC):
+    """A model, as the pipeline sees it. It holds no state.
+
+    `takes` and the rules are expressions over a stock point's columns, its site's, the number of the part's `sites`,
+    and its number of offers of each kind, such as `pl.col("exchange")`.
+    """
+
+    name: ClassVar[str]
+    takes: ClassVar[pl.Expr]
+    """The stock points that it plans, unless a model before it in the registry does."""
+    why: ClassVar[str]
+    """The same in words, to follow "Model so-and-so, as"."""
+    policies: ClassVar[tuple[Policy, ...]]
+    """Simplest first."""
+    varies: ClassVar[set[tuple[int, int]]]
+    """The slots' parameters, other than development cost, on which its costs depend."""
+
+    needs: ClassVar[tuple[Rule, ...]] = ()
+    """Faults for which a part is rejected."""
+    cautions: ClassVar[tuple[Rule, ...]] = ()
+    """Faults that draw a warning."""
+    methods: ClassVar[tuple[str, ...]] = ("exact",)
+    """What `[methods]` may choose for it, the default first."""
+    limit: ClassVar[str] = "it is too large for its model. Check its figures."
+    """What a part is told whose plan has a NaN cost."""
+    main_slots: ClassVar[tuple[str, ...]] = ("supply",)
+    """The first of these that an option fills holds the offer that characterises it."""
+    network: ClassVar[pl.Expr] = pl.lit(None, pl.String)
+    """The depot of a stock point that is decided together with others."""
+    traits: ClassVar[frozenset[str]] = frozenset({"target"})
+    """It plans to a service `target`; for `lumps`; in `kits`, `fleets` or the `portfolio`; its stock is `capital`;
+    it is `slow`, and so gets small batches."""
+
+    @abstractmethod
+    def solve(self, problem: Problem, terms: Terms, probing: bool = False) -> Records:
+        """Each option's best plan. When `probing` for a break-even, one that would take long is given up as NaN."""
+
+    def decide(self, problem: Problem) -> Solution:
+        """Solve every option and choose."""
+        return choose(problem, self.solve(problem, terms_of(problem)))
+
+    def service_at(self, solution: Solution, terms: Terms) -> Floats:
+        """The service that chosen options' stock gives under changed terms; NaN if the model cannot say."""
+        return np.full(len(terms.option), np.nan)
+
+    def price_slope(self, problem: Problem, slot: int) -> Floats | None:
+        """Units a year that each option buys from a slot, where that slot's price has no say in the stock."""
+        return None
+
+    def instruction(self, row: Row) -> str:
+        """What to do, in words, for a row of `recommendations` with its offers' names."""
+        return f"{row['action'].capitalize()} at {row['main_name']}, {keep(row)}"
+
+    def rival(self, row: Row) -> str:
+        """What a saving is against, in words."""
+        return row["baseline_name"] if row["baseline_name"] != row["main_name"] else "today's offers"
+
+
+def keep(row: Row) -> str:
+    """A stock level in words."""
+    return f"keep {row['stock_level']:,}" if row["stock_level"] else "keep none"
+
+
+def lacks_offer(*kinds: str, message: str) -> Rule:
+    """The need for an offer of one of some kinds."""
+    return Rule(pl.sum_horizontal(kinds) == 0, f"{message} Add it to the suppliers table, valid on the run's date.")
+
+
+NEEDS_SPARES = lacks_offer("conventional", message="no conventional offer to buy spares from.")
+NEEDS_REPAIR = lacks_offer("repair", message="a repairable part needs an offer of kind repair.")

@@ -1,0 +1,92 @@
+"""Laying a model's share of a batch out as a `Problem`: its decisions, and every option of each."""
+
+import numpy as np
+import polars as pl
+
+from ...models.arrays import Flags, Ints
+from ...models.discounting import annuity
+from ...schemas.settings import Planning
+from .adapter import Adapter, Policy
+from .problem import EMPTY, PARAMETERS, SLOTS, Decisions, Offers, Options, Points, Problem, Steering, ranges
+from .routed import Routed
+
+_NO_OFFER = (0, 0, 0, 1)
+"""The `PARAMETERS` of an empty slot: it costs nothing, takes no time and changes no life."""
+_BUDGET_CHOICE_TARGET = 0.95
+"""The service at which offers are compared where the portfolio has a budget and no target."""
+
+
+def pose(adapter: Adapter, routed: Routed, settings: Planning) -> Problem:
+    """The problem of the stock points that are routed to one model."""
+    rows = routed.points.filter(pl.col("model") == adapter.name)
+    decisions = _decisions(rows, settings.discount_rate_per_year)
+    points = Points(rows, np.repeat(np.arange(len(decisions)), np.diff(decisions.first_point)))
+    offers = _offers(routed.offers)
+    options = _options(adapter, decisions, offers)
+    # Under a portfolio target, offers are compared at that target and stock is shared out later.
+    shared = decisions.numbers("in_portfolio") * (settings.portfolio_service_target or _BUDGET_CHOICE_TARGET)
+    target = np.maximum(decisions.numbers("service_target"), shared)
+    return Problem(
+        routed,
+        settings,
+        settings.method(adapter.name),
+        adapter.limit,
+        "capital" in adapter.traits,
+        points,
+        decisions,
+        offers,
+        options,
+        Steering(target, np.zeros(len(decisions)), np.zeros(len(options))),
+    )
+
+
+def _decisions(points: pl.DataFrame, discount_rate_per_year: float) -> Decisions:
+    leads = (pl.col("network_id") == pl.col("site_id")).fill_null(True)
+    first_point = np.append(points.select(leads.arg_true()).to_series().to_numpy(), points.height).astype(np.int64)
+    rows = points.filter(leads).with_row_index("decision").with_columns(points=np.diff(first_point))
+    demand = np.add.reduceat(points["demand_per_year"].to_numpy(), first_point[:-1])
+    return Decisions(rows, first_point, demand, annuity(discount_rate_per_year, rows["horizon_years"].to_numpy()))
+
+
+def _offers(offers: pl.DataFrame) -> Offers:
+    """An offer is `usual` if it is current or, where none of its kind is, the first quoted."""
+    any_current = pl.col("is_current").any().over("part_id", "kind")
+    first_quoted = pl.struct("part_id", "kind").is_first_distinct() & ~pl.col("is_estimated")
+    rows = offers.with_row_index("offer").with_columns(is_usual=pl.col("is_current") | (first_quoted & ~any_current))
+    return Offers(pl.concat([rows, rows.clear(1)]), np.vstack([rows.select(PARAMETERS).to_numpy(), _NO_OFFER]))
+
+
+def _options(adapter: Adapter, decisions: Decisions, offers: Offers) -> Options:
+    rows = pl.concat([_combine(policy, decisions, offers) for policy in adapter.policies], how="diagonal")
+    rows = rows.with_columns(pl.lit(None, pl.Int64).alias(slot) for slot in SLOTS if slot not in rows.columns)
+    rows = rows.with_columns(main=pl.coalesce(adapter.main_slots)).sort("decision", maintain_order=True)
+    decision = rows["decision"].to_numpy().astype(np.int64)
+    slots = rows.select(pl.col(SLOTS).fill_null(EMPTY)).to_numpy().astype(np.int64)
+    usual, current = (offers.rows[name].fill_null(True).to_numpy()[slots] for name in ("is_usual", "is_current"))
+    row_option, row_point = ranges(decisions.first_point[decision], np.diff(decisions.first_point)[decision])
+    return Options(
+        rows,
+        decision=decision,
+        first=np.searchsorted(decision, np.arange(len(decisions) + 1)),
+        slots=slots,
+        figures=offers.figures[slots],
+        precedence=_departures_from_today(usual, current),
+        is_baseline=usual.all(axis=1) & rows["plain"].to_numpy(),
+        row_option=row_option,
+        row_point=row_point,
+    )
+
+
+def _combine(policy: Policy, decisions: Decisions, offers: Offers) -> pl.DataFrame:
+    """An option for each way to fill a policy's slots."""
+    options = decisions.rows.filter(policy.where).select("decision", "part_id")
+    for slot, kinds in policy.slots.items():
+        fitting = offers.rows.filter(pl.col("kind").is_in(kinds))
+        fitting = fitting.select("part_id", pl.col("offer").cast(pl.Int64).alias(slot))
+        options = options.join(fitting, on="part_id", maintain_order="left_right")
+    return options.with_columns(policy=pl.lit(policy.name), action=pl.lit(policy.action), plain=policy.plain)
+
+
+def _departures_from_today(usual: Flags, current: Flags) -> Ints:
+    """Breaks ties: the option that changes the fewest of today's offers wins."""
+    return (~usual).sum(axis=1) + (~current).sum(axis=1)

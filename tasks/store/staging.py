@@ -1,0 +1,41 @@
+"""Batches' results, parked on disk as they arrive so that memory holds only a few."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import polars as pl
+
+from ..findings import Findings, Recorder
+from ..ingest.read import Portfolio
+from ..plan.batches import Work
+from ..plan.evaluate import Evaluated
+
+
+class Solved(NamedTuple):
+    """The models' `work`, each table's `files`, how many parts `failed`, and all that has been found up to here."""
+
+    work: Work
+    files: Mapping[str, list[Path]]
+    failed: int
+    findings: Findings
+
+
+def stage(results: Iterable[Evaluated], work: Work, folder: Path, portfolio: Portfolio, before: Findings) -> Solved:
+    """Park every batch's results, and reject the parts that their models gave up on."""
+    files: dict[str, list[Path]] = defaultdict(list)
+    failures: dict[str, str] = {}
+    for result in results:
+        failures |= result.failures
+        for name, rows in result.tables.items():
+            if rows.height:
+                files[name].append(folder / f"{name}-{len(files[name])}.parquet")
+                rows.write_parquet(files[name][-1], compression="lz4", statistics=False)
+    findings, failed = Recorder(before), pl.col("part_id").is_in(list(failures))
+    problem = pl.format("{}: {}", "part_id", pl.col("part_id").replace(failures))
+    findings.reject(portfolio.tables["parts"].filter(failed), "parts", None, problem)
+    for table, group in (("parts", "fleet_id"), ("kits", "kit_id")):
+        problem = pl.format("{} is not planned, so the figures of {} leave it out.", "part_id", group)
+        findings.warn(portfolio.tables[table].filter(failed).drop_nulls(group), table, group, problem)
+    return Solved(work, dict(files), len(failures), findings.close())
