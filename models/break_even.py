@@ -20,8 +20,27 @@ from .compiled import kernel
 TOLERANCE = 4e-4
 """Relative width of the final bracket."""
 FIRST_STEP, LONGEST_STEP = 0.4, 1.2
+"""In logarithms: half as much again at first, and never over about three times, within which a gap bends little."""
 PATIENCE = 60
 """Evaluations after which a search among close rivals accepts ever longer unchecked steps."""
+_TRIES_PER_DOUBLING = 4
+"""How fast those steps then grow."""
+_ROUNDING = 1.001
+"""Lets a width that was set to a limit pass for being within it."""
+_NEAREST_TO_LIMIT = 0.1
+"""A search gives up this close to a value at which a model is too large to solve."""
+_OVERSHOOT = 0.45 * TOLERANCE
+"""Just under half a bracket, so that two probes either side of a good guess close it."""
+_STEP_AFTER_DOUBT = 4
+"""Once a doubt is lifted, the next step is this many times the stretch that held it."""
+_FAST_CLOSING = -0.5
+"""A gap whose logarithm falls by this much in a stretch may dip below zero in the next."""
+_SHORT_STRETCH, _NEARLY_CLOSED = 0.1, 0.1
+"""Past that width, a gap that ends within this share of its own change from zero is looked at again."""
+_BEND = 0.25
+"""A cost that only bends at a change of stock strays from its chord by about this share of a unit's holding cost."""
+_SHARED_BEND = 0.75
+"""Two options with the same stocks bend alike, which closes at most this share of the gap between them."""
 
 # Positions are distances from today's value, in logarithms.
 _SEARCH = np.dtype(
@@ -103,7 +122,8 @@ def _begin(
         s.holder, s.far, s.too_far = winner(today, precedence, first[i], first[i + 1]), np.inf, np.inf
         for j in range(first[i], first[i + 1]):
             rival = rivals[j]
-            rival.clear = 0.0 if j != s.holder and (affected[j] or affected[s.holder]) else np.inf
+            gap_moves = j != s.holder and (affected[j] or affected[s.holder])
+            rival.clear = 0.0 if gap_moves else np.inf
             rival.doubt, rival.step = np.inf, s.limit if s.monotone else FIRST_STEP
             # Where only one of two costs moves, and never turns back, the ends of a stretch tell all.
             rival.trend = np.nan if s.monotone and affected[j] != affected[s.holder] else 0.0
@@ -132,10 +152,10 @@ def _ask(
             s.near = min(s.near, rival.clear)
             if rival.clear < s.far - TOLERANCE:
                 s.probe = min(s.probe, s.far - TOLERANCE / 2, _wish(rival, known, j, s.sign))
-        if s.far - s.near <= TOLERANCE * 1.001:
+        if s.far - s.near <= TOLERANCE * _ROUNDING:
             rival = rivals[s.successor]
             s.probe = _crossing(rival, known, s.successor, s.sign) if rival.doubt == s.far else (s.near + s.far) / 2
-        elif s.near < s.limit and (s.too_far - s.near >= 0.1 or s.far < s.too_far):
+        elif s.near < s.limit and (s.too_far - s.near >= _NEAREST_TO_LIMIT or s.far < s.too_far):
             s.probe = min(s.probe, (s.near + s.too_far) / 2)
             going[left], left, value = i, left + 1, origin[i] * math.exp(s.sign * s.probe)
             for j in range(first[i], first[i + 1]):
@@ -155,7 +175,7 @@ def _wish(rival: Records, known: Records, j: int, sign: float) -> float:
         return middle
     guess = _crossing(rival, known, j, sign)
     # Overshoot towards the middle, so that a good guess closes the bracket from both sides.
-    return guess + (0.45 * TOLERANCE if guess < middle else -0.45 * TOLERANCE)
+    return guess + (_OVERSHOOT if guess < middle else -_OVERSHOOT)
 
 
 @kernel
@@ -163,7 +183,9 @@ def _crossing(rival: Records, known: Records, j: int, sign: float) -> float:
     """Where in a rival's bracket the costs would meet if they ran straight in the parameter; else its middle."""
     then, was, later, now = known[j, _CLEAR], known[j, _CLEAR + 1], known[j, _DOUBT], known[j, _DOUBT + 1]
     before, after = then.cost - was.cost, later.cost - now.cost
-    if then.feasible and was.feasible and later.feasible and now.feasible and after < 0 and before > TIE * was.cost:
+    all_feasible = then.feasible and was.feasible and later.feasible and now.feasible
+    costs_cross = after < 0 and before > TIE * was.cost
+    if all_feasible and costs_cross:
         reach = math.expm1(sign * (rival.doubt - rival.clear))
         return rival.clear + sign * math.log1p(reach * before / (before - after))
     return (rival.clear + rival.doubt) / 2
@@ -207,11 +229,12 @@ def _learn(
                     rival.step = min(2 * rival.step, s.limit if s.monotone else LONGEST_STEP)
                 elif not rival.wins and _clears(s, rival, probed[j], holder, later, now, rival.doubt):
                     known[j, _CLEAR], known[j, _CLEAR + 1] = later, now
-                    rival.doubt, rival.step = np.inf, min(max(4 * width, FIRST_STEP / 2), LONGEST_STEP)
+                    rival.doubt, rival.step = np.inf, min(max(_STEP_AFTER_DOUBT * width, FIRST_STEP / 2), LONGEST_STEP)
             else:
                 rival.doubt, rival.wins = s.probe, wins
                 known[j, _DOUBT], known[j, _DOUBT + 1] = probed[j], holder
-            rival.bisect = not rival.bisect and rival.doubt - rival.clear > width / 2
+            narrowed_little = rival.doubt - rival.clear > width / 2
+            rival.bisect = narrowed_little and not rival.bisect
 
 
 @kernel
@@ -222,16 +245,18 @@ def _clears(s: Records, rival: Records, then: Records, was: Records, later: Reco
         rival.clear = end
         return True
     slope = math.log(after / before) / width if 0 < before < np.inf and 0 < after < np.inf else 0.0
-    if width > TOLERANCE * 2 ** (max(0, s.tries - PATIENCE) / 4):
+    unchecked_width = TOLERANCE * 2 ** (max(0, s.tries - PATIENCE) / _TRIES_PER_DOUBLING)
+    if width > unchecked_width:
         if then.feasible != later.feasible or was.feasible != now.feasible:
             # Near the edge of feasibility an option can be the cheaper one, or the only one.
             if min(before, after) < was.unit_holding or was.feasible != now.feasible:
                 return False
         elif then.feasible and max(abs(before), abs(after)) > TIE * max(was.cost, now.cost):
             # A gap that was closing fast and has stopped may have dipped below zero and come back.
-            turned = rival.trend * width < -0.5 and slope > rival.trend / 2
-            closing = width > 0.1 and min(before, after) < 0.1 * abs(after - before)
-            if min(before, after) < _swing(s, then, was, later, now, width) or (not s.monotone and (turned or closing)):
+            turned = rival.trend * width < _FAST_CLOSING and slope > rival.trend / 2
+            closing = width > _SHORT_STRETCH and min(before, after) < _NEARLY_CLOSED * abs(after - before)
+            may_have_dipped = not s.monotone and (turned or closing)
+            if min(before, after) < _swing(s, then, was, later, now, width) or may_have_dipped:
                 return False
     rival.clear, rival.trend = end, slope
     return True
@@ -241,7 +266,7 @@ def _clears(s: Records, rival: Records, then: Records, was: Records, later: Reco
 def _swing(s: Records, then: Records, was: Records, later: Records, now: Records, width: float) -> float:
     """How far changes of stock inside a stretch could take a rival's gap below that at its ends."""
     changes = abs(later.level - then.level) + abs(now.level - was.level)
-    if changes and width > LONGEST_STEP * 1.001:
+    if changes and width > LONGEST_STEP * _ROUNDING:
         return np.inf
     swing = (then.level != later.level) * max(then.unit_holding, later.unit_holding)
     swing += (was.level != now.level) * max(was.unit_holding, now.unit_holding)
@@ -250,4 +275,5 @@ def _swing(s: Records, then: Records, was: Records, later: Records, now: Records
         return min(swing, drift) if changes == 1 else swing
     # Without a target, costs only bend where stock changes, and much alike if the stocks are alike.
     alike = then.level == was.level and later.level == now.level
-    return min(swing / 4, drift, 0.75 * max(then.cost - was.cost, later.cost - now.cost) if alike else np.inf)
+    widest_gap = max(then.cost - was.cost, later.cost - now.cost)
+    return min(_BEND * swing, drift, _SHARED_BEND * widest_gap if alike else np.inf)

@@ -16,13 +16,19 @@ Table = tuple[int, Floats]
 """The first value covered, and an entry for it and each one after."""
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+_DEVIATIONS, _SMALL_MEAN_TAIL, _LUMP_TAIL = 9, 8, 30
+"""A table's reach: standard deviations, units more for a small mean, and units more for each of excess dispersion."""
+_NARROWEST = 1e-5
+"""In standard deviations: two distributions whose means are closer differ by little more than rounding."""
+_PANELS_PER_DEVIATION = 1.5
+"""Three Gauss nodes follow a probability well while the mean moves by two thirds of a standard deviation."""
 
 
 @kernel
 def likely_range(mean: float, dispersion: float) -> tuple[int, int]:
     """Values outside which less than about 1e-13 of the probability lies."""
-    reach = 9 * math.sqrt(mean * dispersion)
-    return max(0, int(mean - reach)), int(mean + reach + 8 + 30 * max(dispersion - 1, 0.0))
+    reach = _DEVIATIONS * math.sqrt(mean * dispersion)
+    return max(0, int(mean - reach)), int(mean + reach + _SMALL_MEAN_TAIL + _LUMP_TAIL * max(dispersion - 1, 0.0))
 
 
 @kernel
@@ -57,7 +63,7 @@ def units_ahead(mean_from: float, mean_to: float, dispersion: float) -> Table:
     That unit is served from a position y exactly when fewer than y are ahead of it, so this gives the true unit fill
     rate: P(k ahead) = (P(D_to > k) - P(D_from > k)) / (mean_to - mean_from).
     """
-    narrowest = 1e-5 * math.sqrt(mean_to * dispersion) + 1e-9
+    narrowest = _NARROWEST * math.sqrt(mean_to * dispersion) + 1e-9
     if mean_to - mean_from < narrowest:  # The difference would cancel, so take its limit.
         middle = (mean_from + mean_to) / 2
         if dispersion == 1:
@@ -89,7 +95,7 @@ def time_average(mean_from: float, mean_to: float, dispersion: float) -> Table:
         return probabilities(mean_to, dispersion)
     first, last = likely_range(mean_from, dispersion)[0], likely_range(mean_to, dispersion)[1]
     chance = np.zeros(last - first + 1)
-    panels = int(1.5 * (mean_to - mean_from) / math.sqrt(mean_to * dispersion)) + 1
+    panels = int(_PANELS_PER_DEVIATION * (mean_to - mean_from) / math.sqrt(mean_to * dispersion)) + 1
     width = (mean_to - mean_from) / panels
     for panel in range(panels):
         for node in range(len(_NODES)):

@@ -28,6 +28,11 @@ class Frontier(NamedTuple):
         chosen[part[self.steps[:taken]]] = self.steps[:taken]  # Later steps overwrite earlier ones.
         return chosen[part[self.start]]
 
+    def listing(self) -> tuple[Ints, Ints]:
+        """The start's points and then each step's, with the number of steps taken at each."""
+        number = np.concatenate([np.zeros(len(self.start), np.int64), np.arange(len(self.steps)) + 1])
+        return np.concatenate([self.start, self.steps]), number
+
     def first_within(self, harm: float) -> int | None:
         """The fewest steps that bring harm down to a limit, or None if no number does."""
         within = np.flatnonzero(self.harm <= harm * (1 + 1e-12))

@@ -20,6 +20,13 @@ from ..compiled import kernel
 from ..discounting import DAYS_PER_YEAR
 from ..limits import UNITS_IN_REPAIR
 
+_DEVIATIONS, _SMALL_LOAD_TAIL = 9, 10
+"""Levels are tried up to this many standard deviations, and units more, above the mean in repair."""
+_LAST_TERM = 1e-17
+"""A series ends where a term no longer changes its sum in floating point."""
+_NEVER_EMPTY = 1e40
+"""A queue this much likelier to be in use than empty is taken as never empty."""
+
 
 def alternatives(
     *,
@@ -58,7 +65,7 @@ def evaluate(rows: Records, stock_level: ArrayLike) -> Records:
 def all_levels(rows: Records) -> tuple[Ints, Ints, Records, Records]:
     """Every level worth weighing in a fleet: the row, the level, the yearly cost and the downtime."""
     load = np.minimum(rows.demand_per_year * rows.repair_days / DAYS_PER_YEAR, UNITS_IN_REPAIR)
-    room = int((load + 9 * np.sqrt(load) + 12).sum())
+    room = int((load + _DEVIATIONS * np.sqrt(load) + _SMALL_LOAD_TAIL + 2).sum())
     row, level, cost, downtime = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room), np.empty(room)
     count = _list_levels(rows, row, level, cost, downtime)
     return row[:count], level[:count], cost[:count], downtime[:count]
@@ -68,12 +75,12 @@ def all_levels(rows: Records) -> tuple[Ints, Ints, Records, Records]:
 def _queue_sums(arrivals: float, service: float, patience: float) -> tuple[float, float]:
     """Sums of t_n and n t_n, where t_n is the relative chance of n waiting. Infinite once the queue never empties."""
     term, total, weighted, n = 1.0, 1.0, 0.0, 0
-    while term * (n + 1) > 1e-17 * weighted and term > 0:
+    while term * (n + 1) > _LAST_TERM * weighted and term > 0:
         n += 1
         term *= arrivals / (service + n / patience)
         total += term
         weighted += n * term
-        if total > 1e40:
+        if total > _NEVER_EMPTY:
             return np.inf, np.inf
     return total, weighted
 
@@ -128,7 +135,7 @@ def _yearly(row: Records, level: int, share: float, wait_days: float) -> tuple[f
 @kernel
 def _top_level(row: Records) -> int:
     load = row.demand_per_year * row.repair_days / DAYS_PER_YEAR
-    return int(min(row.max_stock, load + 9 * math.sqrt(load) + 10))
+    return int(min(row.max_stock, load + _DEVIATIONS * math.sqrt(load) + _SMALL_LOAD_TAIL))
 
 
 @kernel

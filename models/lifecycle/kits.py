@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Flags, Floats, Ints, Records, blank_plans
 from ..compiled import kernel
 from ..counts import likely_range, losses, mean_cover, probabilities
+from ..discounting import DAYS_PER_YEAR
 from ..stock_point import SLACK
 from .exact import plan_one
 from .kit_service import CANDIDATE, late_years, on_time
@@ -21,6 +22,14 @@ EXACT_PARTS = 12
 WORK = 500_000_000
 """Operations, about half a second's worth, after which branch and bound settles for the best plan so far."""
 LEVELS_PER_ALTERNATIVE = 200
+_ALWAYS_READY = 1 - 1e-8
+"""No level past one that is this sure to be there is worth listing."""
+_NEARLY = 1 - 1e-4
+"""The share of the best possible rate that stands in for a target out of reach; the rest would cost without end."""
+_LOOKUP_WORK, _NODE_WORK = 100, 20
+"""Operations charged for looking a rate up, and for a node of the search."""
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+"""The multiplier of Fibonacci hashing, which spreads picks over the keys."""
 
 
 class KitPlan(NamedTuple):
@@ -104,7 +113,7 @@ def _list_candidates(
             if any_feasible and not plan.feasible:
                 continue
             level, quantity = plan.stock_level, plan.order_qty
-            top = likely_range(row.demand_per_year * row.lead_time_days / 365, row.dispersion)[1] + quantity
+            top = likely_range(row.demand_per_year * row.lead_time_days / DAYS_PER_YEAR, row.dispersion)[1] + quantity
             top = max(level, int(min(top, row.max_stock)))
             stride = (top - level) // LEVELS_PER_ALTERNATIVE + 1
             complete = complete and stride == 1
@@ -116,7 +125,7 @@ def _list_candidates(
                 new = room[at]
                 new.row, new.level, new.quantity, new.cost, new.ready = i, level, quantity, cost, ready
                 count += 1
-                if level == top or ready > 1 - 1e-8:
+                if level == top or ready > _ALWAYS_READY:
                     break
                 level = min(level + stride, top)
                 plan_one(row, level, quantity, plan)
@@ -131,8 +140,8 @@ def _rate(kit: int, picks: Ints, search: _Search) -> float:
     key = np.uint64(kit + 1)
     for part in range(len(picks)):
         if search.uses[kit, part]:
-            key = (key ^ (key >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(picks[part] + 1)
-    search.work[0] += 100 + len(picks)
+            key = (key ^ (key >> np.uint64(31))) * _MIXER + np.uint64(picks[part] + 1)
+    search.work[0] += _LOOKUP_WORK + len(picks)
     name = int(np.int64(key))
     if name not in search.known:
         rate, work = on_time(kit, picks, search.room, search.rows, search.uses, search.jobs)
@@ -211,7 +220,7 @@ def _plan(
     for kit in range(len(jobs)):
         reach = _rate(kit, safest, search)
         if reach < target[kit] - SLACK:
-            target[kit], feasible = reach * (1 - 1e-4), False
+            target[kit], feasible = reach * _NEARLY, False
     least, rest = np.zeros(parts, np.int64), np.zeros(parts + 1)
     for part in range(parts - 1, -1, -1):
         least[part] = first[part]
@@ -233,7 +242,7 @@ def _plan(
         ):
             trial[part], part = -1, part - 1
             continue
-        search.work[0] += 20
+        search.work[0] += _NODE_WORK
         if _holds(part, trial, search):
             spent[part + 1] = spent[part] + room[trial[part]].cost
             if part + 1 < parts:

@@ -15,6 +15,14 @@ from ..stock_point import SLACK
 from .pipelines import Pipelines
 
 NODES = 20_000
+_HULL_PASSES = 60
+"""Far more than it takes to find the best price of service."""
+_REPRICINGS = 3
+"""Depot levels whose price of service is tried on all the others; later ones hardly tighten the bounds."""
+_CHEAPER = 1 - 1e-12
+"""A cost is lower only if it is below this share of another, so that rounding decides nothing."""
+_NEARLY_BEST = 1e-6
+"""Where the target is out of reach, a base stops this short of its best fill rate."""
 
 
 class Choices(NamedTuple):
@@ -136,13 +144,13 @@ def _solve_row(
         waiting = tables.backorders[row, c] + choices.skipped[c]
         high_cost += choices.per_unit * choices.level[c] + choices.per_backorder * waiting
         high_served += choices.weight[c] * tables.fill[row, c]
-    for _ in range(60):  # Each pass finds a corner of the convex hull between the two held.
+    for _ in range(_HULL_PASSES):  # Each pass finds a corner of the convex hull between the two held.
         price = max(0.0, (high_cost - low_cost) / (high_served - low_served))
         cost, served = _priced(tables, choices, row, price, trial)
         bound = cost + price * (need - served)
         if bound >= limit:
             return np.inf, price
-        if bound >= (low_cost + price * (need - low_served)) * (1 - 1e-12):
+        if bound >= (low_cost + price * (need - low_served)) * _CHEAPER:
             break
         if served >= need:
             high_cost, high_served = cost, served
@@ -176,15 +184,15 @@ def allocate(tables: Pipelines, part: Records, sites: Records, levels: Ints) -> 
     best, priced = np.inf, 0
     while True:
         row = int(np.argmin(bound))
-        if not bound[row] < best * (1 - 1e-12):
+        if not bound[row] < best * _CHEAPER:
             break
         cost, price = _solve_row(tables, choices, row, need[row], best - fixed[row], picks)
         bound[row] = np.inf
-        if fixed[row] + cost < best * (1 - 1e-12):
+        if fixed[row] + cost < best * _CHEAPER:
             best, levels[0] = fixed[row] + cost, tables.lowest + row
             for j in range(1, len(sites)):
                 levels[j] = choices.level[picks[j]]
-        if price > 0 and priced < 3:
+        if price > 0 and priced < _REPRICINGS:
             priced += 1
             for other in range(rows):
                 if bound[other] < best:
@@ -195,7 +203,7 @@ def allocate(tables: Pipelines, part: Records, sites: Records, levels: Ints) -> 
     levels[0] = tables.lowest + nearest
     for j in range(1, len(sites)):
         c = tables.start[j]
-        while tables.fill[nearest, c] < tables.fill[nearest, choices.end[j] - 1] - 1e-6 and sites[j].demand > 0:
+        while tables.fill[nearest, c] < tables.fill[nearest, choices.end[j] - 1] - _NEARLY_BEST and sites[j].demand > 0:
             c += 1
         levels[j] = choices.level[c]
     return shortfall, np.inf

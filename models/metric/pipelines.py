@@ -20,6 +20,13 @@ from ..counts import likely_range, probabilities
 from ..limits import NETWORK_CELLS
 
 METHODS = ("exact", "metric", "vari_metric")
+EXACT, VARI_METRIC = METHODS.index("exact"), METHODS.index("vari_metric")
+_DEPOT_BELOW, _DEPOT_ABOVE, _BASE_ABOVE = 6, 7, 7.5
+"""Standard deviations from a mean pipeline past which under one demand in a thousand million is told apart."""
+_DEPOT_TAIL, _BASE_TAIL = 7, 9
+"""Units more, for a small mean, whose tail is longer than its deviation suggests."""
+_NEGLIGIBLE = 1e-200
+"""Taken as zero, since subnormal numbers are slow."""
 
 
 class Pipelines(NamedTuple):
@@ -41,8 +48,8 @@ class Pipelines(NamedTuple):
 @kernel
 def depot_levels(mean: float, cap: float) -> tuple[int, int]:
     """The depot levels worth telling apart. Below them the depot is never in stock, above them never out."""
-    lowest, highest = max(0, int(mean - 6 * math.sqrt(mean))), likely_range(mean, 1.0)[1] if mean > 0 else 0
-    highest = min(highest, int(mean + 7 * math.sqrt(mean) + 7))
+    lowest, highest = max(0, int(mean - _DEPOT_BELOW * math.sqrt(mean))), likely_range(mean, 1.0)[1] if mean > 0 else 0
+    highest = min(highest, int(mean + _DEPOT_ABOVE * math.sqrt(mean) + _DEPOT_TAIL))
     return int(min(lowest, cap)), int(min(highest, cap))
 
 
@@ -71,18 +78,22 @@ def pipelines(mean: float, sites: Records, lowest: int, highest: int, method: in
         spread = sites[j].pipeline + sites[j].flow_share * mean
         if highest > 0:
             least[j] = likely_range(sites[j].pipeline, 1.0)[0]
-        start[j + 1] = start[j] + int(most + 7.5 * math.sqrt(spread) + 9) - least[j]
+        start[j + 1] = start[j] + int(most + _BASE_ABOVE * math.sqrt(spread) + _BASE_TAIL) - least[j]
     if levels * start[count] > NETWORK_CELLS:
         levels = 0
     fill, backorders = np.zeros((levels, start[count])), np.empty((levels, start[count]))
     for j in range(1, count if levels else 0):
         share, own, begin, width = sites[j].flow_share, sites[j].pipeline, start[j], start[j + 1] - start[j]
-        if method == 0 and highest > 0:
+        if method == EXACT and highest > 0:
             _exact(fill[:, begin : begin + width], least[j], own, share, first, depot, lowest)
         else:  # With no depot stock the exact pipeline is Poisson too.
             for row in range(levels):
                 total = own + share * waiting[row]
-                extra = share * share * (variance[row] - waiting[row]) / total if method == 2 and total > 0 else 0.0
+                extra = (
+                    share * share * (variance[row] - waiting[row]) / total
+                    if method == VARI_METRIC and total > 0
+                    else 0.0
+                )
                 offset, chance = probabilities(total, 1 + max(extra, 0.0))
                 for k in range(max(offset, least[j]), min(offset + len(chance), least[j] + width)):
                     fill[row, begin + k - least[j]] = chance[k - offset]
@@ -116,7 +127,7 @@ def _exact(out: Floats, least: int, own: float, share: float, first: int, depot:
         previous = 0.0
         for c in range(width):
             current = delayed[c] + exactly * alone[c]
-            current = current if current > 1e-200 else 0.0  # Subnormal numbers are slow.
+            current = current if current > _NEGLIGIBLE else 0.0
             delayed[c] = (1 - share) * current + share * previous
             previous = current
 

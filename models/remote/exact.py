@@ -12,7 +12,7 @@ replaced at the next resupply.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,8 @@ from ..limits import REMOTE_WORK
 POLICIES = ("wait", "print", "expedite", "print_or_expedite")
 ACTIONS = ("wait", "print", "expedite")
 WAIT, PRINT, EXPEDITE = range(3)
+_NEGLIGIBLE = 1e-18
+"""A chance too small to change any sum."""
 
 
 class RemotePlans(NamedTuple):
@@ -96,8 +98,13 @@ def thresholds(count: int, owner: Ints, days_left: Ints, actions: Ints) -> tuple
 
 def work(rows: Records) -> Floats:
     """Roughly the multiplications that solving each alternative takes."""
-    daily = rows.demand_per_year / DAYS_PER_YEAR
-    return rows.cycle_days * (daily * rows.cycle_days + 10) * (18 * np.sqrt(daily) + 8)
+    return _work(rows.cycle_days, rows.demand_per_year / DAYS_PER_YEAR)
+
+
+@kernel
+def _work(days: Any, daily: Any) -> Any:
+    levels, failure_counts = daily * days + 10, 18 * np.sqrt(daily) + 8  # As `likely_range` gives them.
+    return days * levels * failure_counts
 
 
 @kernel
@@ -146,7 +153,7 @@ def _daily_failures(row: Records) -> Table:
     p_regular = _chances(row)[0]
     first, chance = probabilities(row.installed_base * p_regular, 1 - p_regular)
     end = min(len(chance), int(row.installed_base) - first + 1)
-    while chance[end - 1] < 1e-18:
+    while chance[end - 1] < _NEGLIGIBLE:
         end -= 1
     return first, chance[:end]
 
@@ -158,7 +165,7 @@ def _plan_all(rows: Records, levels: Ints, split: bool, plans: Records, mean: Fl
         p_regular, _, alpha = _chances(row)
         systems, days = row.installed_base, int(row.cycle_days)
         daily = systems * p_regular
-        if not p_regular < 1 or days * (daily * days + 10) * (18 * math.sqrt(daily) + 8) > REMOTE_WORK:
+        if not p_regular < 1 or _work(days, daily) > REMOTE_WORK:
             plan.annual_cost = np.nan
             continue
         top = levels[i] if levels[i] >= 0 else int(min(row.max_stock, likely_range(daily * days, 1.0)[1]))
@@ -233,7 +240,7 @@ def _follow_cycle(row: Records, failures: Table, action: Ints, plan: Records) ->
         good, printed = good * (1 - p_regular), printed * (1 - p_printed)
         for stock in range(level + 1):  # Upward, because stock only falls.
             was, stocked[stock] = stocked[stock], 0.0
-            if was < 1e-18:
+            if was < _NEGLIGIBLE:
                 continue
             plan.holding_cost += weight * was * stock * row.holding_rate_per_year * row.unit_price / DAYS_PER_YEAR
             for d in range(len(chance)):
