@@ -1,0 +1,28 @@
+"""What a release offered keeps working. Names may be added; none may be lost or changed."""
+
+import json
+from pathlib import Path
+
+import pytest
+from sparewise.schemas import inputs
+from surface import surface
+
+RELEASES = sorted((Path(__file__).parent / "releases").glob("*.json"))
+
+
+def broken(release, now):
+    released = json.loads(release.read_text())
+    return {name: (was, now.get(name)) for name, was in released.items() if now.get(name) != was}
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
+def test_nothing_released_is_lost_or_changed(release, published):
+    assert broken(release, surface(published.folder)) == {}
+
+
+def test_a_loss_or_a_change_is_noticed_and_an_addition_is_not(published, monkeypatch):
+    now = surface(published.folder)
+    assert broken(RELEASES[0], now | {"command new": "requires []"}) == {}
+    assert list(broken(RELEASES[0], now | {"published runs.run_id": "VARCHAR, String"})) == ["published runs.run_id"]
+    monkeypatch.delitem(inputs.INPUTS, "fleets")
+    assert "input fleets.size" in broken(RELEASES[0], surface(published.folder))
