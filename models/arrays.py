@@ -18,6 +18,8 @@ PLAN = np.dtype(
         ("stock_level", np.int64),
         ("order_qty", np.int64),
         ("service_level", np.float64),
+        ("unit_service_level", np.float64),
+        ("line_service_level", np.float64),
         ("backorders", np.float64),
         ("emergencies_per_year", np.float64),
         ("annual_cost", np.float64),
@@ -28,6 +30,7 @@ PLAN = np.dtype(
 )
 """What every model answers for one alternative. Costs are per year, and `annual_cost` is their sum.
 
+`service_level` is by the measure that the target counts. The consumables' models also give it by units and by lines.
 `annual_cost` is NaN where the alternative is past a limit in `limits`.
 """
 

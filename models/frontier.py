@@ -33,6 +33,10 @@ class Frontier(NamedTuple):
         number = np.concatenate([np.zeros(len(self.start), np.int64), np.arange(len(self.steps)) + 1])
         return np.concatenate([self.start, self.steps]), number
 
+    def last_affordable(self, budget: float) -> int:
+        """The most steps that a budget pays for, or none."""
+        return max(0, int(np.searchsorted(self.cost, budget * (1 + 1e-12), side="right")) - 1)
+
     def first_within(self, harm: float) -> int | None:
         """The fewest steps that bring harm down to a limit, or None if no number does."""
         within = np.flatnonzero(self.harm <= harm * (1 + 1e-12))

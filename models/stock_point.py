@@ -26,6 +26,7 @@ class StockPoint(NamedTuple):
     holding_per_unit: float
     downtime_per_unit: float
     target: float
+    floor: int
     cap: int
 
 
@@ -53,7 +54,7 @@ def stock_cost(point: StockPoint, level: int, quantity: int) -> float:
 @kernel
 def best_level(point: StockPoint, quantity: int) -> int:
     """The least of the cheapest levels that meet the target; the nearest to it where the cap forbids that."""
-    low = quantity - 1
+    low = max(quantity - 1, point.floor)
     high = max(point.held[0] + len(point.held[1]), point.ahead[0] + len(point.ahead[1])) + quantity
     high = max(low, min(high, point.cap))
     while low < high:  # Cost is convex and service rises, so "another unit is worth it" turns false just once.
@@ -122,7 +123,7 @@ def best_quantity(point: StockPoint, minimum: int, multiple: int, ordering: floa
 def fill_plan(plan: Records, point: StockPoint, level: int, quantity: int) -> None:
     """Describe a policy in a plan whose purchase and ordering costs are already set."""
     plan.stock_level, plan.order_qty = level, quantity
-    plan.service_level = service(point, level, quantity)
+    plan.service_level = plan.unit_service_level = plan.line_service_level = service(point, level, quantity)
     plan.backorders = mean_loss(point.short, level, quantity)
     plan.holding_cost = point.holding_per_unit * on_hand(point, level, quantity)
     plan.downtime_cost = point.downtime_per_unit * plan.backorders
@@ -134,6 +135,7 @@ def fill_plan(plan: Records, point: StockPoint, level: int, quantity: int) -> No
 def fill_idle(plan: Records, quantity: int) -> None:
     """Without demand nothing is ever ordered, whatever the minimum order."""
     plan.order_qty, plan.service_level, plan.feasible = quantity, 1.0, True
+    plan.unit_service_level = plan.line_service_level = 1.0
 
 
 @kernel

@@ -16,7 +16,14 @@ from ..arrays import Ints, Records, blank_plans, records
 from ..compiled import kernel
 from ..counts import losses, probabilities, units_ahead
 from ..discounting import DAYS_PER_YEAR
-from ..limits import DISPERSION, UNITS_IN_PIPELINE
+from ..lumpy_point import (
+    best_lumpy_quantity,
+    fill_lumpy_plan,
+    is_lumpy,
+    lumpy_point,
+    with_lumps_where_needed,
+)
+from ..service import is_too_large
 from ..stock_point import SLACK, StockPoint, best_level, best_quantity, fill_idle, fill_plan, whole_cap
 
 
@@ -38,9 +45,22 @@ def alternatives(
     fast_price: ArrayLike = 0,
     fast_lead_time_days: ArrayLike = 0,
     fast_order_cost: ArrayLike = 0,
+    min_stock: ArrayLike = 0,
+    lead_time_sd_days: ArrayLike = 0,
+    lump_size: ArrayLike = 0,
+    lump_variance: ArrayLike = 0,
+    least_lump: ArrayLike = 1,
+    size_doubt: ArrayLike = 0,
+    rate_doubt: ArrayLike = 0,
+    by_lines: ArrayLike = False,
+    line_days: ArrayLike = 0,
+    line_share: ArrayLike = 1,
 ) -> Records:
-    """One record per alternative, from numbers or arrays. `dispersion` is demand's variance over its mean."""
-    return records(**locals())
+    """One record per alternative, from numbers or arrays. `dispersion` is demand's variance over its mean.
+
+    With a `lump_size`, demand is as `sparewise.models.lumps` describes it instead, and the target may be `by_lines`.
+    """
+    return with_lumps_where_needed(records(**locals()))
 
 
 def solve(rows: Records) -> Records:
@@ -65,14 +85,16 @@ def _plan_all(rows: Records, levels: Ints, quantities: Ints, plans: Records) -> 
 @kernel
 def plan_one(row: Records, level: int, quantity: int, plan: Records) -> None:
     """Fill the plan of one alternative."""
-    if row.demand_per_year * row.lead_time_days / DAYS_PER_YEAR > UNITS_IN_PIPELINE or row.dispersion > DISPERSION:
+    if is_too_large(row, row.lead_time_days):
         plan.annual_cost = np.nan
         return
     plan.purchase_cost = row.demand_per_year * row.unit_price
-    if row.demand_per_year == 0 and level <= 0:
+    if row.demand_per_year == 0 and max(level, row.min_stock) <= 0:
         fill_idle(plan, int(row.min_order_qty))
     elif row.fast_resupply:
         _plan_fast(row, level, plan)
+    elif is_lumpy(row) and row.demand_per_year > 0:
+        _plan_lumpy(row, level, quantity, plan)
     else:
         point = _stock_point(row)
         ordering = row.order_cost * row.demand_per_year
@@ -80,6 +102,16 @@ def plan_one(row: Records, level: int, quantity: int, plan: Records) -> None:
             quantity = best_quantity(point, int(row.min_order_qty), int(row.order_multiple), ordering)
         plan.ordering_cost = ordering / quantity
         fill_plan(plan, point, best_level(point, quantity) if level < 0 else level, quantity)
+
+
+@kernel
+def _plan_lumpy(row: Records, level: int, quantity: int, plan: Records) -> None:
+    point = lumpy_point(row, max(row.lead_time_days - row.allowed_wait_days, 0.0), 0.0)
+    ordering = row.order_cost * row.demand_per_year
+    if quantity < 0:
+        quantity = best_lumpy_quantity(point, row, int(row.min_order_qty), int(row.order_multiple), ordering)
+    plan.ordering_cost = ordering / quantity
+    fill_lumpy_plan(plan, point, row, level, quantity)
 
 
 @kernel
@@ -91,7 +123,8 @@ def _stock_point(row: Records) -> StockPoint:
     # In a lump, a unit also queues behind the earlier units of its own order.
     ahead = short if row.dispersion == 1 or late == 0 else losses(units_ahead(late, late, row.dispersion))
     holding, downtime = row.holding_rate_per_year * row.unit_price, row.downtime_cost_per_day * DAYS_PER_YEAR
-    return StockPoint(held, short, ahead, late == 0, holding, downtime, row.service_target, whole_cap(row.max_stock))
+    limits = int(row.min_stock), whole_cap(row.max_stock)
+    return StockPoint(held, short, ahead, late == 0, holding, downtime, row.service_target, *limits)
 
 
 @kernel
@@ -107,23 +140,24 @@ def _plan_fast(row: Records, given: int, plan: Records) -> None:
     late_days = max(row.fast_lead_time_days - row.allowed_wait_days, 0.0)
     premium = row.fast_price - row.unit_price + row.fast_order_cost - row.order_cost
     per_stockout = premium + row.downtime_cost_per_day * late_days
-    cap = whole_cap(row.max_stock) if given < 0 else given
+    cap = max(whole_cap(row.max_stock), int(row.min_stock)) if given < 0 else given
     level, top, best, met = 0, 1.0, np.inf, False
     chosen, chosen_share = 0, 1.0
     while True:
         share = min(1.0, top * (1 + level * extra / load))
         shelf_cost = holding * (level - load * (1 - share))
         cost = shelf_cost + rate * share * per_stockout
-        if not met or cost < best or given >= 0:
+        if not met or cost < best or given >= 0 or level <= row.min_stock:
             chosen, chosen_share, best = level, share, cost
             met = late_days == 0 or 1 - share >= row.service_target - SLACK
         settled = met and (holding == 0 or per_stockout <= 0 or shelf_cost >= best)
-        if level >= cap or (given < 0 and (settled or share < 1e-15)):
+        if level >= cap or (given < 0 and level >= row.min_stock and (settled or share < 1e-15)):
             break
         ratio = top * (load + level * extra) / (row.dispersion * (level + 1))
         level, top = level + 1, ratio / (1 + ratio)
     plan.stock_level, plan.order_qty = chosen, 1
     plan.service_level = 1.0 if late_days == 0 else 1 - chosen_share
+    plan.unit_service_level = plan.line_service_level = plan.service_level
     plan.emergencies_per_year = rate * chosen_share
     plan.backorders = plan.emergencies_per_year * late_days / DAYS_PER_YEAR
     plan.holding_cost = holding * max(0.0, chosen - load * (1 - chosen_share))

@@ -11,11 +11,18 @@ T = 0 is continuous review.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints, Records, blank_plans, records
+from ..arrays import Ints, Records, blank_plans, records
 from ..compiled import kernel
-from ..counts import loss, losses, mean_cover, probabilities, time_average, units_ahead
+from ..counts import loss, losses, probabilities, time_average, units_ahead
 from ..discounting import DAYS_PER_YEAR
-from ..limits import DISPERSION, UNITS_IN_PIPELINE
+from ..lumpy_point import (
+    fill_lumpy_plan,
+    is_lumpy,
+    lumpy_point,
+    share_that_orders,
+    with_lumps_where_needed,
+)
+from ..service import is_too_large
 from ..stock_point import StockPoint, best_level, fill_idle, fill_plan, whole_cap
 
 
@@ -32,9 +39,22 @@ def alternatives(
     min_order_qty: ArrayLike = 1,
     order_cost: ArrayLike = 0,
     dispersion: ArrayLike = 1,
+    min_stock: ArrayLike = 0,
+    lead_time_sd_days: ArrayLike = 0,
+    lump_size: ArrayLike = 0,
+    lump_variance: ArrayLike = 0,
+    least_lump: ArrayLike = 1,
+    size_doubt: ArrayLike = 0,
+    rate_doubt: ArrayLike = 0,
+    by_lines: ArrayLike = False,
+    line_days: ArrayLike = 0,
+    line_share: ArrayLike = 1,
 ) -> Records:
-    """One record per alternative, from numbers or arrays. `dispersion` is demand's variance over its mean."""
-    return records(**locals())
+    """One record per alternative, from numbers or arrays. `dispersion` is demand's variance over its mean.
+
+    With a `lump_size`, demand is as `sparewise.models.lumps` describes it instead, and the target may be `by_lines`.
+    """
+    return with_lumps_where_needed(records(**locals()))
 
 
 def solve(rows: Records) -> Records:
@@ -49,47 +69,39 @@ def evaluate(rows: Records, stock_level: ArrayLike, order_qty: ArrayLike = 1) ->
     return plans
 
 
-def fill_rate(rows: Records, stock_level: Ints) -> Floats:
-    """The service of given levels alone, which is quicker than their costs."""
-    rates = np.empty(len(rows))
-    _fill_rates(rows, np.ascontiguousarray(stock_level), rates)
-    return rates
-
-
-@kernel
-def _fill_rates(rows: Records, levels: Ints, rates: Floats) -> None:
-    for i in range(len(rows)):
-        row, per_day = rows[i], rows[i].demand_per_year / DAYS_PER_YEAR
-        start, end = per_day * row.lead_time_days, per_day * (row.lead_time_days + row.review_days)
-        if end > UNITS_IN_PIPELINE or row.dispersion > DISPERSION:
-            rates[i] = np.nan
-        else:
-            ahead = losses(units_ahead(start, end, row.dispersion))
-            rates[i] = mean_cover(ahead, levels[i], int(row.min_order_qty)) if end > 0 else 1.0
-
-
 @kernel
 def _plan_all(rows: Records, levels: Ints, plans: Records) -> None:
     for i in range(len(rows)):
         row, plan = rows[i], plans[i]
         quantity, per_day = int(row.min_order_qty), row.demand_per_year / DAYS_PER_YEAR
         start, end = per_day * row.lead_time_days, per_day * (row.lead_time_days + row.review_days)
-        if end > UNITS_IN_PIPELINE or row.dispersion > DISPERSION:
+        if is_too_large(row, row.lead_time_days + row.review_days):
             plan.annual_cost = np.nan
             continue
-        if per_day == 0 and levels[i] <= 0:
+        if per_day == 0 and max(levels[i], row.min_stock) <= 0:
             fill_idle(plan, quantity)
+            continue
+        plan.purchase_cost = row.demand_per_year * row.unit_price
+        if row.order_cost > 0:
+            plan.ordering_cost = row.order_cost * _orders_per_year(row, quantity)
+        if is_lumpy(row) and per_day > 0:
+            fill_lumpy_plan(plan, lumpy_point(row, row.lead_time_days, row.review_days), row, levels[i], quantity)
             continue
         ahead = losses(units_ahead(start, end, row.dispersion))
         # Poisson arrivals see time averages, so one table serves for both.
         average = ahead if row.dispersion == 1 else losses(time_average(start, end, row.dispersion))
         holding, downtime = row.holding_rate_per_year * row.unit_price, row.downtime_cost_per_day * DAYS_PER_YEAR
         point = StockPoint(
-            average, average, ahead, end == 0, holding, downtime, row.service_target, whole_cap(row.max_stock)
+            average,
+            average,
+            ahead,
+            end == 0,
+            holding,
+            downtime,
+            row.service_target,
+            int(row.min_stock),
+            whole_cap(row.max_stock),
         )
-        plan.purchase_cost = row.demand_per_year * row.unit_price
-        if row.order_cost > 0:
-            plan.ordering_cost = row.order_cost * _orders_per_year(row, quantity)
         fill_plan(plan, point, best_level(point, quantity) if levels[i] < 0 else levels[i], quantity)
 
 
@@ -98,5 +110,7 @@ def _orders_per_year(row: Records, quantity: int) -> float:
     """A review orders when the period's demand takes the position below S - Q + 1, with chance E min(D(T), Q) / Q."""
     if row.review_days == 0:
         return row.demand_per_year / quantity
+    if is_lumpy(row):
+        return share_that_orders(row, row.review_days, quantity) * DAYS_PER_YEAR / row.review_days
     period = losses(probabilities(row.demand_per_year * row.review_days / DAYS_PER_YEAR, row.dispersion))
     return (loss(period, 0) - loss(period, quantity)) / quantity * DAYS_PER_YEAR / row.review_days

@@ -1,15 +1,18 @@
-"""A shelf of consumables: orders of logarithmic size arrive at random, and are served in turn."""
+"""A shelf of consumables: lines of demand arrive at random, and are served in turn."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.special import gammaincinv, ndtri
 
 from ..arrays import Floats, Ints
 from ..compiled import kernel
 
 MOST_EVENTS = 2_000_000
+_LIVES = 64
+"""Where rate or size is in doubt, a replication lives through this many draws of them, one from each quantile."""
 
 
 class Shelf(NamedTuple):
@@ -23,12 +26,24 @@ class Shelf(NamedTuple):
     fast_units: float
 
 
+class Lumps(NamedTuple):
+    """A lump is the `least` plus a log-normal, in whole `least`. The rest are relative variances."""
+
+    size: float
+    variance: float = 0
+    least: float = 1
+    size_doubt: float = 0
+    rate_doubt: float = 0
+
+
 def simulate_shelf(
     rng: Generator,
     *,
     demand_per_year: float,
-    dispersion: float,
+    dispersion: float = 1,
+    lumps: Lumps | None = None,
     lead_days: float,
+    lead_sd_days: float = 0,
     level: int,
     quantity: int = 1,
     review_days: float = 0,
@@ -36,22 +51,63 @@ def simulate_shelf(
     fast_lead_days: float | None = None,
     events: int = 2000,
 ) -> Shelf:
-    """Replay about `events` demands, or more where stock turns slowly, after a warm-up."""
-    mean_size = 1.0 if dispersion <= 1 else (dispersion - 1) / math.log(dispersion)
-    gap_days = 365 * mean_size / demand_per_year
-    margin = int(3 * (lead_days + review_days) / gap_days + 3 * (level + quantity) / mean_size) + 30
-    margin = min(margin, MOST_EVENTS)
-    count = min(max(events, 4 * margin), MOST_EVENTS) + 2 * margin
-    times = np.cumsum(rng.exponential(gap_days, count))
-    sizes = rng.logseries(1 - 1 / dispersion, count) if dispersion > 1 else np.ones(count, np.int64)
-    if fast_lead_days is None:
-        start = level - int(rng.integers(quantity))
-        sums = _backorders(times, sizes, margin, start, level, quantity, lead_days, review_days, wait_days)
-    else:
-        sums = _lost_sales(times, sizes, margin, level, lead_days, max(fast_lead_days - wait_days, 0.0))
-    on_time, shelf_days, late_days, orders, fast = sums
-    units, days = sizes[margin:-margin].sum(), times[-margin - 1] - times[margin - 1]
-    return Shelf(on_time / units, shelf_days / days, *(365 * x / days for x in (late_days, units, orders, fast)))
+    """Replay about `events` demands, or more where stock turns slowly, after a warm-up.
+
+    Without `lumps`, sizes are logarithmic with the given `dispersion`. A lead time that varies does so slowly, so that
+    no order overtakes another.
+    """
+    in_doubt = lead_sd_days > 0 or (lumps is not None and lumps.size_doubt + lumps.rate_doubt > 0)
+    lives, unit = _LIVES if in_doubt else 1, lumps.least if lumps else 1.0
+    mean_size = lumps.size if lumps else 1.0 if dispersion <= 1 else (dispersion - 1) / math.log(dispersion)
+    rates = demand_per_year / mean_size * _gamma_factors(rng, lumps.rate_doubt if lumps else 0, lives)
+    leads = lead_days * _gamma_factors(rng, (lead_sd_days / lead_days) ** 2 if lead_days else 0, lives)
+    scales, totals = _normal_scores(rng, lives), np.zeros(6)
+    for rate, lead, scale in zip(rates, leads, scales, strict=True):
+        gap_days = 365 / max(rate, 1e-9)
+        margin = min(int(3 * (lead + review_days) / gap_days + 3 * (level + quantity) / mean_size) + 30, MOST_EVENTS)
+        count = min(max(events * min(lives, 8) // lives, 4 * margin), MOST_EVENTS // lives) + 2 * margin
+        times = np.cumsum(rng.exponential(gap_days, count))
+        if lumps:
+            sizes = _lump_sizes(rng, lumps, scale, count)
+        else:
+            sizes = rng.logseries(1 - 1 / dispersion, count) if dispersion > 1 else np.ones(count, np.int64)
+        top, batch = int(level / unit + 1e-9), max(1, round(quantity / unit)) if quantity > 1 else 1
+        if fast_lead_days is None:
+            start = top - int(rng.integers(batch))
+            sums = _backorders(times, sizes, margin, start, top, batch, lead, review_days, wait_days)
+        else:
+            sums = _lost_sales(times, sizes, margin, top, lead, max(fast_lead_days - wait_days, 0.0))
+        days = times[-margin - 1] - times[margin - 1]
+        totals += np.array([*sums, sizes[margin:-margin].sum()]) / days / lives
+    on_time, on_hand, late, orders, fast, units = totals
+    return Shelf(
+        on_time / units, on_hand * unit, 365 * late * unit, 365 * units * unit, 365 * orders, 365 * fast * unit
+    )
+
+
+def _normal_scores(rng: Generator, count: int) -> Floats:
+    return ndtri(_quantiles(rng, count))
+
+
+def _gamma_factors(rng: Generator, variance: float, count: int) -> Floats:
+    return gammaincinv(1 / variance, _quantiles(rng, count)) * variance if variance else np.ones(count)
+
+
+def _quantiles(rng: Generator, count: int) -> Floats:
+    return (rng.permutation(count) + rng.random(count)) / count
+
+
+def _lump_sizes(rng: Generator, lumps: Lumps, scale: float, count: int) -> Ints:
+    """Sizes in `least`, on a scale that is so many deviations from the usual."""
+    mean = lumps.size / lumps.least
+    excess = mean - 1
+    if excess < 1e-9:
+        return np.ones(count, np.int64)
+    variance = mean**2 * ((1 + lumps.variance) * (1 + lumps.size_doubt) - 1)
+    whole = math.log1p(max(variance - min(1 / 6, excess), 0) / excess**2)  # Rounding adds the rest.
+    shared = min(math.log1p(mean**2 * lumps.size_doubt / excess**2), whole)
+    logs = math.sqrt(shared) * scale + math.sqrt(whole - shared) * rng.standard_normal(count) - whole / 2
+    return 1 + (excess * np.exp(logs) + rng.random(count)).astype(np.int64)
 
 
 @kernel

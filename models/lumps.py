@@ -1,0 +1,183 @@
+"""Demand that comes in lumps, of uncertain rate and size: the whole distribution, tail included.
+
+Lumps arrive as a Poisson stream whose rate is gamma distributed, so their number N is negative binomial. A lump is the
+least one plus a log-normal excess, on a scale that is itself in doubt. Given N, their sum is taken as log-normal with
+the right mean and variance (Fenton, 1960). Demand is then a mixture over N, whose loss function is in closed form.
+Reading that function at whole levels only is the same as rounding demand up or down at random, without bias.
+
+A mixture is an array with a row per term. Weights may be negative, so that a difference of losses is a mixture too.
+"""
+
+import math
+
+import numpy as np
+
+from .arrays import Floats, Records
+from .compiled import kernel
+from .counts import Table, likely_range, probabilities
+
+WEIGHT, SHIFT, EXCESS, LOG_MEAN, LOG_SD = range(5)
+"""A term is SHIFT plus a log-normal whose mean is EXCESS."""
+_TAIL = 1e-4
+"""Counts that are together less likely than this share one term."""
+_TERMS_PER_DEVIATION = 2
+"""Where there are many lumps, neighbouring counts share a term."""
+_ROUNDING_VARIANCE = 1 / 6
+"""What rounding at random adds to a smooth distribution, in least lumps squared."""
+_POSITIONS_SUMMED = 4
+"""More positions than this are averaged by integration."""
+_CERTAIN = 8.0
+"""Standard deviations past which a normal tail is nothing."""
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+
+
+@kernel
+def lump_counts(mean_from: float, mean_to: float, doubt: float, extra_variance: float, seen_by_lump: bool) -> Table:
+    """The number of lumps at a random moment while its mean grows from one value to the other.
+
+    `doubt` is the rate's relative variance, and `extra_variance` that of the mean which comes from the lead time.
+    A lump is itself a sign of a high rate, so it sees more of them before it than a random moment does.
+    """
+    boost = 1 + doubt if seen_by_lump else 1.0
+    wobble = extra_variance * boost * (boost + doubt)
+    widest = 1 + mean_to * doubt + wobble / max(mean_to * boost, 1e-300)
+    if mean_to <= mean_from:
+        return probabilities(mean_to * boost, widest)
+    first, last = likely_range(mean_from * boost, widest)[0], likely_range(mean_to * boost, widest)[1]
+    chance = np.zeros(last - first + 1)
+    panels = int((mean_to - mean_from) / math.sqrt(mean_to * widest)) + 1
+    for panel in range(panels):
+        for node in range(len(_NODES)):
+            mean = mean_from + (mean_to - mean_from) * (panel + (1 + _NODES[node]) / 2) / panels
+            start, part = probabilities(mean * boost, 1 + mean * doubt + wobble / (mean * boost))
+            for i in range(max(0, first - start), min(len(part), last - start + 1)):
+                chance[start - first + i] += _WEIGHTS[node] / (2 * panels) * part[i]
+    return first, chance
+
+
+@kernel
+def line_counts(mean_from: float, mean_to: float, in_line: float, doubt: float, extra_variance: float) -> Table:
+    """The number of lumps up to the end of a line, less one. The line is a period, with `in_line` lumps on average.
+
+    That is the count to the period's end, less the cases in which the period has none.
+    """
+    doubt = max(doubt, 1e-9)
+    empty = math.exp(-math.log1p(in_line * doubt) / doubt)
+    if empty > 1 - _TAIL:  # The line is a single lump.
+        return lump_counts(mean_from, mean_to, doubt, extra_variance, True)
+    calm = 1 / (1 + in_line * doubt)  # An empty period is a sign of a low rate.
+    first, chance = lump_counts(mean_from + in_line, mean_to + in_line, doubt, extra_variance, False)
+    start, without = lump_counts(mean_from * calm, mean_to * calm, doubt, extra_variance * calm**2, False)
+    for i in range(max(0, first - start), min(len(without), first + len(chance) - start)):
+        chance[start - first + i] = max(0.0, chance[start - first + i] - empty * without[i])
+    if first == 0:
+        first, chance = 1, chance[1:].copy()
+    total = chance.sum()
+    for i in range(len(chance)):
+        chance[i] /= total
+    return first - 1, chance
+
+
+@kernel
+def mixture(counts: Table, row: Records, with_own: float, without_own: float) -> Floats:
+    """The units in so many lumps: weighted once `with_own` lump added to them, and once without."""
+    first, chance = counts
+    mean = square = 0.0
+    for i in range(len(chance)):
+        mean, square = mean + i * chance[i], square + i * i * chance[i]
+    width = max(1, int(math.sqrt(max(square - mean * mean, 0.0)) / _TERMS_PER_DEVIATION))
+    terms = np.empty((2 * (len(chance) // width + 1), 5))
+    count, begin, left = 0, 0, 1.0
+    while begin < len(chance):
+        end = len(chance) if left < _TAIL else min(begin + width, len(chance))
+        weight = mean = square = 0.0
+        for i in range(end - begin):
+            each = chance[begin + i]
+            weight, mean, square = weight + each, mean + i * each, square + i * i * each
+        if weight > 1e-14:
+            beyond, variance = mean / weight, max(square / weight - (mean / weight) ** 2, 0.0)
+            for own, factor in ((0, without_own), (1, with_own)):
+                if factor != 0:
+                    count = _add_term(terms, count, factor * weight, first + begin + own, beyond, variance, row)
+        begin, left = end, left - weight
+    return terms[:count]
+
+
+@kernel
+def _add_term(
+    terms: Floats, count: int, weight: float, least: int, beyond: float, variance: float, row: Records
+) -> int:
+    """Add the sum of `least` lumps, and `beyond` more on average with some variance. Returns the number of terms."""
+    lumps, unit = least + beyond, row.least_lump
+    shift = least * unit
+    excess = max(lumps * row.lump_size - shift, 0.0)
+    if count and terms[count - 1, SHIFT] == shift and terms[count - 1, EXCESS] == excess and variance == 0:
+        terms[count - 1, WEIGHT] += weight
+        return count
+    relative = (lumps * row.lump_variance + variance) * (1 + row.size_doubt) + lumps**2 * row.size_doubt
+    rounding = min(_ROUNDING_VARIANCE * unit**2, excess * unit)
+    spread = max(relative * row.lump_size**2 - rounding, 0.0)
+    log_variance = math.log1p(spread / excess**2) if excess > 1e-9 else 0.0
+    terms[count, WEIGHT], terms[count, SHIFT], terms[count, EXCESS] = weight, shift, excess
+    terms[count, LOG_MEAN] = math.log(max(excess, 1e-300)) - log_variance / 2
+    terms[count, LOG_SD] = math.sqrt(log_variance)
+    return count + 1
+
+
+@kernel
+def _above(z: float) -> float:
+    """The normal distribution's upper tail."""
+    return 0.0 if z > _CERTAIN else 0.5 * math.erfc(z / math.sqrt(2.0))
+
+
+@kernel
+def mixed_loss(terms: Floats, level: float) -> float:
+    """E(D - level)+."""
+    total = 0.0
+    for i in range(len(terms)):
+        room, excess, sd = level - terms[i, SHIFT], terms[i, EXCESS], terms[i, LOG_SD]
+        if room <= 0 or sd == 0:
+            total += terms[i, WEIGHT] * max(excess - room, 0.0)
+        else:
+            z = (math.log(room) - terms[i, LOG_MEAN]) / sd
+            total += terms[i, WEIGHT] * (excess * _above(z - sd) - room * _above(z))
+    return total
+
+
+@kernel
+def _loss_beyond(terms: Floats, level: float) -> float:
+    """The loss integrated from a level upwards: half of E((D - level)+)^2."""
+    total = 0.0
+    for i in range(len(terms)):
+        room, excess, sd = level - terms[i, SHIFT], terms[i, EXCESS], terms[i, LOG_SD]
+        square = excess**2 * math.exp(sd * sd)
+        if room <= 0 or sd == 0:
+            total += terms[i, WEIGHT] * (square - 2 * room * excess + room**2) * (excess > room)
+        else:
+            z = (math.log(room) - terms[i, LOG_MEAN]) / sd
+            tails = square * _above(z - 2 * sd) - 2 * room * excess * _above(z - sd) + room**2 * _above(z)
+            total += terms[i, WEIGHT] * tails
+    return total / 2
+
+
+@kernel
+def mean_mixed_loss(terms: Floats, top: float, count: int) -> float:
+    """E(D - y)+ averaged over the `count` whole positions y that end at `top`."""
+    bottom = top - count + 1
+    if count > _POSITIONS_SUMMED:  # The trapezoid rule, backwards.
+        ends = (mixed_loss(terms, bottom) + mixed_loss(terms, top)) / 2
+        return (_loss_beyond(terms, bottom) - _loss_beyond(terms, top) + ends) / count
+    total = 0.0
+    for step in range(count):
+        total += mixed_loss(terms, bottom + step)
+    return total / count
+
+
+@kernel
+def mixed_cover(terms: Floats, top: float, count: int, unit: float) -> float:
+    """P(D <= y) averaged over the same positions, where D comes in steps of `unit`."""
+    if unit == 1:
+        short = (mixed_loss(terms, top - count + 1) - mixed_loss(terms, top + 1)) / count
+    else:
+        short = (mean_mixed_loss(terms, top, count) - mean_mixed_loss(terms, top + unit, count)) / unit
+    return min(1.0, max(0.0, 1 - short))

@@ -1,0 +1,184 @@
+"""One stock point whose demand comes in lumps, or whose lead time varies. `stock_point` describes the policy.
+
+A unit is short from position y with chance (E(D + Z - y)+ - E(D - y)+) / E Z, where Z is its own lump and D the lumps
+ahead of it. A line is served if all up to its end fit. Orders do not overtake each other, so a lead time that varies
+only widens the number of lumps in it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Floats, Records
+from .compiled import kernel
+from .discounting import DAYS_PER_YEAR
+from .limits import ORDER_QTY
+from .lumps import line_counts, lump_counts, mean_mixed_loss, mixed_cover, mixed_loss, mixture
+from .stock_point import SLACK, whole_cap
+
+_HIGHEST_LEVEL = 1e13
+_QUANTITY_STEP = 1.05
+"""Order quantities are tried this far apart, at which their costs differ by about a thousandth."""
+_QUANTITY_REACH = 4
+"""And up to this many times the economic quantity and a lump."""
+
+
+class LumpyPoint(NamedTuple):
+    """Mixtures: the demand that the shelf is net of, that which causes backorders, units short, and a line's end."""
+
+    held: Floats
+    short: Floats
+    units_short: Floats
+    line_end: Floats
+
+
+def with_lumps_where_needed(rows: Records) -> Records:
+    """Restate as lumps the alternatives that have none and whose lead time varies."""
+    varying = np.flatnonzero((rows.lump_size == 0) & (rows.lead_time_sd_days > 0))
+    rows.lump_size[varying] = np.sqrt(rows.dispersion[varying].clip(1))
+    rows.lump_variance[varying] = rows.lump_size[varying] - 1
+    return rows
+
+
+@kernel
+def is_lumpy(row: Records) -> bool:
+    """Whether an alternative is for this module."""
+    return row.lump_size > 0
+
+
+@kernel
+def service_only(row: Records, late_days: float, review_days: float, units: bool, lines: bool) -> LumpyPoint:
+    """A point for service by `units` or `lines`, and no costs. `late_days` is the lead time less the wait."""
+    per_day = row.demand_per_year / row.lump_size / DAYS_PER_YEAR
+    nothing, wobble = np.zeros((0, 5)), (per_day * row.lead_time_sd_days) ** 2 * (late_days > 0)
+    units_short = line_end = nothing
+    if late_days + review_days > 0 and (units or row.line_share < 1):
+        ahead = lump_counts(per_day * late_days, per_day * (late_days + review_days), row.rate_doubt, wobble, True)
+        units_short = mixture(ahead, row, 1 / row.lump_size, -1 / row.lump_size)
+    if late_days + review_days > 0 and lines:
+        # A line that is a whole period holds some of the window's demand itself.
+        start = max(late_days - max(row.line_days - review_days, 0.0) / 2, 0.0)
+        end = start + max(review_days - row.line_days, 0.0)
+        ahead = line_counts(per_day * start, per_day * end, per_day * row.line_days, row.rate_doubt, wobble)
+        line_end = mixture(ahead, row, 1.0, 0.0)
+    return LumpyPoint(nothing, nothing, units_short, line_end)
+
+
+@kernel
+def lumpy_point(row: Records, late_days: float, review_days: float) -> LumpyPoint:
+    """A point that can give its costs too."""
+    point = service_only(row, late_days, review_days, True, True)
+    held = _demand(row, row.lead_time_days, review_days)
+    short = held if late_days == row.lead_time_days else _demand(row, late_days, review_days)
+    return LumpyPoint(held, short, point.units_short, point.line_end)
+
+
+@kernel
+def _demand(row: Records, days: float, review_days: float) -> Floats:
+    per_day = row.demand_per_year / row.lump_size / DAYS_PER_YEAR
+    wobble = (per_day * row.lead_time_sd_days) ** 2 * (days > 0)
+    return mixture(
+        lump_counts(per_day * days, per_day * (days + review_days), row.rate_doubt, wobble, False), row, 0.0, 1.0
+    )
+
+
+@kernel
+def lumpy_service(point: LumpyPoint, row: Records, level: int, quantity: int, by_lines: bool) -> float:
+    """Share of units, or of lines, served on time. A line that is only part of a lump fares partly as a unit does."""
+    lines = row.line_share * by_lines
+    short = 0.0
+    if lines < 1:
+        short += (1 - lines) * mean_mixed_loss(point.units_short, level, quantity)
+    if lines > 0:
+        short += lines * (1 - mixed_cover(point.line_end, level, quantity, row.least_lump))
+    return min(1.0, max(0.0, 1 - short))
+
+
+@kernel
+def _on_hand(point: LumpyPoint, level: int, quantity: int) -> float:
+    mean_position = level - (quantity - 1) / 2
+    return max(0.0, mean_position - mixed_loss(point.held, 0.0) + mean_mixed_loss(point.held, level, quantity))
+
+
+@kernel
+def _stock_cost(point: LumpyPoint, row: Records, level: int, quantity: int) -> float:
+    holding = row.holding_rate_per_year * row.unit_price * _on_hand(point, level, quantity)
+    if row.downtime_cost_per_day == 0:
+        return holding
+    return holding + row.downtime_cost_per_day * DAYS_PER_YEAR * mean_mixed_loss(point.short, level, quantity)
+
+
+@kernel
+def _wants_more(point: LumpyPoint, row: Records, level: int, quantity: int) -> bool:
+    if (
+        row.service_target > 0
+        and lumpy_service(point, row, level, quantity, row.by_lines > 0) < row.service_target - SLACK
+    ):
+        return True
+    holding = row.holding_rate_per_year * row.unit_price
+    if holding == 0 or row.downtime_cost_per_day == 0:  # Free stock would otherwise grow without end.
+        return False
+    saved = row.downtime_cost_per_day * DAYS_PER_YEAR * (1 - mixed_cover(point.short, level, quantity, 1.0))
+    return saved > holding * mixed_cover(point.held, level, quantity, 1.0)
+
+
+@kernel
+def _best_level(point: LumpyPoint, row: Records, quantity: int) -> int:
+    """The least of the cheapest levels that meet the target; the nearest to it where the cap forbids that."""
+    low = max(quantity - 1, int(row.min_stock))
+    cap, high = max(low, min(whole_cap(row.max_stock), int(_HIGHEST_LEVEL))), low
+    step = int(mixed_loss(point.held, 0.0) + row.lump_size) + 1
+    while high < cap and _wants_more(point, row, high, quantity):
+        low, high, step = high + 1, min(high + step, cap), 2 * step
+    while low < high:
+        level = (low + high) // 2
+        if _wants_more(point, row, level, quantity):
+            low = level + 1
+        else:
+            high = level
+    return high
+
+
+@kernel
+def best_lumpy_quantity(point: LumpyPoint, row: Records, minimum: int, multiple: int, ordering: float) -> int:
+    """The cheapest of minimum + n x multiple, on a geometric grid, where `ordering` / Q is the yearly order cost."""
+    holding = row.holding_rate_per_year * row.unit_price
+    if ordering <= 0 or holding <= 0:
+        return minimum
+    economic = math.sqrt(2 * ordering / holding)
+    most = min(_QUANTITY_REACH * (economic + row.lump_size) + minimum + multiple, ORDER_QTY, row.max_stock + 1)
+    best, chosen, quantity = np.inf, minimum, minimum
+    while quantity <= most:
+        level = _best_level(point, row, quantity)
+        meets = lumpy_service(point, row, level, quantity, row.by_lines > 0) >= row.service_target - SLACK
+        cost = ordering / quantity + _stock_cost(point, row, level, quantity)
+        if meets and cost < best:
+            best, chosen = cost, quantity
+        # Below the economic quantity a larger order is nearly always cheaper, so that stretch is passed quickly.
+        growth = 2.0 if 2 * quantity < economic and meets and row.max_stock > most else _QUANTITY_STEP
+        quantity += multiple * max(1, int(quantity * (growth - 1) / multiple))
+    return chosen
+
+
+@kernel
+def fill_lumpy_plan(plan: Records, point: LumpyPoint, row: Records, level: int, quantity: int) -> None:
+    """Describe a policy, or the best if `level` is negative, in a plan whose purchase and ordering costs are set."""
+    level = _best_level(point, row, quantity) if level < 0 else level
+    plan.stock_level, plan.order_qty = level, quantity
+    plan.unit_service_level = lumpy_service(point, row, level, quantity, False)
+    plan.line_service_level = lumpy_service(point, row, level, quantity, True)
+    plan.service_level = plan.line_service_level if row.by_lines else plan.unit_service_level
+    plan.backorders = max(0.0, mean_mixed_loss(point.short, level, quantity))
+    plan.holding_cost = row.holding_rate_per_year * row.unit_price * _on_hand(point, level, quantity) * (level > 0)
+    plan.downtime_cost = row.downtime_cost_per_day * DAYS_PER_YEAR * plan.backorders
+    plan.annual_cost = plan.purchase_cost + plan.ordering_cost + plan.holding_cost + plan.downtime_cost
+    plan.feasible = level <= row.max_stock and plan.service_level >= row.service_target - SLACK
+
+
+@kernel
+def share_that_orders(row: Records, review_days: float, quantity: int) -> float:
+    """The chance that a review orders: E min(D(T), Q) / Q."""
+    lumps = row.demand_per_year / row.lump_size * review_days / DAYS_PER_YEAR
+    period = mixture(lump_counts(lumps, lumps, row.rate_doubt, 0.0, False), row, 0.0, 1.0)
+    return (mixed_loss(period, 0.0) - mixed_loss(period, float(quantity))) / quantity

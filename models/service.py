@@ -1,0 +1,66 @@
+"""A consumable's service at any level, without its costs: for portfolios, and for how far a value may rise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Floats, Ints, Records
+from .compiled import kernel
+from .counts import Table, losses, mean_cover, units_ahead
+from .discounting import DAYS_PER_YEAR
+from .limits import DISPERSION, UNITS_IN_PIPELINE
+from .lumpy_point import LumpyPoint, is_lumpy, lumpy_service, service_only
+
+
+class Gauge(NamedTuple):
+    """What service is read from: one of the two, or neither where there is no wait."""
+
+    ahead: Table
+    lumps: LumpyPoint
+    no_wait: bool
+
+
+def service_levels(rows: Records, late_days: Floats, review_days: Floats, level: Ints, quantity: Ints) -> Floats:
+    """Service by each row's own measure, for `lifecycle` or `periodic` alternatives. NaN past the limits."""
+    served = np.empty(len(rows))
+    _serve_all(rows, np.array(late_days), np.array(review_days), np.array(level), np.array(quantity), served)
+    return served
+
+
+@kernel
+def is_too_large(row: Records, days: float) -> bool:
+    """Whether demand over so many days is past the limits."""
+    tabulated = row.demand_per_year * days / DAYS_PER_YEAR / (row.lump_size if is_lumpy(row) else 1.0)
+    return tabulated > UNITS_IN_PIPELINE or (row.dispersion > DISPERSION and not is_lumpy(row))
+
+
+@kernel
+def gauge(row: Records, late_days: float, review_days: float) -> Gauge:
+    """`late_days` is the lead time less the allowed wait."""
+    no_wait, nothing = row.demand_per_year * (late_days + review_days) == 0, np.zeros((0, 5))
+    if is_lumpy(row) and not no_wait:
+        return Gauge(
+            (0, nothing), service_only(row, late_days, review_days, row.by_lines == 0, row.by_lines > 0), False
+        )
+    per_day = row.demand_per_year / DAYS_PER_YEAR
+    ahead = losses(units_ahead(per_day * late_days, per_day * (late_days + review_days), row.dispersion))
+    return Gauge(ahead, LumpyPoint(nothing, nothing, nothing, nothing), no_wait)
+
+
+@kernel
+def served(gauge: Gauge, row: Records, level: int, quantity: int) -> float:
+    """Service by the row's own measure."""
+    if gauge.no_wait:
+        return 1.0
+    if is_lumpy(row):
+        return lumpy_service(gauge.lumps, row, level, quantity, row.by_lines > 0)
+    return mean_cover(gauge.ahead, level, quantity)
+
+
+@kernel
+def _serve_all(rows: Records, late_days: Floats, review_days: Floats, level: Ints, quantity: Ints, out: Floats) -> None:
+    for i in range(len(rows)):
+        if is_too_large(rows[i], late_days[i] + review_days[i]):
+            out[i] = np.nan
+        else:
+            out[i] = served(gauge(rows[i], late_days[i], review_days[i]), rows[i], level[i], quantity[i])
