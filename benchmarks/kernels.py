@@ -4,10 +4,9 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from histories import estimated
 from measure import Figure, duration, timed
 from sparewise.models import metric, remote
-from sparewise.models.demand.calibrate import calibrate
-from sparewise.models.demand.estimate import estimate
 from sparewise.models.erlang.fleet import plan_fleet
 from sparewise.tasks.evidence.papers.erlang import example_2
 
@@ -65,6 +64,6 @@ def models() -> Iterator[Figure]:
 
     def demand_estimates() -> object:
         history = (rng.random((100_000, 84)) < 0.15) * rng.geometric(0.2, (100_000, 84)).astype(float)
-        return estimate(history, calibrate(history, 12).memory)
+        return estimated(history)
 
-    yield _within("Making and estimating 100,000 series of 84 months", demand_estimates, 10, 2)
+    yield _within("Making and estimating 100,000 series of 84 months", demand_estimates, 20, 2)

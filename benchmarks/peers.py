@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
+from histories import estimated
 from measure import Figure, duration, timed
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 from sparewise.models import lifecycle, remote
-from sparewise.models.demand.calibrate import calibrate
-from sparewise.models.demand.estimate import estimate
 
 PARTS = 100_000
 
@@ -101,7 +100,9 @@ def demand() -> Iterator[Figure]:
 
     rng = np.random.default_rng(2)
     history = (rng.random((PARTS, 84)) < rng.beta(2, 8, (PARTS, 1))) * rng.geometric(0.2, (PARTS, 84)).astype(float)
-    ours, fit = timed(lambda: estimate(history, calibrate(history, 12).memory))
+    ours, fit = timed(lambda: estimated(history))
     theirs, rates = timed(lambda: [TSB(0.1, 0.1).forecast(series, 1)["mean"][0] for series in history[:5000]])
-    assert_allclose(fit.rate[:5000].mean(), np.mean(rates), rtol=0.1)  # Different estimators agree only on average.
-    yield _ratio("Demand estimate with calibration, a series", ours / PARTS, theirs / 5000, "statsforecast TSB", None)
+    assert_allclose(
+        (fit.lumps.rate * fit.lumps.size)[:5000].mean(), np.mean(rates), rtol=0.1
+    )  # Different estimators agree only on average.
+    yield _ratio("Demand estimate with its lessons, a series", ours / PARTS, theirs / 5000, "statsforecast TSB", None)

@@ -65,15 +65,11 @@ def _plan(request: Request, settings: Settings, runner: Runner, journal: Journal
     evaluated = runner.evaluate(routed, work.due, planning, settings.execution)
     solved = stage(evaluated, work, journal.staging, portfolio, findings)
     require_publishable(solved.findings, work.parts, request.strict)
+    comparison = do(steps.COMPARE, routed, planning)
+    calibration = do(steps.CHECK_PROMISE, portfolio, demand, planning)
 
-    do(
-        steps.STORE,
-        warehouse,
-        journal.run,
-        Planned(portfolio, demand, routed, solved),
-        planning,
-        settings.only(Printing),
-    )
+    planned = Planned(portfolio, demand, routed, solved, comparison, calibration)
+    do(steps.STORE, warehouse, journal.run, planned, planning, settings.only(Printing))
     results = do(steps.PUBLISH, warehouse, journal.run, request.out, runner.seconds)
     warehouse.forget_all_but(settings.retention_runs)
     if postgres.is_wanted():

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Generic, ParamSpec, TypeVar
 
 from ..tasks.demand.estimate import estimate_demand
+from ..tasks.evidence.promise import check_promise
 from ..tasks.ingest.guards import compare_with_last_run
 from ..tasks.ingest.offers import settle_offers
 from ..tasks.ingest.read import read
 from ..tasks.ingest.validate import validate
 from ..tasks.plan.batches import find_work
+from ..tasks.plan.comparison import compare_with_today
 from ..tasks.plan.route import route
 from ..tasks.publish.postgres import publish_to_postgres
 from ..tasks.publish.publish import publish
@@ -36,6 +38,8 @@ ESTIMATE = Step("estimate demand", estimate_demand, "estimate")
 ROUTE = Step("route the parts", route, "route")
 GUARD = Step("compare with the last run", compare_with_last_run, "evaluate")
 FIND_WORK = Step("find what changed", find_work, "evaluate")
+COMPARE = Step("compare with today's levels", compare_with_today, "evaluate")
+CHECK_PROMISE = Step("test the promise on the history", check_promise, "estimate")
 STORE = Step("store the results", store, "store")
 PUBLISH = Step("publish the tables and report", publish, "publish")
 PUBLISH_TO_POSTGRES = Step("publish to PostgreSQL", publish_to_postgres, "publish")

@@ -7,12 +7,21 @@ KINDS = ("conventional", "additive", "additive_fast", "expedite", "repair", "exc
 NO_SITE = "(no site)"
 """The `site_id` of a part that the input places nowhere."""
 
+KEY = ["part_id", "site_id"]
+"""What tells stock points apart."""
+
 _DAYS = limits.LEAD_TIME_DAYS
 PART_ID = Column("part_id", "id", "The part's identifier, kept as text.", required=True)
 SITE_ID = Column("site_id", "id", "The site's identifier, kept as text.", required=True)
 _RATE = Column("demand_per_year", "number", "Stated demand. It is taken as Poisson and wins over history.")
 _STOCK = Column("current_stock", "number", "Stock held today, on hand and on order.", most=limits.STOCK)
 _CAP = Column("max_stock", "whole", "The highest stock level allowed at one site.", most=limits.STOCK)
+_BY_SITE = (
+    Column("current_min", "number", "Today's rule: at or below this, order up to `current_max`.", most=limits.STOCK),
+    Column("current_max", "number", "Today's order-up-to level. Never evidence of demand.", most=limits.STOCK),
+    Column("criticality", "text", "The part's class of importance, in your own words."),
+)
+"""Columns of `parts` that `part_sites` may set for one site."""
 
 PARTS = Table(
     "parts",
@@ -43,6 +52,9 @@ PARTS = Table(
         Column("print_volume_cm3", "number", "Material in one unit."),
         Column("surface_cm2", "number", "Surface of one unit."),
         Column("complex_geometry", "flag", "Whether casting is the only conventional way to make it.", False),
+        *_BY_SITE,
+        Column("part_group", "text", "Its family. Parts of a group learn from each other's demand."),
+        Column("installed_base", "whole", "Units in service, at all sites together.", most=1e9),
     ),
 )
 
@@ -113,6 +125,7 @@ PART_SITES = Table(
         Column("am_repair_days", "number", "Additive repair time here. If blank, the additive offer's.", most=_DAYS),
         _STOCK,
         Column("max_stock", "whole", "The highest stock level allowed here. If blank, the part's.", most=limits.STOCK),
+        *_BY_SITE,
     ),
 )
 
@@ -172,4 +185,6 @@ REQUIRED_TABLES = ("parts", "suppliers")
 
 def home_of(name: str) -> Table | None:
     """The table to which a default for this column applies: the first that has it. Keys take none."""
+    if name == "installed_base":  # A default is for each site, not for all together.
+        return PART_SITES
     return next((table for table in INPUTS.values() if name in table.names and name not in table.key), None)

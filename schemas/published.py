@@ -65,9 +65,21 @@ RUNS = Table(
         Column("annual_saving", "money", "Total over the recommendations."),
         replace(results.INVESTMENT, meaning="Total over the recommendations."),
         *(Column(f"{step}_seconds", "number", f"Time in the {step} step.") for step in STEPS),
+        Column("service_measure", "text", "What service targets count: units or lines."),
         Column("error", "text", "Why it failed."),
     ),
 )
+
+LUMPS = (
+    Column("lump_size", "number", "Mean units in a lump of demand; null for a stated rate, which comes one at a time."),
+    Column("lump_variance", "number", "Variance of a lump's size, over its mean squared."),
+    Column("least_lump", "number", "The smallest lump: 1, or less for a part that is used in fractions."),
+    Column("size_doubt", "number", "Variance of `lump_size` itself, over its square."),
+    Column("rate_doubt", "number", "The same for the number of lumps a year."),
+    Column("units_per_line", "number", "Mean units in a line: a movement, or else a period with demand."),
+    Column("line_days", "number", "The length of such a period; 0 where a line is a movement."),
+)
+"""The demand distribution that the models plan with."""
 
 DEMAND_ESTIMATES = Table(
     "demand_estimates",
@@ -82,29 +94,60 @@ DEMAND_ESTIMATES = Table(
         Column("demand_periods_per_year", "number", "Periods a year with any demand."),
         Column("mean_size", "number", "Units in such a period."),
         Column("size_cv", "number", "Their standard deviation over their mean."),
-        Column("dispersion", "number", "Calibrated variance over mean, across a short time."),
+        Column("dispersion", "number", "Variance over mean, across a short time."),
         Column("dispersion_growth_per_day", "number", "What each day of lead time and review adds to it."),
         Column("period_days", "number", "Length of a period."),
         Column("periods_observed", "whole", "Periods that are not missing."),
         Column("periods_with_demand", "whole", "Those with demand."),
         Column("periods_quiet", "whole", "Periods since the last demand."),
+        Column("trend_per_year", "number", "For a part used in most periods: its growth a year, as a share."),
+        *LUMPS,
     ),
 )
 
 CALIBRATION = Table(
     "calibration",
-    "The test inside the history that set the estimates' spread. Empty without history.",
+    "The run's own backtest: stock set from the start of the history, against the rest. Empty without history.",
     ("history_start",),
     (
         Column("history_start", "date", "Start of the first period."),
         Column("history_end", "date", "End of the last."),
         Column("series_tested", "whole", "Series in the test; 0 if there was too little history."),
-        Column("memory", "number", "Weight of a period relative to the one after it."),
-        Column("size_factor", "number", "Factor on the spread that comes from order sizes."),
-        Column("rate_factor", "number", "Factor on the spread that comes from the rate's uncertainty."),
-        Column("promised", "share", "Fill rate that stock for a 95% target promised."),
-        Column("delivered_before", "share", "What it delivered without the factors."),
-        Column("delivered", "share", "What it delivered with them."),
+        Column("memory", "number", "Weight of a period relative to the one after it, under the long memory."),
+        Column("size_factor", "number", "Always null: no spread is scaled."),
+        Column("rate_factor", "number", "Always null."),
+        Column("promised", "share", "Share of units that the stock promised to serve."),
+        Column("delivered_before", "share", "Always null."),
+        Column("delivered", "share", "Share of units that it served."),
+        Column("promised_by_lines", "share", "Share of lines that it promised to serve in full."),
+        Column("delivered_by_lines", "share", "Share of lines that it served in full."),
+        Column("delivered_today", "share", "Share of units that today's min and max would have served."),
+        Column("delivered_today_by_lines", "share", "Share of lines that they would have served in full."),
+        Column("fitted_until", "date", "The last day of the history that the stock was set from."),
+    ),
+)
+
+COMPARISON = Table(
+    "comparison",
+    "Today's min and max against other levels, under one model, over the consumables that have a `current_max`.",
+    ("plan",),
+    (
+        Column("plan", "text", "today, recommended, same_money, or same_service (by units and by lines alike)."),
+        Column("stock_points", "whole", "Parts and sites compared."),
+        results.INVESTMENT,
+        results.SERVICE,
+        results.LINE_SERVICE,
+        Column("value_service_level", "share", "Share of the value demanded that is served on time."),
+    ),
+)
+SERVICE_CURVE = Table(
+    "service_curve",
+    "The most service that money can buy for those parts, at today's offers.",
+    ("point",),
+    (
+        Column("point", "whole", "Position on the curve, from the cheapest."),
+        results.INVESTMENT,
+        replace(results.SERVICE, meaning="Service, by `service_measure`."),
     ),
 )
 
@@ -192,11 +235,13 @@ STOCK_POINTS = Table(
         replace(PARTS["demand_per_year"], meaning="Demand, apart from kits'."),
         Column("kit_demand_per_year", "number", "Demand from kits."),
         *(DEMAND_ESTIMATES[name] for name in ("dispersion", "dispersion_growth_per_day")),
+        *LUMPS,
+        Column("service_floor", "share", "The least service that it gets under a portfolio target or budget."),
         Column("in_portfolio", "flag", "Whether it shares the portfolio's target; `service_target` is then its floor."),
         *(
             column
             for column in PARTS.columns[4:]
-            if column.name not in ("print_volume_cm3", "surface_cm2", "complex_geometry")
+            if column.name not in ("print_volume_cm3", "surface_cm2", "complex_geometry", "installed_base")
         ),
         *(PART_SITES[name] for name in ("installed_base", "repair_share", "repair_days", "am_repair_days")),
         *(SITES[name] for name in ("ship_days", "resupply_cycle_days")),
@@ -217,6 +262,8 @@ PUBLISHED = {
         RUNS,
         DEMAND_ESTIMATES,
         CALIBRATION,
+        COMPARISON,
+        SERVICE_CURVE,
         results.FRONTIERS,
         results.FLEET_RESULTS,
         results.KIT_RESULTS,

@@ -15,6 +15,7 @@ STOCK_LEVEL = Column(
     "stock_level", "whole", "The order-up-to position: on hand, plus on order or in repair, less backorders."
 )
 SERVICE = Column("service_level", "share", "Share of units demanded that are served on time.")
+LINE_SERVICE = Column("line_service_level", "share", "Share of lines that are served on time and in full.")
 ANNUAL_COST = Column("annual_cost", "money", "All yearly costs, with one-off costs spread over the horizon.")
 INVESTMENT = Column("stock_investment", "money", "Stock level times price.")
 BACKORDERS = Column("expected_backorders", "number", "Mean units short at any moment; for erlang, systems down.")
@@ -39,6 +40,7 @@ _ALTERNATIVE = (
     Column("reorder_point", "whole", "Order when the position is at or below this."),
     Column("order_qty", "whole", "Units in an order; under periodic review, the step in which orders go."),
     SERVICE,
+    LINE_SERVICE,
     Column("feasible", "flag", "Whether the service target and storage cap hold."),
     ANNUAL_COST,
     INVESTMENT,
@@ -72,6 +74,10 @@ RECOMMENDATIONS = Table(
         Column("storage_saved_cm3", "number", "Box volume of the stock saved against the baseline."),
         Column("prints_per_cycle", "number", "For remote: mean prints between two resupplies."),
         Column("prints_per_cycle_variance", "number", "Their variance."),
+        Column("today_service_level", "share", "The `service_level` of `current_min` and `current_max`."),
+        Column("today_line_service_level", "share", "Their `line_service_level`."),
+        Column("today_annual_cost", "money", "Their `annual_cost`, with the current offers."),
+        Column("today_investment", "money", "`current_max` times the current price."),
         Column("reason", "text", "The recommendation as a sentence."),
     ),
 )
@@ -168,7 +174,7 @@ FRONTIERS = Table(
         Column("expected_backorders", "number", "Total backorders, on the metric curve."),
         Column("downtime_days_per_year", "number", "A fleet's total downtime."),
         Column("availability", "share", "A fleet's availability."),
-        Column("service_level", "share", "The portfolio's demand-weighted fill rate."),
+        Column("service_level", "share", "The portfolio's service, by `service_measure`."),
         Column(
             "is_chosen",
             "flag",

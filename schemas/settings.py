@@ -215,8 +215,14 @@ class Planning(Section):
     """The settings that the models' results depend on, other than through the input tables."""
 
     discount_rate_per_year: float = Field(0.05, ge=0, le=1, description="Continuous discount rate.")
-    portfolio_service_target: float | None = Field(None, gt=0, lt=1, description="One fill rate for all consumables.")
-    portfolio_budget: float | None = Field(None, ge=0, description="The most stock investment in those consumables.")
+    portfolio_service_target: float | None = Field(
+        None, gt=0, lt=1, description="One service target for all consumables."
+    )
+    portfolio_budget: Annotated[float, Field(ge=0)] | Literal["current"] | None = Field(
+        None,
+        description='The most stock investment in those consumables; "current" is the money in their `current_max`.',
+    )
+    service_measure: Literal["units", "lines"] = Field("units", description="What service targets count.")
     break_evens: bool = Field(True, description="Whether to search for break-evens, which take most of a run's time.")
     methods: dict[str, str] = {}
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from . import inputs, published, results
 from .column import Column, Table
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 FINGERPRINTS = Table(
     "fingerprints",
@@ -37,6 +37,8 @@ STORED = results.PER_PART | {
         published.STOCK_POINTS,
         published.DEMAND_ESTIMATES,
         published.CALIBRATION,
+        published.COMPARISON,
+        published.SERVICE_CURVE,
         published.CHANGES,
         published.REJECTS,
         published.WARNINGS,

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import textwrap
 import time
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -17,6 +18,7 @@ from sparewise.schemas.results import OWNER
 from sparewise.tasks.plan.evaluate import solve
 
 TODAY = dt.date.today()
+FAULTS, YEAR_END = Path(__file__).parent / "faults", dt.date(2025, 12, 31)
 PARTS = "part_id,demand_per_year,downtime_cost_per_day\nA,4,50\nB,12,50\nC,1,0\n"
 SUPPLIERS = """part_id,supplier,kind,unit_price,lead_time_days,development_cost
 A,Castwell,conventional,100,30,0
@@ -63,8 +65,18 @@ class Plan:
     def of(self, part):
         return self["recommendations"].filter(part_id=part).row(0, named=True)
 
+    def rate(self, part):
+        return self.points.filter(part_id=part)["demand_per_year"].sum()
+
+    def levels(self):
+        return dict(self["recommendations"].select("part_id", "stock_level").rows())
+
     def warned(self, text):
         return any(text in message for message in self.warnings["message"])
+
+
+def fault(name, as_of=YEAR_END):
+    return Plan(FAULTS / name, as_of)
 
 
 def assert_same_results(one, other):

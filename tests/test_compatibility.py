@@ -24,5 +24,5 @@ def test_a_loss_or_a_change_is_noticed_and_an_addition_is_not(published, monkeyp
     now = surface(published.folder)
     assert broken(RELEASES[0], now | {"command new": "requires []"}) == {}
     assert list(broken(RELEASES[0], now | {"published runs.run_id": "VARCHAR, String"})) == ["published runs.run_id"]
-    monkeypatch.delitem(inputs.INPUTS, "fleets")
+    monkeypatch.setattr("surface.INPUTS", {"parts": inputs.PARTS})
     assert "input fleets.size" in broken(RELEASES[0], surface(published.folder))

@@ -9,7 +9,7 @@ from pathlib import Path
 import duckdb
 import pytest
 from portfolios import Plan
-from sparewise.tasks.demand.history import history
+from sparewise.tasks.demand.estimate import estimate_demand
 from sparewise.tasks.ingest.settings_file import parse_settings
 
 ROOT = Path(__file__).parents[1]
@@ -68,5 +68,5 @@ def test_the_movement_list_gives_nine_units_in_three_months(tmp_path):
     (tmp_path / "sparewise.toml").write_text(next(text for text in blocks(page, "toml") if "mb51" in text))
     (tmp_path / "parts.csv").write_text("part_id\n000100\n")
     (tmp_path / "suppliers.csv").write_text("part_id,unit_price,lead_time_days\n000100,10,30\n")
-    past = history(Plan(tmp_path).portfolio)
+    past = estimate_demand(Plan(tmp_path).portfolio).past
     assert past.demand.tolist() == [[4, 0, 5]]

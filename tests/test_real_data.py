@@ -8,30 +8,42 @@ import pytest
 import sparewise
 
 REAL = Path(__file__).parents[2] / "shared" / "real"
-pytestmark = pytest.mark.skipif(not REAL.is_dir(), reason="the RAF and car-parts data are not beside the checkout")
+pytestmark = pytest.mark.skipif(not REAL.is_dir(), reason="the public data sets are not beside the checkout")
 
 
-def backtest(cli, folder, out):
-    assert cli("backtest", folder, "--out", out).status == 0
-    summary = pl.read_parquet(out / "backtest" / "summary.parquet").filter(demand_class="all")
-    return {row["method"]: (row["delivered_by_units"], row["stock_investment"]) for row in summary.to_dicts()}
+def backtest(cli, tmp_path, name, settings=""):
+    folder = shutil.copytree(REAL / name, tmp_path / "in", copy_function=shutil.copyfile)
+    (folder / "sparewise.toml").write_text(f"{settings}\n{(folder / 'sparewise.toml').read_text()}")
+    assert cli("backtest", folder, "--out", tmp_path).status == 0
+    summary = pl.read_parquet(tmp_path / "backtest" / "summary.parquet").filter(demand_class="all")
+    return summary.select("method", "delivered_by_units", "delivered_by_lines", "stock_investment").rows_by_key(
+        "method", unique=True
+    )
 
 
-@pytest.mark.parametrize(("name", "parts"), [("raf", 5000), ("carparts", 2674)])
+@pytest.mark.parametrize(("name", "parts"), [("raf", 5000), ("carparts", 2674), ("refinery", 3512)])
 def test_every_part_is_planned(tmp_path, name, parts):
     assert sparewise.run(REAL / name, tmp_path, strict=True)["recommendations"].height == parts
 
 
-@pytest.mark.parametrize(("name", "poisson"), [("raf", 0.446), ("carparts", 0.738)])
-def test_the_promised_service_is_delivered(cli, tmp_path, name, poisson):
-    found = backtest(cli, REAL / name, tmp_path)
-    assert found["poisson"][0] == pytest.approx(poisson, abs=0.001)
-    assert 0.93 <= found["sparewise"][0] <= 0.98 and found["sparewise"][1] <= 12.6e6
+@pytest.mark.parametrize(
+    ("name", "settings", "units", "lines", "money"),
+    [
+        ("refinery", "", 0.82, 0.95, 6.0e6),
+        ("refinery", 'portfolio_budget = "current"', 0.86, 0.915, 2.791e6),
+        ("refinery", 'portfolio_budget = "current"\nservice_measure = "lines"', 0, 0.93, 2.791e6),
+        ("raf", "", 0.935, 0.95, 8.5e6),
+        ("raf", "portfolio_service_target = 0.95\nportfolio_service_floor = 0", 0.93, 0, 4e6),
+        ("carparts", "", 0.93, 0, 25_000),
+    ],
+)
+def test_the_replay_meets_its_targets(cli, tmp_path, name, settings, units, lines, money):
+    found = backtest(cli, tmp_path, name, settings)
+    assert units <= found["sparewise"][0] <= 0.97 and found["sparewise"][1] >= lines and found["sparewise"][2] <= money
 
 
-def test_one_target_for_the_portfolio_needs_far_less_stock(cli, tmp_path):
-    folder = shutil.copytree(REAL / "raf", tmp_path / "in", copy_function=shutil.copyfile)
-    settings = folder / "sparewise.toml"
-    settings.write_text("portfolio_service_target = 0.95\nportfolio_service_floor = 0\n" + settings.read_text())
-    delivered, investment = backtest(cli, folder, tmp_path)["sparewise"]
-    assert delivered >= 0.93 and investment < 4e6
+def test_the_replay_of_the_usual_rules(cli, tmp_path):
+    assert backtest(cli, tmp_path / "a", "raf")["poisson"][0] == pytest.approx(0.446, abs=0.001)
+    plant = backtest(cli, tmp_path / "b", "refinery")
+    assert plant["current_max"] == pytest.approx((0.781, 0.896, 2.79e6), rel=0.001)
+    assert plant["current_levels"][0] < plant["current_max"][0]

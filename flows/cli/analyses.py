@@ -65,29 +65,33 @@ def run_what_if(input: Path, as_of: dt.date, changes: list["Change"], csv: Path 
 def run_backtest(input: Path, out: Path, as_of: dt.date, split: dt.date | None) -> None:
     """Backtest an input, and save and show the outcome."""
     from ...schemas.settings import Planning
+    from ...tasks.demand.estimate import estimate_demand
     from ...tasks.evidence.backtest import FOLDER, backtest
     from ...tasks.ingest.settings_file import read_settings
-    from ..in_memory import ingest, recommend
+    from ..in_memory import ingest
 
-    with progress() as shown:
+    with progress():
         settings = read_settings(input)
         portfolio = ingest(input, settings, as_of)
-        result = backtest(
-            portfolio, settings.only(Planning), split, lambda routed: recommend(routed, settings, shown)[0]
-        )
+        result = backtest(portfolio, estimate_demand(portfolio), settings.only(Planning), split)
     _save(result.summary, out / FOLDER, "summary")
     _save(result.parts, out / FOLDER, "parts")
     say(f"Fitted on {result.fitted_periods} periods, to {result.fitted_until}; replayed {result.replayed_periods}.")
     if rejected := portfolio.findings.rejects["part_id"].drop_nulls().n_unique():
         say(f"Left out: {counted(rejected, 'rejected part')}; `sparewise check` says why.")
-    headings = [
-        "demand",
-        "stock set by",
-        "parts",
-        *(f"{word}\nby {by}" for by in ("units", "part", "value") for word in ("promised", "delivered")),
-    ]
-    lines = ([row[1], row[0], row[2], *map(_share, row[3:9]), row[9]] for row in result.summary.iter_rows())
-    show_table("Fill rate", [*headings, "investment"], lines)
+    shares = [(word, by) for by in ("units", "lines", "part", "value") for word in ("promised", "delivered")]
+    lines = (
+        [
+            row["demand_class"],
+            row["method"],
+            row["parts"],
+            *(_share(row[f"{word}_by_{by}"]) for word, by in shares),
+            row["stock_investment"],
+        ]
+        for row in result.summary.iter_rows(named=True)
+    )
+    headings = ["demand", "stock set by", "parts", *(f"{word}\nby {by}" for word, by in shares), "investment"]
+    show_table("Service", headings, lines)
     say(f"\nTables: {out / FOLDER}")
 
 

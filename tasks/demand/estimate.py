@@ -1,66 +1,165 @@
-"""The estimate step: calibrated demand for every series in the history."""
+"""The estimate step: a demand distribution for every series in the history."""
 
+import zlib
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from ...models.demand.calibrate import LEAST_PERIODS, calibrate
-from ...models.demand.estimate import CLASSES, POOL, estimate
-from ...schemas.published import CALIBRATION, DEMAND_ESTIMATES
-from ..findings import Findings, Recorder
+from ...models.arrays import Floats, Ints
+from ...models.demand.estimate import CLASSES, Estimates, Lesson, Series, estimate, learn
+from ...models.demand.tally import tally
+from ...models.discounting import DAYS_PER_YEAR
+from ...schemas.inputs import NO_SITE
+from ...schemas.published import DEMAND_ESTIMATES
+from ..findings import Findings, Recorder, shown
 from ..ingest.read import Portfolio
+from .calendar import Calendar
+from .features import features_of
 from .history import History, history
+
+PEERS = 8000
+"""The series that are learned from, at most. More would hardly change a lesson."""
+FEW_PEERS, FEW_PERIODS = 30, 12
+_STALE_DAYS = 92
+_FIRST_LESSON_DAYS, _MONTHLY_LESSON_DAYS = 170, 740
+"""A lesson is learned each month from six months of history, and each quarter from two years."""
+_DIGITS = 3
+"""Of the figures that only describe an estimate, and that would otherwise differ with every lesson."""
 
 
 class Demand(NamedTuple):
-    """The `demand_estimates` and `calibration` tables, and all that has been found up to here."""
+    """The `demand_estimates` table, all that has been found up to here, and what the estimates were made from."""
 
     estimates: pl.DataFrame
-    calibration: pl.DataFrame
-    findings: Findings = Findings()
+    findings: Findings
+    past: History | None = None
+    lessons: Sequence[Lesson] = ()
 
 
 def estimate_demand(portfolio: Portfolio) -> Demand:
-    """Estimate from the history up to the run's date."""
-    past = history(portfolio)
+    """Estimate how often and how many, from the history up to the run's date."""
+    findings = Recorder(portfolio.findings)
+    past = history(portfolio, findings)
     if past is None or not past.series.height:
-        return Demand(DEMAND_ESTIMATES.empty(), CALIBRATION.empty(), portfolio.findings)
-    demand, findings = estimate_history(past), Recorder(portfolio.findings)
-    if not demand.calibration["series_tested"][0]:
+        return Demand(DEMAND_ESTIMATES.empty(), findings.close())
+    fit, lessons = _fit(past, portfolio, ())
+    if (fit.own.demands > 0).sum() < FEW_PEERS or past.calendar.length < FEW_PERIODS:
         findings.note(
             "demand",
-            f"too little history to calibrate, which takes {POOL} parts with demand and {LEAST_PERIODS} periods. "
-            "Service levels that rest on it may be optimistic.",
+            f"too little history to learn across parts, which takes {FEW_PEERS} parts with demand and {FEW_PERIODS} "
+            "periods. Service levels that rest on it may be optimistic.",
         )
-    if (portfolio.as_of - past.calendar.end).days > max(92, 2 * past.calendar.period_days):
+    if (portfolio.as_of - past.calendar.end).days > max(_STALE_DAYS, 2 * past.calendar.period_days):
         findings.note(
             "demand", f"the history ends on {past.calendar.end}. The time since counts as unknown, not as zero."
         )
-    return demand._replace(findings=findings.close())
+    _warn_of_spikes(past, fit.own.ceiling, findings)
+    return Demand(_table(past, fit), findings.close(), past, lessons)
 
 
-def estimate_history(past: History) -> Demand:
-    """Calibrate on a history, then estimate each of its series that has any period on record."""
-    days = past.calendar.period_days
-    found = calibrate(past.demand, 365 / days)
-    fit = found.apply(estimate(past.demand, found.memory))
-    estimates = past.series.with_columns(
+def as_it_was(demand: Demand, portfolio: Portfolio, periods: int) -> Demand:
+    """The estimates that the first so many periods would have given."""
+    assert demand.past is not None
+    past = demand.past.first(periods)
+    fit, lessons = _fit(past, portfolio, demand.lessons)
+    return Demand(_table(past, fit), demand.findings, past, lessons)
+
+
+def drawn(series: pl.DataFrame, most: int) -> Ints:
+    """Some rows, by their parts' names alone, so that the draw stays the same as parts come and go."""
+    if series.height <= most:
+        return np.arange(series.height)
+    lots = np.fromiter((zlib.crc32(name.encode()) for name in series["part_id"]), np.int64, series.height)
+    return np.sort(np.argsort(lots, kind="stable")[:most])
+
+
+def _fit(past: History, portfolio: Portfolio, known: Sequence[Lesson]) -> tuple[Estimates, list[Lesson]]:
+    features = features_of(past.series, portfolio.tables)
+    pace = DAYS_PER_YEAR / past.calendar.period_days
+    ceiling = tally(past.demand, pace).ceiling if past.calendar.movements else np.zeros(0)
+    series = Series(past.demand, features, _line_sizes(past, ceiling), pace)
+    peers, codes = series.take(drawn(past.series, PEERS)), list(features.classes.max(axis=0) + 1)
+    learned = {lesson.periods: lesson for lesson in known}
+    lessons = [learned.get(periods) or learn(peers, codes, periods) for periods in _lesson_periods(past.calendar)]
+    return estimate(series, lessons), lessons
+
+
+def _lesson_periods(calendar: Calendar) -> list[int]:
+    """The numbers of periods from which lessons are learned, fixed to the calendar."""
+    days = np.arange(calendar.length + 1) * calendar.period_days
+    month = np.array([12 * edge.year + edge.month - 1 for edge in calendar.edges])
+    opens_month, opens_quarter = (np.diff(month // every, prepend=month[0] // every) > 0 for every in (1, 3))
+    is_due = opens_quarter | (opens_month & (days <= _MONTHLY_LESSON_DAYS))
+    return np.flatnonzero(is_due & (days >= _FIRST_LESSON_DAYS)).tolist() or [calendar.length]
+
+
+def _line_sizes(past: History, ceiling: Floats) -> Floats:
+    """The mean movement of each series, or 0."""
+    if past.movements is None:
+        return np.zeros(past.series.height)
+    series, quantity = past.movements["series"].to_numpy(), past.movements["quantity"].to_numpy()
+    quantity = np.minimum(quantity, ceiling[series])
+    count, total = (np.bincount(series, weights, past.series.height) for weights in (None, quantity))
+    return total / np.maximum(count, 1)
+
+
+def _table(past: History, fit: Estimates) -> pl.DataFrame:
+    days, lumps, own = past.calendar.period_days, fit.lumps, fit.own
+    per_year, mean = DAYS_PER_YEAR / days, lumps.rate * lumps.size
+    chance = -np.expm1(-np.log1p(lumps.rate * lumps.rate_doubt) / lumps.rate_doubt)
+    size = np.where(chance > 0, mean / np.maximum(chance, 1e-300), lumps.size)
+    doubt = (1 + lumps.rate_doubt) * (1 + lumps.size_doubt) - 1
+    dispersion = lumps.size * (1 + lumps.variance) * (1 + lumps.size_doubt)
+    movement = _line_sizes(past, own.ceiling)
+    table = past.series.with_columns(
         demand_class=pl.Series(CLASSES).gather(fit.kind),
-        demand_per_year=fit.rate * 365 / days,
-        demand_cv=fit.rate_cv,
-        demand_periods_per_year=fit.chance * 365 / days,
-        mean_size=fit.size,
-        size_cv=np.sqrt(fit.size_cv2),
-        dispersion=fit.dispersion,
-        dispersion_growth_per_day=fit.dispersion_growth / days,
-        period_days=pl.lit(days),
-        periods_observed=fit.periods,
-        periods_with_demand=fit.demands,
-        periods_quiet=fit.quiet_periods,
+        demand_per_year=mean * per_year,
+        demand_cv=np.sqrt(doubt),
+        demand_periods_per_year=chance * per_year,
+        mean_size=size,
+        size_cv=np.sqrt(((dispersion + mean * (1 + doubt)) / size - 1).clip(0)),
+        dispersion=dispersion.clip(1),
+        dispersion_growth_per_day=mean * doubt / days,
+        trend_per_year=fit.trend * per_year,
+        lump_size=lumps.size,
+        lump_variance=lumps.variance,
+        least_lump=np.ascontiguousarray(own.unit),
+        size_doubt=lumps.size_doubt,
+        rate_doubt=lumps.rate_doubt,
+        units_per_line=np.where(movement > 0, movement, lumps.size) if past.calendar.movements else size,
     )
-    record = {"history_start": past.calendar.start, "history_end": past.calendar.end, "series_tested": found.series}
-    return Demand(
-        DEMAND_ESTIMATES.conform(estimates.filter(pl.col("periods_observed") > 0)),
-        CALIBRATION.conform(pl.DataFrame([record | found._asdict()]).fill_nan(None)),
+    planned_with = ("demand_per_year", "lump_size", "lump_variance", "least_lump", "size_doubt", "rate_doubt")
+    table = table.with_columns(
+        pl.col(pl.Float64).exclude(planned_with).round_sig_figs(_DIGITS),
+        pl.col(planned_with).round_sig_figs(9),
+        period_days=days,
+        line_days=0 if past.calendar.movements else days,
+        periods_observed=np.ascontiguousarray(own.periods),
+        periods_with_demand=np.ascontiguousarray(own.demands),
+        periods_quiet=np.ascontiguousarray(own.quiet),
     )
+    return DEMAND_ESTIMATES.conform(table.filter(pl.col("periods_observed") > 0))
+
+
+def _warn_of_spikes(past: History, ceiling: Floats, findings: Recorder) -> None:
+    capped = np.flatnonzero(np.isfinite(ceiling))
+    which, period = np.nonzero(past.demand[capped] > ceiling[capped, None])
+    series = capped[which]
+    spikes = past.series[series].with_columns(
+        period=pl.Series(map(past.calendar.name, period.tolist()), dtype=pl.String),
+        quantity=past.demand[series, period],
+        ceiling=ceiling[series],
+    )
+    problem = pl.format(
+        "{}{} used {} in {}, and otherwise {} at most. It is taken as a one-off or a typing error, and counts as {}. "
+        "If it will recur, order for it separately.",
+        "part_id",
+        pl.when(pl.col("site_id") != NO_SITE).then(" at " + pl.col("site_id")).otherwise(pl.lit("")),
+        shown(pl.col("quantity")),
+        "period",
+        shown(pl.col("ceiling")),
+        shown(pl.col("ceiling")),
+    )
+    findings.warn(spikes, "demand", "quantity", problem, shown(pl.col("quantity")))

@@ -7,62 +7,95 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Floats, Ints
-from ...models.demand.estimate import net_returns
-from ...models.discounting import DAYS_PER_MONTH
+from ...models.arrays import Floats
+from ...models.demand.returns import net_returns
 from ...schemas import limits
-from ...schemas.inputs import NO_SITE
-from ..findings import SparewiseError
+from ...schemas.inputs import KEY, NO_SITE
+from ..findings import Recorder, SparewiseError
 from ..ingest.read import Portfolio
-
-
-class Calendar(NamedTuple):
-    """Equal periods from `start` to `end`, and the period of each date in the file. `missing` periods have no data."""
-
-    start: dt.date
-    end: dt.date
-    period_days: float
-    length: int
-    period_of: dict[dt.date, int]
-    missing: list[int]
+from .calendar import Calendar, body_of, calendar_of
+from .gaps import without_gaps
 
 
 class History(NamedTuple):
-    """`series` has the part and site of each row of `demand`, where NaN is a missing period."""
+    """`series` has the part and site of each row of `demand`, where NaN is a missing period.
+
+    Where the input lists them, `movements` has each one's `series`, `period`, `date` and `quantity`, in that order.
+    """
 
     calendar: Calendar
     series: pl.DataFrame
     demand: Floats
+    movements: pl.DataFrame | None
+
+    def first(self, periods: int) -> "History":
+        """The first so many periods."""
+        movements = None if self.movements is None else self.movements.filter(pl.col("period") < periods)
+        return History(self.calendar.first(periods), self.series, self.demand[:, :periods], movements)
 
 
-def history(portfolio: Portfolio) -> History | None:
-    """The history up to the run's date, net of returns; None if there is none."""
-    dates = sorted(portfolio.periods or portfolio.tables["demand_dates"]["date"])
+def history(portfolio: Portfolio, findings: Recorder) -> History | None:
+    """The periods that are closed on the run's date, net of returns; None if there are none."""
+    dates = _dates(portfolio, findings)
     if not dates or dates[0] > portfolio.as_of:
         return None
-    calendar = _calendar(dates, portfolio.as_of, portfolio.periods is not None, portfolio.findings.files["demand"])
-    key = ["part_id", "site_id"]
+    calendar = calendar_of(dates, portfolio.as_of, portfolio.periods is not None, findings.files["demand"])
+    if calendar.length < 1:
+        findings.note(
+            "demand", f"no whole period of the history has ended by {portfolio.as_of}, so it is not used yet."
+        )
+        return None
     rows = portfolio.tables["demand"].select("part_id", pl.col("site_id").fill_null(NO_SITE), "date", "quantity")
-    series = rows.select(key).unique()
+    series = rows.select(KEY).unique()
     if portfolio.periods is None:
         series = pl.concat([series, _never_moved(portfolio.tables, series)])
-    series = series.sort(key)
+    series = series.sort(KEY)
     if series.height * calendar.length > 5 * limits.ROWS:
         raise SparewiseError(
             f"The history has {series.height:,} series of {calendar.length:,} periods. Sum it by month."
         )
-    rows = rows.filter(pl.col("date") <= portfolio.as_of).join(
-        series.with_row_index("series"), on=key, maintain_order="left"
+    edges = pl.Series(calendar.edges)
+    rows = rows.filter(pl.col("date").is_between(max(calendar.edges[0], dates[0]), min(calendar.end, dates[-1])))
+    rows = _net(rows.join(series.with_row_index("series"), on=KEY, maintain_order="left").drop(KEY), calendar.movements)
+    rows = rows.with_columns(period=edges.search_sorted(rows["date"], "right").cast(pl.Int64) - 1)
+    cell = rows["series"].to_numpy().astype(np.int64) * calendar.length + rows["period"].to_numpy()
+    sums = np.bincount(cell, rows["quantity"].to_numpy(), series.height * calendar.length)
+    demand = sums.astype(np.float64, copy=False).reshape(series.height, calendar.length).round(9)
+    if portfolio.periods and not calendar.movements:
+        has_column = edges.search_sorted(pl.Series(portfolio.periods), "right").to_numpy() - 1
+        demand[:, ~np.isin(np.arange(calendar.length), has_column)] = np.nan
+    movements = rows.filter(pl.col("quantity") > 0) if calendar.movements else None
+    return History(calendar, series, without_gaps(demand, series["site_id"], calendar, findings), movements)
+
+
+def _dates(portfolio: Portfolio, findings: Recorder) -> list[dt.date]:
+    """The dates of the whole file, without the stray ones."""
+    listed = portfolio.tables["demand_dates"].sort("date")
+    if portfolio.periods or not listed.height:
+        return sorted(portfolio.periods or [])
+    first, last = body_of(listed["date"].to_list(), listed["rows"].to_numpy())
+    within = pl.col("date").is_between(first, last)
+    problem = pl.format(
+        "{} is far from the rest of the history, {}, so this row of {} is left out. Correct the date.",
+        "date",
+        pl.lit(f"{first} to {last}"),
+        "part_id",
     )
-    period = rows["date"].replace_strict(calendar.period_of, return_dtype=pl.Int64).to_numpy()
-    cell = rows["series"].to_numpy().astype(np.int64) * calendar.length + period
-    demand = np.bincount(cell, rows["quantity"].to_numpy(), series.height * calendar.length).astype(
-        np.float64, copy=False
-    )
-    demand = demand.reshape(series.height, calendar.length)
-    demand[:, calendar.missing] = np.nan
-    net_returns(demand)
-    return History(calendar, series, np.round(demand, 9, out=demand))
+    findings.warn(portfolio.tables["demand"].filter(~within), "demand", "date", problem, pl.col("date"))
+    return listed.filter(within)["date"].to_list()
+
+
+def _net(rows: pl.DataFrame, in_order: bool) -> pl.DataFrame:
+    """The rows without their returns, and without what those undo."""
+    has_returns = (rows["quantity"] < 0).any()
+    if has_returns or in_order:
+        rows = rows.sort("series", "date", pl.col("quantity") < 0, "quantity")
+    if not has_returns:
+        return rows
+    quantity = rows["quantity"].to_numpy().copy()
+    series, day = (rows[name].cast(pl.Int64).to_numpy().copy() for name in ("series", "date"))
+    net_returns(series, day, quantity)
+    return rows.with_columns(quantity=quantity.round(9))
 
 
 def _never_moved(tables: Mapping[str, pl.DataFrame], moved: pl.DataFrame) -> pl.DataFrame:
@@ -76,54 +109,3 @@ def _never_moved(tables: Mapping[str, pl.DataFrame], moved: pl.DataFrame) -> pl.
     placed = placed.join(with_rates, on="part_id", how="anti").join(moved, on=["part_id", "site_id"], how="anti")
     unplaced = parts.join(tables["part_sites"], on="part_id", how="anti").join(moved, on="part_id", how="anti")
     return pl.concat([placed.select("part_id", "site_id"), unplaced.with_columns(site_id=pl.lit(NO_SITE))])
-
-
-def _calendar(dates: list[dt.date], as_of: dt.date, wide: bool, file: str) -> Calendar:
-    known = [date for date in dates if date <= as_of]
-    days = np.array([date.toordinal() for date in known])
-    months = np.array([12 * date.year + date.month - 1 for date in known])
-    gaps = np.diff(days)
-    if days[-1] - days[0] > 365 * limits.HISTORY_YEARS or (
-        len(gaps) > 12 and gaps.max() > max(3 * 365, np.ptp(days) / 2)
-    ):
-        stray = int(gaps.argmax())
-        raise SparewiseError(
-            f"{file}: the history jumps from {known[stray]} to {known[stray + 1]}, which would dilute every rate. "
-            "Correct or remove the stray dates."
-        )
-    first_days, last_days = ({(date + dt.timedelta(shift)).day for date in known} for shift in (0, 1))
-    regular = wide or len(known) > 3
-    if first_days == {1} or last_days == {1} or (len(first_days) == 1 and regular):
-        step = int(np.gcd.reduce(months - months[0])) if regular else 1
-        return _by_month(known, months, step if step in (2, 3, 6, 12) else 1, wide)
-    step = int(np.gcd.reduce(days - days[0]))
-    if regular and step and (step % 7 == 0 or wide):
-        period = (days - days[0]) // step
-        return _calendar_of(
-            known, known[0], known[-1] + dt.timedelta(step - 1), step, period, int(period[-1]) + 1, wide
-        )
-    # Movements by day. They go by calendar month unless the file plainly starts or stops in the middle of one.
-    end = min(as_of, dates[-1])
-    span = (end - known[0]).days + 1
-    uncovered = max(known[0].day - 1, (_month_start(12 * end.year + end.month) - end).days - 1)
-    if uncovered <= max(4, 4 * span / len(known)):
-        return _by_month(known, months, 1, False)
-    count = max(1, round(span / (DAYS_PER_MONTH if span >= 365 else 7)))
-    return _calendar_of(known, known[0], end, span / count, (days - days[0]) * count // span, count, False)
-
-
-def _by_month(dates: list[dt.date], months: Ints, step: int, wide: bool) -> Calendar:
-    period = (months - months[0]) // step
-    start, end = _month_start(int(months[0])), _month_start(int(months[-1]) + step) - dt.timedelta(1)
-    return _calendar_of(dates, start, end, step * DAYS_PER_MONTH, period, int(period[-1]) + 1, wide)
-
-
-def _calendar_of(
-    dates: list[dt.date], start: dt.date, end: dt.date, period_days: float, period: Ints, count: int, wide: bool
-) -> Calendar:
-    missing = sorted(set(range(count)) - set(period.tolist())) if wide else []
-    return Calendar(start, end, period_days, count, dict(zip(dates, period.tolist(), strict=True)), missing)
-
-
-def _month_start(month: int) -> dt.date:
-    return dt.date(month // 12, month % 12 + 1, 1)

@@ -1,26 +1,33 @@
 """Fitting on the start of a history and replaying the rest."""
 
 import datetime as dt
-from collections.abc import Callable
+from bisect import bisect_left
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from ...models.demand.replay import replay
-from ...schemas.inputs import NO_SITE
+from ...models.arrays import records
+from ...models.demand.replay import replay_movements, replay_periods
+from ...models.discounting import DAYS_PER_YEAR
+from ...schemas.inputs import KEY, NO_SITE
+from ...schemas.published import LUMPS
 from ...schemas.settings import Planning
-from ..demand.estimate import Demand, estimate_history
-from ..demand.history import History, history
+from ..demand.estimate import Demand, as_it_was
+from ..demand.history import History
 from ..findings import SparewiseError
 from ..ingest.read import Portfolio
 from ..plan.adapters import models_with
+from ..plan.adapters.consumable import Consumable
+from ..plan.evaluate import decide
+from ..plan.problem import TooLarge, terms_of
 from ..plan.route import route
 from ..plan.routed import Routed
-from ..plan.stock_points import KEY
+from ..plan.today import by_units_and_lines
 
 FOLDER = "backtest"
+FITTED_SHARE = 2 / 3
 
 
 class Backtest(NamedTuple):
@@ -33,74 +40,116 @@ class Backtest(NamedTuple):
     summary: pl.DataFrame
 
 
-def backtest(
-    portfolio: Portfolio, settings: Planning, split: dt.date | None, recommend: Callable[[Routed], pl.DataFrame]
-) -> Backtest:
+def backtest(portfolio: Portfolio, demand: Demand, settings: Planning, split: dt.date | None) -> Backtest:
     """Test the consumables that have a history, each at its current offer, whether or not they also state a rate."""
-    past = history(portfolio)
+    past = demand.past
     if past is None or past.calendar.length < 3:
         raise SparewiseError("A backtest needs a demand table with at least three periods up to the run's date.")
     calendar = past.calendar
-    fitted = (
-        round(calendar.length * 2 / 3)
-        if split is None
-        else round(((split - calendar.start).days + 1) / calendar.period_days)
-    )
+    fitted = round(calendar.length * FITTED_SHARE)
+    if split:  # The nearest end of a period.
+        fitted = bisect_left(calendar.edges, split - dt.timedelta(calendar.period_days / 2 - 1))
     if not 0 < fitted < calendar.length:
-        raise SparewiseError(f"--split must fall inside the history, {calendar.start} to {calendar.end}.")
-    later = [date for date, period in calendar.period_of.items() if period == fitted and date.day == 1]
-    until = (
-        min(later) if later else calendar.start + dt.timedelta(round(fitted * calendar.period_days))
-    ) - dt.timedelta(1)
-    early = History(calendar._replace(end=until, length=fitted), past.series, past.demand[:, :fitted])
-    estimates = estimate_history(early).estimates
-    means = past.series.with_columns(
-        mean=np.nansum(early.demand, axis=1) / np.maximum((~np.isnan(early.demand)).sum(axis=1), 1)
-    )
-    poisson = estimates.join(means, on=KEY).with_columns(
-        demand_per_year=pl.col("mean") * 365 / calendar.period_days, dispersion=1.0, dispersion_growth_per_day=0.0
-    )
-    has_history = pl.col("part_id").is_in(estimates["part_id"].implode())
+        raise SparewiseError(f"--split must fall inside the history, {calendar.edges[0]} to {calendar.end}.")
+    early = as_it_was(demand, portfolio, fitted)
+    has_history = pl.col("part_id").is_in(early.estimates["part_id"].implode())
     unstated = {
         name: portfolio.tables[name].with_columns(demand_per_year=pl.when(~has_history).then("demand_per_year"))
         for name in ("parts", "part_sites")
     }
-    portfolio = replace(portfolio, tables={**portfolio.tables, **unstated, "kits": portfolio.tables["kits"].clear()})
+    portfolio = replace(portfolio, tables={**portfolio.tables, **unstated})
+    ours = stock_from(portfolio, early, settings)
+    if not ours.height:
+        raise SparewiseError("A backtest needs lifecycle or periodic parts with a demand history; this input has none.")
+    plain = stock_from(portfolio, _as_poisson(early), settings).with_columns(method=pl.lit("poisson"))
+    parts = replayed(pl.concat([ours, plain, *todays_stock(ours)]), past, fitted)
+    classes = early.estimates.join(past.series.with_row_index("series"), on=KEY).select("series", "demand_class")
+    parts = parts.join(classes, on="series").drop("series").sort("method", *KEY)
+    by_class = pl.concat([parts.with_columns(demand_class=pl.lit("all")), parts])
+    summary = summed(by_class, "method", "demand_class").sort("demand_class", "method", descending=[False, True])
+    return Backtest(calendar.first(fitted).end, fitted, calendar.length - fitted, parts, summary)
 
-    plans = []
-    for method, demand in (("sparewise", estimates), ("poisson", poisson)):
-        routed = route(portfolio, Demand(demand, demand.clear(), portfolio.findings), settings).routed
-        points = _testable(routed, past)
-        offers = routed.offers.filter(pl.col("kind").is_in(["conventional", "additive"]))
-        offers = offers.sort("part_id", ~pl.col("is_current"), "position").unique(
-            "part_id", keep="first", maintain_order=True
-        )
-        offers = offers.with_columns(life_ratio=1.0)  # The history is that of the part as it is supplied.
-        if not points.height:
-            raise SparewiseError(
-                "A backtest needs lifecycle or periodic parts with a demand history; this input has none."
-            )
-        chosen = recommend(Routed(points.drop("series"), offers, routed.fleets, routed.kits))
-        terms = offers.select("part_id", "unit_price", "lead_time_days", "kind")
-        plan = points.join(chosen.select(*KEY, "stock_level", "order_qty", promised="service_level"), on=KEY).join(
-            terms, on="part_id"
-        )
-        plans.append(plan.with_columns(pl.col("stock_level").cast(pl.Float64), method=pl.lit(method)))
-    held = (
-        plans[0].drop_nulls("current_stock").with_columns(stock_level="current_stock", method=pl.lit("current_stock"))
+
+def stock_from(portfolio: Portfolio, early: Demand, settings: Planning) -> pl.DataFrame:
+    """The rule that each testable stock point would have been given, with its promise. Empty if there is none."""
+    assert early.past is not None
+    portfolio = replace(portfolio, tables={**portfolio.tables, "kits": portfolio.tables["kits"].clear()})
+    routed = route(portfolio, early, settings).routed
+    points = _testable(routed.points, early.past)
+    offers = routed.offers.filter(pl.col("kind").is_in(["conventional", "additive"]))
+    offers = offers.sort("part_id", ~pl.col("is_current"), "position").unique(
+        "part_id", keep="first", maintain_order=True
     )
-    plans.append(held.with_columns(promised=pl.lit(None, pl.Float64), order_qty=pl.lit(1, pl.Int64)))
-    classes = past.series.with_row_index("series").join(estimates, on=KEY).select("series", "demand_class")
-    parts = _replayed(pl.concat(plans).join(classes, on="series"), past, fitted)
-    return Backtest(until, fitted, calendar.length - fitted, parts, _summary(parts))
+    routed = routed._replace(points=points, offers=offers.with_columns(life_ratio=1.0))  # As it is supplied today.
+    while routed.points.height:
+        try:
+            return _rules(routed, settings)
+        except TooLarge as error:
+            routed = routed._replace(points=routed.points.filter(~pl.col("part_id").is_in(error.parts)))
+    return pl.DataFrame()
 
 
-def _testable(routed: Routed, past: History) -> pl.DataFrame:
+def _rules(routed: Routed, settings: Planning) -> pl.DataFrame:
+    frames = []
+    for model, solution in decide(routed, settings).items():
+        assert isinstance(model, Consumable)
+        problem, plans = solution.problem, solution.plans[solution.chosen]
+        rows = model.rows(problem, terms_of(problem, solution.chosen))
+        names = ("promised", "promised_by_lines", "late_days", "cycle_days", "unit_price", "stock_level", "order_qty")
+        figures = (
+            *by_units_and_lines(model, problem, plans),
+            *model.window_days(rows),
+            *(rows.unit_price, plans.stock_level, plans.order_qty),
+        )
+        known = (*KEY, "series", "demand_per_year", "units_per_line", "current_stock", "current_min", "current_max")
+        frames.append(
+            problem.points.rows.select(known).with_columns(
+                pl.Series(name, np.array(each, dtype=np.float64)) for name, each in zip(names, figures, strict=True)
+            )
+        )
+    return pl.concat(frames).with_columns(method=pl.lit("sparewise"), span="order_qty")
+
+
+def _as_poisson(early: Demand) -> Demand:
+    assert early.past is not None
+    demand, days = early.past.demand, early.past.calendar.period_days
+    mean = np.nansum(demand, axis=1) / np.maximum((~np.isnan(demand)).sum(axis=1), 1)
+    estimates = early.estimates.join(early.past.series.with_columns(mean=mean), on=KEY).with_columns(
+        *(pl.lit(None, pl.Float64).alias(column.name) for column in LUMPS),
+        demand_per_year=pl.col("mean") * DAYS_PER_YEAR / days,
+        dispersion=1.0,
+        dispersion_growth_per_day=0.0,
+    )
+    return early._replace(estimates=estimates)
+
+
+def todays_stock(ours: pl.DataFrame) -> list[pl.DataFrame]:
+    """Today's rule as it stands; its max, filled up at every review; and the stock held, likewise."""
+    rules = (
+        ("current_levels", "current_max", (pl.col("current_max") - pl.col("current_min")).clip(1)),
+        ("current_max", "current_max", pl.lit(1.0)),
+        ("current_stock", "current_stock", pl.lit(1.0)),
+    )
+    unknown = pl.lit(None, pl.Float64)
+    return [
+        ours.drop_nulls(level).with_columns(
+            method=pl.lit(method),
+            stock_level=level,
+            span=span,
+            order_qty=0.0,
+            promised=unknown,
+            promised_by_lines=unknown,
+        )
+        for method, level, span in rules
+    ]
+
+
+def _testable(points: pl.DataFrame, past: History) -> pl.DataFrame:
     """The stock points with a series of their own: their site's, or their part's if they are its only one."""
     series = past.series.with_row_index("series")
     whole = series.filter(pl.col("site_id") == NO_SITE).select("part_id", whole="series")
     return (
-        routed.points.join(series, on=KEY, how="left", maintain_order="left")
+        points.join(series, on=KEY, how="left", maintain_order="left")
         .join(whole, on="part_id", how="left", maintain_order="left")
         .with_columns(series=pl.coalesce("series", pl.when(pl.col("part_id").is_unique()).then("whole")))
         .filter(
@@ -112,61 +161,52 @@ def _testable(routed: Routed, past: History) -> pl.DataFrame:
     )
 
 
-def _replayed(plans: pl.DataFrame, past: History, start: int) -> pl.DataFrame:
-    lead, review, periodic = pl.col("lead_time_days"), pl.col("review_days"), pl.col("model") == "periodic"
-    level, late, cycle = (
-        plans.select(
-            level=pl.when(pl.col("stock_level") > 0)
-            .then(pl.col("stock_level") - (pl.col("order_qty") - 1) / 2)
-            .otherwise(0.0),
-            late=pl.when(periodic).then(lead).otherwise((lead - pl.col("allowed_wait_days")).clip(0)),
-            cycle=pl.when(~periodic)
-            .then(0.0)
-            .when(pl.col("kind") == "additive")
-            .then(pl.min_horizontal(lead, review))
-            .otherwise(review),
-        )
-        .to_numpy()
-        .T.copy()
+def replayed(rules: pl.DataFrame, past: History, start: int) -> pl.DataFrame:
+    """What each rule would have served from period `start` on."""
+    series, calendar = rules["series"].to_numpy(), past.calendar
+    unit = calendar.period_days if past.movements is None else 1
+    shapes = records(
+        level=rules["stock_level"].clip(0),
+        span=rules["span"],
+        order_qty=rules["order_qty"],
+        lead=rules["late_days"] / unit,
+        review=rules["cycle_days"] / unit,
     )
-    days = past.calendar.period_days
-    demanded, served = replay(past.demand[plans["series"].to_numpy()], start, level, late / days, cycle / days)
-    return (
-        plans.with_columns(demanded=demanded, served=np.where(late + cycle == 0, demanded, served))
-        .select(
-            "method",
-            *KEY,
-            "demand_class",
-            "demand_per_year",
-            "unit_price",
-            "stock_level",
-            "promised",
-            units_demanded="demanded",
-            units_served="served",
-            stock_investment=pl.col("stock_level") * pl.col("unit_price"),
-        )
-        .sort("method", *KEY)
-    )
+    if past.movements is None:
+        outcomes = replay_periods(past.demand[series], start, shapes)
+    else:
+        first, end = (past.movements["series"].to_numpy().searchsorted(series, side) for side in ("left", "right"))
+        day = (past.movements["date"] - calendar.edges[0]).dt.total_days().to_numpy().astype(np.float64)
+        first_day = float((calendar.edges[start] - calendar.edges[0]).days)
+        outcomes = replay_movements(first, end, day, past.movements["quantity"].to_numpy().copy(), first_day, shapes)
+    return rules.select(
+        *("method", *KEY, "series", "demand_per_year", "unit_price", "stock_level", "promised", "promised_by_lines"),
+        lines_per_year=pl.col("demand_per_year") / pl.col("units_per_line").fill_null(1),
+        stock_investment=pl.col("stock_level") * pl.col("unit_price"),
+    ).hstack(pl.DataFrame(outcomes))
 
 
-def _summary(parts: pl.DataFrame) -> pl.DataFrame:
-    promised, rate, price = pl.col("promised"), pl.col("demand_per_year"), pl.col("unit_price")
+def summed(parts: pl.DataFrame, *by: str) -> pl.DataFrame:
+    """Promised and delivered, by four measures."""
+    rate, price = pl.col("demand_per_year"), pl.col("unit_price")
     demanded, served = pl.col("units_demanded"), pl.col("units_served")
+
+    def promised(name: str, weight: pl.Expr) -> pl.Expr:
+        return pl.when(pl.col(name).count() > 0).then((pl.col(name) * weight).sum() / weight.sum())
+
     return (
-        pl.concat([parts.with_columns(demand_class=pl.lit("all")), parts])
-        .group_by("method", "demand_class")
+        parts.group_by(by)
         .agg(
             parts=pl.len().cast(pl.Int64),
-            promised_by_units=pl.when(promised.count() > 0).then((promised * rate).sum() / rate.sum()),
+            promised_by_units=promised("promised", rate),
             delivered_by_units=served.sum() / demanded.sum(),
-            promised_by_part=promised.filter(demanded > 0).mean(),
+            promised_by_part=pl.col("promised").filter(demanded > 0).mean(),
             delivered_by_part=(served / demanded).filter(demanded > 0).mean(),
-            promised_by_value=pl.when(promised.count() > 0).then(
-                (promised * rate * price).sum() / (rate * price).sum()
-            ),
+            promised_by_value=promised("promised", rate * price),
             delivered_by_value=(served * price).sum() / (demanded * price).sum(),
             stock_investment=pl.col("stock_investment").sum(),
+            promised_by_lines=promised("promised_by_lines", pl.col("lines_per_year")),
+            delivered_by_lines=pl.col("lines_served").sum() / pl.col("lines_demanded").sum(),
         )
         .fill_nan(None)
-        .sort("demand_class", "method", descending=[False, True])
     )

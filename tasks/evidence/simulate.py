@@ -11,7 +11,7 @@ import polars as pl
 from numpy.random import Generator
 
 from ...models.simulation import interval
-from ...models.simulation.consumables import simulate_shelf
+from ...models.simulation.consumables import Lumps, simulate_shelf
 from ...models.simulation.remote_site import simulate_site
 from ...models.simulation.repairables import simulate_network, simulate_pool
 from ..publish.snapshots import read_published
@@ -44,10 +44,13 @@ class _Decision:
         review = row["review_days"] if row["model"] == "periodic" else 0.0
         review = min(review, supply["lead_time_days"]) if row["action"] == "print" else review
         growth = row["dispersion_growth_per_day"] * (supply["lead_time_days"] + review) / supply["life_ratio"]
+        in_lumps = row.get("lump_size") and not fast and not row["kit_demand_per_year"]
+        names = ("lump_size", "lump_variance", "least_lump", "size_doubt", "rate_doubt")
         shelf = simulate_shelf(
             rng,
             demand_per_year=self.rates[0] / supply["life_ratio"],
             dispersion=1 + (row["dispersion"] - 1 + growth) * row["demand_per_year"] / self.rates[0],
+            lumps=Lumps(*(row[name] for name in names)) if in_lumps else None,
             lead_days=supply["lead_time_days"],
             level=row["stock_level"],
             quantity=row["order_qty"],

@@ -58,7 +58,7 @@ def validate(portfolio: Portfolio, settings: Reading) -> Portfolio:
         name: findings.without_rejected(rows) if "part_id" in rows.columns else rows for name, rows in tables.items()
     }
     # The history's span is that of the whole file, so that rejecting one part moves no other's rate.
-    kept["demand_dates"] = listed["demand"].select("date").drop_nulls().unique()
+    kept["demand_dates"] = listed["demand"].drop_nulls("date").group_by("date").agg(rows=pl.len().cast(pl.Int64))
     kept["listed_parts"] = listed["parts"].select("part_id", "fleet_id", "row").drop_nulls("part_id")
     kept["listed_kits"] = listed["kits"]
     return replace(portfolio, tables=kept, findings=findings.close())

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Floats, Records
+from ...models.arrays import Floats, Ints, Records, blank_plans
 from .choosing import Solution, choose
 from .problem import Problem, Terms, terms_of
 
@@ -79,6 +79,12 @@ class Adapter(ABC):
     def service_at(self, solution: Solution, terms: Terms) -> Floats:
         """The service that chosen options' stock gives under changed terms; NaN if the model cannot say."""
         return np.full(len(terms.option), np.nan)
+
+    def at_levels(self, problem: Problem, terms: Terms, level: Ints, reorder_point: Ints) -> Records:
+        """Plans for a given min and max at each stock point of some options; with NaN costs if the model cannot say."""
+        plans = blank_plans(len(level))
+        plans.annual_cost = np.nan
+        return plans
 
     def price_slope(self, problem: Problem, slot: int) -> Floats | None:
         """Units a year that each option buys from a slot, where that slot's price has no say in the stock."""

@@ -46,7 +46,7 @@ def model_version() -> str:
 
 def fingerprints(routed: Routed, settings: Planning) -> pl.DataFrame:
     """Each part's `group`, `model`, and a `fingerprint` of everything that its group's results depend on."""
-    points = routed.points.drop("current_stock").join(routed.fleets, on="fleet_id", how="left")
+    points = routed.points.drop("current_stock", "service_floor").join(routed.fleets, on="fleet_id", how="left")
     points = points.with_columns(
         method=pl.col("model").replace_strict(settings.methods, default="exact", return_dtype=pl.String)
     )

@@ -6,8 +6,10 @@ import polars as pl
 
 from ...schemas.settings import Planning
 from ..findings import SparewiseError
+from .adapter import Adapter
 from .adapters import MODELS
 from .batches import Batch, model_version
+from .choosing import Solution
 from .portfolio import share_stock
 from .posing import pose
 from .problem import TooLarge
@@ -53,12 +55,16 @@ def evaluate(batch: Batch) -> Evaluated:
     return result
 
 
-def solve(routed: Routed, settings: Planning) -> dict[str, pl.DataFrame]:
-    """Every result table for some parts, which must be whole groups."""
+def decide(routed: Routed, settings: Planning) -> dict[Adapter, Solution]:
+    """Each model's solution for some parts, which must be whole groups."""
     present = set(routed.points["model"])
     models = [model for model in reversed(MODELS) if model.name in present]
-    solved = share_stock({model: model.decide(pose(model, routed, settings)) for model in models}, settings)
-    tables = [tabulate(model, solution) for model, solution in solved.items()]
+    return share_stock({model: model.decide(pose(model, routed, settings)) for model in models}, settings)
+
+
+def solve(routed: Routed, settings: Planning) -> dict[str, pl.DataFrame]:
+    """Every result table for them."""
+    tables = [tabulate(model, solution) for model, solution in decide(routed, settings).items()]
     return {name: pl.concat(each[name] for each in tables if name in each) for name in set().union(*tables)}
 
 

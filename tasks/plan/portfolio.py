@@ -7,15 +7,16 @@ import numpy as np
 import polars as pl
 
 from ...models.arrays import Floats, Ints, Records
-from ...models.discounting import DAYS_PER_YEAR
-from ...models.portfolio import HIGHEST_SERVICE, Allocation, allocate, stock_points
+from ...models.portfolio import HIGHEST_SERVICE, Allocation, allocate, curves, joined, stock_points
 from ...schemas.results import OWNER
 from ...schemas.settings import Planning
 from .adapter import Adapter
 from .adapters.consumable import Consumable
 from .choosing import Solution, draft_of
 from .costing import development
-from .problem import EMPTY, RUSH, terms_of
+from .problem import EMPTY, PRICE, RUSH, SUPPLY, Problem, terms_of
+
+_SERVICE_WITHOUT_PRICE = 0.99
 
 
 class _Members(NamedTuple):
@@ -37,10 +38,18 @@ def share_stock(solved: dict[Adapter, Solution], settings: Planning) -> dict[Ada
     ]
     if not members:
         return solved
-    points = np.concatenate([each.points for each in members]).view(np.recarray)
-    result = allocate(points, settings.portfolio_service_target, settings.portfolio_budget)
-    service = 1 - result.frontier.harm / max(points.demand_per_year.sum(), 1e-300)
-    remark = f"Stock is its share of a portfolio that serves {service[result.taken]:.1%}."
+    weight, budget, target = (
+        sum(each.points.weight.sum() for each in members),
+        settings.portfolio_budget,
+        settings.portfolio_service_target,
+    )
+    result = allocate(
+        joined([curves(each.rows, each.points) for each in members]),
+        None if target is None else (1 - target) * weight,
+        sum(map(_money_today, members)) if budget == "current" else budget,
+    )
+    service = 1 - result.frontier.harm / max(weight, 1e-300)
+    remark = f"Stock is its share of a portfolio that serves {service[result.taken]:.1%} of {settings.service_measure}."
     levels = np.split(result.stock_level, np.cumsum([len(each.points) for each in members])[:-1])
     restocked = [_restocked(each, level, remark) for each, level in zip(members, levels, strict=True)]
     restocked[0] = replace(restocked[0], tables={**restocked[0].tables, **_tables(members, result, service)})
@@ -54,20 +63,39 @@ def _members(model: Consumable, solution: Solution) -> _Members:
     rows, fast = model.rows(problem, terms_of(problem, chosen)), problem.options.slots[chosen, RUSH] != EMPTY
     # Fast resupply keeps the stock that it was chosen with.
     rows.service_target = np.where(fast, rows.service_target, problem.decisions.numbers("service_target")[decisions])
+    rows.service_target = floors(rows)
     floor = model.evaluate(problem.method, rows, None, solution.plans.order_qty[chosen])
-    start, end = (days * rows.demand_per_year / DAYS_PER_YEAR for days in model.window_days(rows))
+    late_days, review_days = model.window_days(rows)
     points = stock_points(
-        demand_per_year=rows.demand_per_year,
-        unit_price=rows.unit_price,
-        mean_from=start,
-        mean_to=end,
-        dispersion=rows.dispersion,
+        weight=weights(problem, decisions, rows, problem.settings.service_measure),
+        late_days=late_days,
+        review_days=review_days,
         order_qty=floor.order_qty,
         lowest=floor.stock_level,
         highest=np.where(fast, floor.stock_level, rows.max_stock),
         service_at_lowest=floor.service_level,
     )
     return _Members(model, solution, decisions, rows, points)
+
+
+def floors(rows: Records) -> Floats:
+    """The least service of some consumables. One with no price takes no money, so no share of it would stock it."""
+    return np.maximum(rows.service_target, _SERVICE_WITHOUT_PRICE * (rows.unit_price == 0))
+
+
+def weights(problem: Problem, decisions: Ints, rows: Records, measure: str) -> Floats:
+    """Some consumables' units, or lines, a year."""
+    per_line = problem.decisions.numbers("units_per_line", 1)[decisions]
+    return rows.demand_per_year / (per_line if measure == "lines" else 1)
+
+
+def _money_today(members: _Members) -> float:
+    """Today's max levels at the current prices, or at the chosen ones where no offer is current."""
+    problem, option = members.solution.problem, members.solution.chosen.copy()
+    baseline = np.flatnonzero(problem.options.is_baseline)
+    option[problem.options.decision[baseline]] = baseline
+    price = problem.options.figures[option[members.decisions], SUPPLY, PRICE]
+    return float(price @ problem.decisions.numbers("current_max")[members.decisions])
 
 
 def _restocked(members: _Members, level: Ints, remark: str) -> Solution:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import polars as pl
 
 from ...schemas import limits
-from ...schemas.inputs import KINDS
-from ...schemas.published import STOCK_POINTS
+from ...schemas.inputs import KEY, KINDS
+from ...schemas.published import LUMPS, STOCK_POINTS
 from ...schemas.settings import Planning, did_you_mean
 from ..demand.estimate import Demand
 from ..findings import Findings, Recorder, SparewiseError, expression, shown
@@ -16,13 +16,14 @@ from ..ingest.read import Portfolio
 from .adapter import Adapter, Rule
 from .adapters import MODELS, models_with
 from .routed import Routed
-from .stock_points import KEY, stock_points
+from .stock_points import stock_points
 
 LUMPY = 1.5
 """Variance over mean from which a model that assumes Poisson demand warns."""
 _NOT_A_BASES = (
     *("installed_base", "repair_share", "repair_days", "am_repair_days", "ship_days", "current_stock"),
     *("parent_site_id", "demand_per_year", "periods_with_demand", "resupply_cycle_days"),
+    *("current_min", "current_max", *(column.name for column in LUMPS)),
 )
 """What an unlisted depot does not take over from one of its bases."""
 
@@ -51,6 +52,8 @@ def route(portfolio: Portfolio, demand: Demand, settings: Planning) -> Routing:
     for rule, doubtful in _breaches(points, _cautions(settings)):
         findings.warn(doubtful, "parts", rule.column, _about_part(rule))
     _warn_of_the_rest(points, offers, portfolio, findings)
+    if settings.portfolio_budget == "current":
+        _check_current_budget(points.filter("in_portfolio"), findings)
     planned_jointly = points.filter(pl.col("model").is_in(models_with("kits")))
     kits = tables["kits"].join(planned_jointly, on="part_id", how="semi").drop("row").sort("kit_id", "part_id")
     routed = Routed(STOCK_POINTS.conform(points), offers, tables["fleets"].drop("row"), kits)
@@ -66,6 +69,19 @@ def _check_methods(settings: Planning) -> None:
             raise SparewiseError(
                 f'sparewise.toml, methods.{name}: "{method}" is not one of {", ".join(methods[name])}.'
             )
+
+
+def _check_current_budget(points: pl.DataFrame, findings: Recorder) -> None:
+    blank = points["current_max"].null_count()
+    if blank and blank == points.height:
+        raise SparewiseError(
+            'sparewise.toml, portfolio_budget: "current" is the money in current_max, and no consumable has one. '
+            "Add that column to the parts, or give an amount."
+        )
+    if blank:
+        findings.note(
+            "parts", f"{blank:,} stock points have no current_max. They share the budget and add nothing to it."
+        )
 
 
 def _with_facts(points: pl.DataFrame, portfolio: Portfolio) -> pl.DataFrame:
@@ -161,7 +177,7 @@ def _cautions(settings: Planning) -> Iterator[Rule]:
     )
     yield Rule(
         pl.col("periods_with_demand") == 0,
-        "it has no demand on record, so its rate is a guess. State demand_per_year, 0 if none.",
+        "it has no demand on record in a closed period, so its rate is a guess. State demand_per_year, 0 if none.",
     )
     for each in MODELS:
         yield from _only_for(each, each.cautions)
@@ -177,7 +193,9 @@ def _cautions(settings: Planning) -> Iterator[Rule]:
 
 def _warn_of_the_rest(points: pl.DataFrame, offers: pl.DataFrame, portfolio: Portfolio, findings: Recorder) -> None:
     free = offers.filter((pl.col("unit_price") == 0) & pl.col("kind").is_in(["conventional", "additive"]))
-    problem = pl.format("{} is free, so it gets the least stock that meets its target. Check the price.", "part_id")
+    problem = pl.format(
+        "{} is free, so it is stocked for service alone, and counts for no money. Check the price.", "part_id"
+    )
     findings.warn(free, "suppliers", "unit_price", problem, "0")
     for table, group, what in (("parts", "fleet_id", "availability"), ("kits", "kit_id", "on-time rate")):
         lost = portfolio.tables[f"listed_{table}"].join(points, on="part_id", how="anti").drop_nulls([group, "part_id"])

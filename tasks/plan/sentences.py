@@ -40,7 +40,7 @@ def choice_names(problem: Problem) -> pl.Series:
     ).to_series()
 
 
-def reason(row: Row, model: Adapter) -> str:
+def reason(row: Row, model: Adapter, measure: str) -> str:
     """A recommendation, with its decision's totals and nearest break-even, as a planner would say it."""
     clauses = []
     if row["total_saving"] is not None and not row["is_baseline"]:
@@ -59,7 +59,10 @@ def reason(row: Row, model: Adapter) -> str:
     if row["limit_parameter"]:
         clauses.append(_limit(row))
     if not clauses:
-        clauses.append(f"serves {percent(row['service_level'])} for {amount(row['annual_cost'])} a year")
+        served = (
+            percent(row["service_level"]) if measure == "units" else f"{percent(row['line_service_level'])} of lines"
+        )
+        clauses.append(f"serves {served} for {amount(row['annual_cost'])} a year")
     sentence = f"{model.instruction(row)}: {'; '.join(clauses)}."
     if not row["feasible"]:
         sentence = f"No option is feasible: {row['note']}. Raise max_stock or lower the target. Nearest: {sentence}"

@@ -2,12 +2,17 @@
 
 import polars as pl
 
-from ...schemas.inputs import NO_SITE
+from ...schemas.inputs import KEY, NO_SITE
+from ...schemas.published import LUMPS
 from ..findings import Recorder
 from ..ingest.read import Portfolio
 
-KEY = ["part_id", "site_id"]
-_SPREAD = ["dispersion", "dispersion_growth_per_day"]
+_LUMPS = [column.name for column in LUMPS]
+_SPREAD = ["dispersion", "dispersion_growth_per_day", *_LUMPS]
+_SHARED = ("max_stock", "criticality")
+"""A part's value of these holds at each of its sites, unless the site has its own."""
+_TOTALS = ("current_stock", "current_min", "current_max")
+"""A part's value of these says nothing of any one site, unless that is its only one."""
 
 
 def stock_points(portfolio: Portfolio, estimates: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
@@ -23,12 +28,13 @@ def stock_points(portfolio: Portfolio, estimates: pl.DataFrame, findings: Record
     local = (
         tables["part_sites"]
         .drop("row")
-        .rename({name: f"site_{name}" for name in ("demand_per_year", "current_stock", "max_stock")})
+        .rename({name: f"site_{name}" for name in ("demand_per_year", *_SHARED, *_TOTALS)})
     )
     places = pl.concat([local.select(KEY), sited.select(KEY)]).unique()
     kit_rates = tables["kits"].group_by("part_id").agg(kit_demand_per_year=pl.col("jobs_per_year").sort().sum())
     points = (
         tables["parts"]
+        .rename({"installed_base": "whole_base"})
         .join(places, on="part_id", how="left")
         .with_columns(pl.col("site_id").fill_null(NO_SITE))
         .join(local, on=KEY, how="left")
@@ -40,12 +46,27 @@ def stock_points(portfolio: Portfolio, estimates: pl.DataFrame, findings: Record
     )
     points = _with_demand(points, findings)
     alone = pl.col("sites") == 1
-    return points.with_columns(
+    for name in _TOTALS:
+        unplaced = points.filter(~alone, pl.col(name).is_not_null(), pl.col(f"site_{name}").is_null())
+        caution = pl.format("{} is at several sites, so this is not used. Give each its own in part_sites.", "part_id")
+        findings.warn(unplaced, "parts", name, caution)
+    points = points.with_columns(
+        *(pl.coalesce(f"site_{name}", name).alias(name) for name in _SHARED),
+        *(pl.coalesce(f"site_{name}", pl.when(alone).then(name)).alias(name) for name in _TOTALS),
         pl.col("kit_demand_per_year").fill_null(0),
+        installed_base=pl.coalesce("installed_base", pl.when(alone).then("whole_base")),
         part_max_stock="max_stock",
-        max_stock=pl.coalesce("site_max_stock", "max_stock"),
-        current_stock=pl.coalesce("site_current_stock", pl.when(alone).then("current_stock")),
     )
+    return _with_todays_rule(points, findings)
+
+
+def _with_todays_rule(points: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
+    """A max alone is one for one. So is a min alone, or one above its max, as soon as stock is down to it."""
+    low, high = pl.col("current_min"), pl.col("current_max")
+    problem = pl.format("{}: it is below current_min, so today's rule is taken as one for one above that.", "part_id")
+    findings.warn(points.filter(high < low, high > 0), "parts", "current_max", problem)
+    high = pl.when(high.is_null() | (high < low)).then(low + (low > 0)).otherwise(high)
+    return points.with_columns(current_max=high, current_min=pl.coalesce(low, high))
 
 
 def _with_demand(points: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
@@ -95,5 +116,6 @@ def _with_demand(points: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
         .otherwise(pl.lit("stated")),
         dispersion=pl.when(from_history).then(pl.coalesce("dispersion", "dispersion_all")).otherwise(1.0),
         dispersion_growth_per_day=pl.when(from_history).then(growth.fill_null(0)).otherwise(0.0),
+        **{name: pl.when(from_history).then(pl.coalesce(name, f"{name}_all")) for name in _LUMPS},
         periods_with_demand=pl.when(from_history).then(pl.coalesce("periods_with_demand", "periods_with_demand_all")),
     )

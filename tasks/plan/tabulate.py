@@ -12,6 +12,7 @@ from .choosing import Solution
 from .costing import row_costs, row_development
 from .problem import PRICE, SLOTS, SUPPLY
 from .sentences import option_notes, reason, source_name
+from .today import by_units_and_lines, today_columns
 
 _ON_THE_EDGE = 1e-3
 """A margin this small is within the search's own tolerance."""
@@ -21,7 +22,7 @@ _NEXT_RANK = 1e4
 
 def tabulate(model: Adapter, solution: Solution) -> dict[str, pl.DataFrame]:
     """Every per-part table that the problem has rows for."""
-    problem, options, tables = solution.problem, _options(solution), dict(solution.tables)
+    problem, options, tables = solution.problem, _options(model, solution), dict(solution.tables)
     bounds = None
     if problem.settings.break_evens:
         bounds = break_evens(model, solution)
@@ -35,13 +36,16 @@ def tabulate(model: Adapter, solution: Solution) -> dict[str, pl.DataFrame]:
     return {name: PER_PART[name].conform(rows, OWNER) for name, rows in owned.items()}
 
 
-def _options(solution: Solution) -> pl.DataFrame:
+def _options(model: Adapter, solution: Solution) -> pl.DataFrame:
     problem, rows = solution.problem, solution.rows
     option = problem.options.row_option
     decision, listed = problem.options.decision[option], problem.options.rows[option]
     offers = problem.offers.rows.with_columns(name=source_name())
     costs = row_costs(problem, rows)
-    figures = {name: rows[name] for name in (*COSTS, "stock_level", "order_qty", "service_level")} | {
+    by_units, by_lines = by_units_and_lines(model, problem, rows)
+    figures = {name: rows[name] for name in (*COSTS, "stock_level", "order_qty")} | {
+        "service_level": by_units,
+        "line_service_level": by_lines,
         "reorder_point": rows.stock_level - rows.order_qty,
         "annual_cost": costs,
         "development_cost_per_year": row_development(problem),
@@ -78,6 +82,7 @@ def _recommendations(
     extra = {
         "baseline_annual_cost": solution.baseline_cost,
         "baseline_stock_level": solution.baseline_level,
+        **today_columns(model, problem),
         **solution.columns,
     }
     baselines = options.filter("is_baseline").select("decision", baseline_name="main_name").unique("decision")
@@ -109,7 +114,9 @@ def _recommendations(
     else:
         chosen = chosen.join(_nearest(bounds), on="decision", how="left", maintain_order="left")
         chosen = chosen.with_columns(near_break_even=(pl.col("margin") <= NEAR).fill_null(False))
-    return chosen.with_columns(reason=pl.Series([reason(row, model) for row in chosen.iter_rows(named=True)]))
+    return chosen.with_columns(
+        reason=pl.Series([reason(row, model, problem.settings.service_measure) for row in chosen.iter_rows(named=True)])
+    )
 
 
 def _nearest(bounds: pl.DataFrame) -> pl.DataFrame:

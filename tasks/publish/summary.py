@@ -6,7 +6,9 @@ from typing import Any
 
 import polars as pl
 
+from ...schemas.published import PUBLISHED
 from ..wording import amount, counted
+from .headlines import today_against_ours, what_to_expect
 from .snapshots import CURRENT, current_folder, read_published
 
 
@@ -25,6 +27,14 @@ class Results:
             )
         return read_published(self.folder, table).collect()
 
+    def _if_published(self, table: str) -> pl.DataFrame:
+        """A table, with no rows or with nulls for what an earlier version did not publish."""
+        return (
+            PUBLISHED[table].conform(self[table])
+            if (self.folder / f"{table}.parquet").exists()
+            else PUBLISHED[table].empty()
+        )
+
     @property
     def run(self) -> dict[str, Any]:
         """Its row of `runs`."""
@@ -40,17 +50,12 @@ class Results:
             f"Run {run['run_id']} as of {run['as_of']}: {counted(planned, 'part')} planned "
             f"({run['parts_evaluated']:,} evaluated, {run['parts_reused']:,} reused), "
             f"{run['parts_rejected']:,} rejected.",
+            *today_against_ours(self._if_published("comparison"), unit),
             "By model: " + ", ".join(f"{model} {count:,}" for model, count in models.iter_rows()) + ".",
             f"Cost {unit}{amount(run['annual_cost'])} a year, saving {unit}{amount(run['annual_saving'] or 0)} a year; "
             f"stock {unit}{amount(run['stock_investment'])}.",
         ]
-        for test in self["calibration"].drop_nulls("delivered").iter_rows(named=True):
-            lines.append(
-                f"Demand calibration: inside the history, a promise of {test['promised']:.1%} delivered "
-                f"{test['delivered']:.1%} "
-                f"({test['delivered_before']:.1%} uncalibrated; size factor {test['size_factor']:g}, "
-                f"rate factor {test['rate_factor']:g})."
-            )
+        lines += what_to_expect(self._if_published("calibration"))
         if (
             infeasible := recommendations.filter(~pl.col("feasible"))
             .select(pl.col("part_id").n_unique())

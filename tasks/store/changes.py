@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from ...schemas.inputs import NO_SITE
-from ...schemas.published import CHANGES, OFFERS, STOCK_POINTS
+from ...schemas.published import CHANGES, LUMPS, OFFERS, STOCK_POINTS
 from ..plan.problem import SLOTS
 from .warehouse import Warehouse
 
@@ -13,9 +13,19 @@ _CHOICE = ["model", "policy", *(f"{slot}_offer_id" for slot in SLOTS)]
 _WORDS = {
     "unit_price": ("price", ""),
     "lead_time_days": ("lead time", " days"),
+    "lump_size": ("units at a time", ""),
     "demand_per_year": ("demand", " a year"),
 }
-_UNTOLD = {"position", "valid_from", "current_stock", "dispersion_growth_per_day"}
+_UNTOLD = {
+    "position",
+    "valid_from",
+    "current_stock",
+    "dispersion_growth_per_day",
+    "service_floor",
+    "current_min",
+    "current_max",
+}
+_UNTOLD |= {column.name for column in LUMPS if column.name != "lump_size"} | {"dispersion"}
 
 
 def changes(warehouse: Warehouse, run: int, other_causes: list[str]) -> pl.DataFrame:

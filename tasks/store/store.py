@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from ...schemas.inputs import KEY
 from ...schemas.results import PER_PART
 from ...schemas.settings import Planning, Printing
 from ...schemas.stored import STORED
@@ -11,6 +12,7 @@ from ..demand.estimate import Demand
 from ..findings import Recorder
 from ..ingest.read import Portfolio
 from ..plan.batches import model_version
+from ..plan.comparison import Comparison, totals
 from ..plan.routed import Routed
 from .changes import changes
 from .print_cases import print_ranking, printer_cases, site_materials
@@ -26,6 +28,8 @@ class Planned(NamedTuple):
     demand: Demand
     routed: Routed
     solved: Solved
+    comparison: Comparison
+    calibration: pl.DataFrame
 
 
 class _Writer:
@@ -64,6 +68,7 @@ def store(warehouse: Warehouse, run: int, planned: Planned, planning: Planning, 
             into.replace_parts(run, name, replaced, solved.files.get(name, []))
 
     warehouse.for_each([*PER_PART, *tables], update)
+    writer.replace("comparison", _with_recommended(planned.comparison, warehouse))
     writer.replace("printer_cases", printer_cases(warehouse, findings))
     writer.replace("site_materials", site_materials(warehouse, printing))
     writer.replace("print_ranking", print_ranking(warehouse, printing, findings))
@@ -81,11 +86,11 @@ def store(warehouse: Warehouse, run: int, planned: Planned, planning: Planning, 
 
 def _whole_tables(planned: Planned) -> dict[str, pl.DataFrame]:
     """The tables that every run makes afresh."""
-    portfolio, demand, routed, solved = planned
+    portfolio, demand, routed, solved, comparison, calibration = planned
     tables = {name: portfolio.tables[name] for name in ("parts", "sites", "part_sites", "fleets", "kits")}
     tables |= {"supplier_rows": portfolio.tables["suppliers"], "offers": routed.offers, "stock_points": routed.points}
-    tables |= {"demand": _summed(portfolio), "demand_estimates": demand.estimates, "calibration": demand.calibration}
-    tables |= {"fingerprints": solved.work.parts}
+    tables |= {"demand": _summed(portfolio), "demand_estimates": demand.estimates, "calibration": calibration}
+    tables |= {"fingerprints": solved.work.parts, "service_curve": comparison.curve}
     tables = {
         name: solved.findings.without_rejected(rows) if solved.failed and "part_id" in rows.columns else rows
         for name, rows in tables.items()
@@ -94,18 +99,29 @@ def _whole_tables(planned: Planned) -> dict[str, pl.DataFrame]:
     return tables | {"sites": pl.concat([tables["sites"], unlisted], how="diagonal")}
 
 
+def _with_recommended(comparison: Comparison, warehouse: Warehouse) -> pl.DataFrame:
+    """Add the recommendations' own row, over the same stock points."""
+    if not comparison.points.height:
+        return comparison.plans
+    figures = ("service_level", "line_service_level", "stock_investment")
+    ours = warehouse.frame(f"SELECT part_id, site_id, {', '.join(figures)} FROM now_recommendations")
+    row = totals(comparison.points.drop(figures).join(ours, on=KEY, maintain_order="left"), "recommended")
+    return pl.concat([comparison.plans, STORED["comparison"].conform(pl.DataFrame([row]))])
+
+
 def _facts(warehouse: Warehouse, planned: Planned, settings: Planning, parts: int) -> dict[str, object]:
     """The run's own row."""
     portfolio, solved = planned.portfolio, planned.solved
     evaluated = solved.work.due.height - solved.failed
     methods = " ".join(f"{model}={method}" for model, method in settings.methods.items() if method != "exact")
-    totals = warehouse.frame(
+    sums = warehouse.frame(
         "SELECT sum(annual_cost) annual_cost, sum(annual_saving) annual_saving, sum(stock_investment) stock_investment "
         "FROM now_recommendations"
     )
     return {
         "currency": portfolio.currency,
         "discount_rate_per_year": settings.discount_rate_per_year,
+        "service_measure": settings.service_measure,
         "methods": methods or None,
         "parts_evaluated": evaluated,
         "parts_reused": parts - evaluated,
@@ -113,7 +129,7 @@ def _facts(warehouse: Warehouse, planned: Planned, settings: Planning, parts: in
         "rows_rejected": solved.findings.rejects.height,
         "supplier_rows": portfolio.supplier_rows,
         "recommendations_changed": warehouse.value("SELECT count(*) FROM now_changes"),
-        **totals.row(0, named=True),
+        **sums.row(0, named=True),
     }
 
 

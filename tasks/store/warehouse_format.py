@@ -12,7 +12,29 @@ from ..findings import SparewiseError
 
 Connection = duckdb.DuckDBPyConnection
 
-MIGRATIONS: dict[int, Callable[[Connection], None]] = {}
+
+def _layout() -> dict[str, str]:
+    """Each table's columns, as SQL."""
+    versions = "run_id BIGINT, until_run_id BIGINT"
+    return {"runs": stored.definitions(RUNS.columns)} | {
+        name: f"{stored.definitions(table.columns)}, {f'{OWNER} TEXT, ' * (name in PER_PART)}{versions}"
+        for name, table in stored.STORED.items()
+    }
+
+
+def _add_what_is_missing(connection: Connection) -> None:
+    """New tables start empty, and new columns are null in the rows of earlier runs."""
+    present = set(connection.sql("SELECT table_name, column_name FROM duckdb_columns()").fetchall())
+    for name, columns in _layout().items():
+        if (name, "run_id") not in present:
+            connection.execute(f"CREATE TABLE {name} ({columns})")
+            continue
+        for column in (RUNS if name == "runs" else stored.STORED[name]).columns:
+            if (name, column.name) not in present:
+                connection.execute(f"ALTER TABLE {name} ADD COLUMN {stored.definitions((column,))}")
+
+
+MIGRATIONS: dict[int, Callable[[Connection], None]] = {1: _add_what_is_missing}
 """For each past format version, what takes a warehouse to the next."""
 
 CONFIG: dict[str, str | bool | int | float | list[str]] = {
@@ -65,12 +87,8 @@ def _create(path: Path) -> None:
         connection.execute(
             "CREATE TABLE warehouse_format AS SELECT ?::INTEGER AS format_version", [stored.FORMAT_VERSION]
         )
-        connection.execute(f"CREATE TABLE runs ({stored.definitions(RUNS.columns)})")
-        for name, table in stored.STORED.items():
-            owner = f"{OWNER} TEXT, " * (name in PER_PART)
-            connection.execute(
-                f"CREATE TABLE {name} ({stored.definitions(table.columns)}, {owner}run_id BIGINT, until_run_id BIGINT)"
-            )
+        for name, columns in _layout().items():
+            connection.execute(f"CREATE TABLE {name} ({columns})")
         connection.commit()
         connection.execute("CHECKPOINT")
     draft.replace(path)

@@ -7,8 +7,10 @@ import numpy as np
 from ....models import limits
 from ....models.arrays import Floats, Ints, Records
 from ....models.discounting import DAYS_PER_YEAR
+from ....models.service import service_levels
 from ..adapter import Adapter, Row, keep, lacks_offer
-from ..problem import LEAD, LIFE, PRICE, SUPPLY, Problem, Terms, of_offers, of_parts
+from ..choosing import Solution
+from ..problem import EMPTY, LEAD, LIFE, PRICE, RUSH, SUPPLY, Problem, Terms, of_offers, of_parts
 
 _PROBE_TABLE = {"exact": 2_000_000, "published": 20_000}
 """The longest table of demand that a break-even search waits for. The papers' formulas try every level."""
@@ -37,18 +39,43 @@ class Consumable(Adapter):
 
     @abstractmethod
     def window_days(self, rows: Records) -> tuple[Floats, Floats]:
-        """The span of days whose demand a stock level must cover, at the best and at the worst moment."""
+        """The days whose demand a stock level must cover at the best moment, and those added by the worst."""
 
     def solve(self, problem: Problem, terms: Terms, probing: bool = False) -> Records:
         rows = self.rows(problem, terms)
         too_large = np.isinf(rows.dispersion)
         if probing:
-            longest_mean = rows.demand_per_year * self.window_days(rows)[1] / DAYS_PER_YEAR
-            too_large |= longest_mean + _TAIL_IN_DISPERSIONS * rows.dispersion > _PROBE_TABLE[problem.method]
+            longest_mean = rows.demand_per_year * sum(self.window_days(rows)) / DAYS_PER_YEAR
+            table = longest_mean + _TAIL_IN_DISPERSIONS * rows.dispersion
+            too_large |= table / np.maximum(rows.lump_size, 1) > _PROBE_TABLE[problem.method]
         rows.demand_per_year[too_large], rows.dispersion[too_large] = 0, 1
         plans = self.evaluate(problem.method, rows)
         plans.annual_cost[too_large] = np.nan
         return plans
+
+    def at_levels(self, problem: Problem, terms: Terms, level: Ints, reorder_point: Ints) -> Records:
+        """An order fills up to the level, so the position is there after each; then it steps down lump by lump."""
+        rows, span = self.rows(problem, terms), np.maximum(level - reorder_point, 1)
+        between_reviews = rows.demand_per_year * self.window_days(rows)[1] / DAYS_PER_YEAR
+        step = np.maximum(rows.lump_size, 1) + between_reviews / 2
+        at_top = 1 / (1 + (span - 1) / step)
+        rows.min_order_qty, rows.min_stock = 1, 0
+        plans = self.evaluate(problem.method, rows, level, np.ones_like(span))
+        some = np.flatnonzero(span > 1)
+        rows = rows[some]
+        rows.min_order_qty, rows.order_cost = span[some] - 1, 0
+        below = self.evaluate(problem.method, rows, level[some] - 1, span[some] - 1)
+        for name in ("service_level", "unit_service_level", "line_service_level", "backorders", "annual_cost"):
+            plans[name][some] = at_top[some] * plans[name][some] + (1 - at_top[some]) * below[name]
+        return plans
+
+    def service_at(self, solution: Solution, terms: Terms) -> Floats:
+        problem, plans = solution.problem, solution.plans[terms.option]
+        rows = self.rows(problem, terms)
+        service = service_levels(rows, *self.window_days(rows), plans.stock_level, plans.order_qty)
+        rushed = np.flatnonzero(problem.options.slots[terms.option, RUSH] != EMPTY)
+        service[rushed] = self.evaluate(problem.method, rows[rushed], plans.stock_level[rushed]).service_level
+        return service
 
     def instruction(self, row: Row) -> str:
         level = row["stock_level"]
@@ -61,18 +88,29 @@ class Consumable(Adapter):
 
 
 def shared_columns(problem: Problem, terms: Terms, review_days: Floats | float = 0) -> dict[str, Floats]:
-    """The inputs that both models take."""
-    option, supply = terms.option, terms.offers[:, SUPPLY]
+    """The inputs that both models take. A part's life changes how often its lumps come, and not their size."""
+    option, supply, decision = terms.option, terms.offers[:, SUPPLY], problem.options.decision[terms.option]
     part = of_parts(problem, option, "kit_demand_per_year", "dispersion", "dispersion_growth_per_day")
     total = terms.demand + part["kit_demand_per_year"]
-    # Lumps keep their size whatever the part's life; the doubt about the rate scales with the rate.
     growth = part["dispersion_growth_per_day"] * (supply[:, LEAD] + review_days) / supply[:, LIFE]
-    return of_parts(problem, option, "holding_rate_per_year", "downtime_cost_per_day", "max_stock") | {
+    dispersion = 1 + (part["dispersion"] - 1 + growth) * terms.demand / np.maximum(total, 1e-300)
+    columns = of_parts(problem, option, "holding_rate_per_year", "downtime_cost_per_day", "max_stock") | {
         "demand_per_year": total / supply[:, LIFE],
-        "dispersion": 1 + (part["dispersion"] - 1 + growth) * terms.demand / np.maximum(total, 1e-300),
         "unit_price": supply[:, PRICE],
         "lead_time_days": supply[:, LEAD],
-        "service_target": problem.steering.target[problem.options.decision[option]],
+        "service_target": problem.steering.target[decision],
         "min_order_qty": of_offers(problem, option, SUPPLY, "min_order_qty"),
         "order_cost": of_offers(problem, option, SUPPLY, "order_cost"),
+    }
+    if problem.method == "published":
+        return columns
+    lumps = of_parts(problem, option, "lump_size", "lump_variance", "size_doubt", "rate_doubt", "line_days")
+    line_size = problem.decisions.numbers("units_per_line", 1)[decision]
+    # A kit's jobs are counted jointly with its other parts', which takes demand as negative binomial.
+    lumps["lump_size"] = lumps["lump_size"] * (part["kit_demand_per_year"] == 0)
+    return (columns | lumps) | {
+        "dispersion": dispersion,
+        "least_lump": problem.decisions.numbers("least_lump", 1)[decision],
+        "by_lines": np.full(len(option), float(problem.settings.service_measure == "lines")),
+        "line_share": np.minimum(line_size / np.maximum(lumps["lump_size"], 1e-300), 1),
     }

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ....models import erlang, limits
-from ....models.arrays import Records
+from ....models.arrays import Ints, Records
 from ....models.erlang.published import as_published
 from ...wording import amount
 from ..adapter import NEEDS_REPAIR, NEEDS_SPARES, Adapter, Policy, Row, Rule, keep
@@ -53,6 +53,9 @@ class Erlang(Adapter):
         chosen = solution.plans[solution.chosen]
         columns = {"exchanges_per_year": chosen.emergencies_per_year, "exchange_spend_per_year": chosen.emergency_cost}
         return replace(solution, columns=columns)
+
+    def at_levels(self, problem: Problem, terms: Terms, level: Ints, reorder_point: Ints) -> Records:
+        return erlang.evaluate(_rows(problem, terms), level)
 
     def instruction(self, row: Row) -> str:
         proactive, exchanges = row["policy"] == "proactive", f"({amount(round(row['exchanges_per_year'], 2))} a year)"

@@ -48,7 +48,7 @@ class Lifecycle(Consumable):
 
     def window_days(self, rows: Records) -> tuple[Floats, Floats]:
         late = np.maximum(rows.lead_time_days - rows.allowed_wait_days, 0)
-        return late, late
+        return late, np.zeros(len(rows))
 
     def solve(self, problem: Problem, terms: Terms, probing: bool = False) -> Records:
         plans, barred = super().solve(problem, terms, probing), _is_barred(problem, terms.option)
@@ -60,12 +60,6 @@ class Lifecycle(Consumable):
         note = "fast resupply orders one unit at a time, which the minimum order forbids"
         alone = replace(super().decide(problem), notes=dict.fromkeys(np.flatnonzero(barred).tolist(), note))
         return plan_with_kits(self, alone, barred)
-
-    def service_at(self, solution: Solution, terms: Terms) -> Floats:
-        problem, plans = solution.problem, solution.plans[terms.option]
-        return self.evaluate(
-            problem.method, self.rows(problem, terms), plans.stock_level, plans.order_qty
-        ).service_level
 
 
 def _is_barred(problem: Problem, option: Ints) -> Flags:

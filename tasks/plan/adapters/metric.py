@@ -88,6 +88,14 @@ class Metric(Adapter):
         plans = metric.evaluate(_networks(problem, terms), solution.rows.stock_level[rows], problem.method).total
         return np.where(np.isnan(plans.annual_cost), np.nan, plans.service_level)
 
+    def at_levels(self, problem: Problem, terms: Terms, level: Ints, reorder_point: Ints) -> Records:
+        if problem.method == "published":
+            return super().at_levels(problem, terms, level, reorder_point)
+        total, sites = metric.evaluate(_networks(problem, terms), level, problem.method)
+        count = np.diff(problem.decisions.first_point)[problem.options.decision[terms.option]]
+        sites.annual_cost[np.repeat(np.isnan(total.annual_cost), count)] = np.nan
+        return sites
+
     def price_slope(self, problem: Problem, slot: int) -> Floats | None:
         if slot == SUPPLY:
             return None

@@ -5,9 +5,7 @@ import polars as pl
 
 from ....models import periodic
 from ....models.arrays import Floats, Ints, Records
-from ....models.periodic.exact import fill_rate
 from ..adapter import Policy, Rule
-from ..choosing import Solution
 from ..problem import LEAD, LIFE, PRICE, SUPPLY, Problem, Terms, of_parts
 from .consumable import Consumable, shared_columns
 
@@ -43,10 +41,4 @@ class Periodic(Consumable):
         return published.solve(rows) if level is None else published.evaluate(rows, level)
 
     def window_days(self, rows: Records) -> tuple[Floats, Floats]:
-        return rows.lead_time_days, rows.lead_time_days + rows.review_days
-
-    def service_at(self, solution: Solution, terms: Terms) -> Floats:
-        rows = self.rows(solution.problem, terms)
-        if solution.problem.method == "published":
-            rows.dispersion = 1
-        return fill_rate(rows, solution.plans.stock_level[terms.option])
+        return rows.lead_time_days, rows.review_days

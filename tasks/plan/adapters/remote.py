@@ -31,6 +31,8 @@ from ..problem import (
 OVERNIGHT_DAYS = 1 + 1e-9
 _PROBE_WORK, _PROBE_STATES = 5e7, 250
 """Multiplications, and states under run_to_failure, past which a break-even search does not wait for an answer."""
+_LEVELS_PER_FAILURE = 50
+"""Stock past this many times a cycle's failures is never used."""
 _PAST_ANY_LIMIT = 1e30
 _REGULAR, _PRINTER, _COURIER = ("conventional",), ("additive", "additive_fast"), ("expedite",)
 
@@ -114,6 +116,15 @@ class Remote(Adapter):
             ),
             notes=dict.fromkeys(slow.tolist(), "an emergency offer that takes more than a day does not fit this model"),
         )
+
+    def at_levels(self, problem: Problem, terms: Terms, level: Ints, reorder_point: Ints) -> Records:
+        # Today's offers include no printing, so running to failure changes nothing. Unused stock is only held.
+        rows = _rows(problem, terms)
+        useful = np.minimum(level, _LEVELS_PER_FAILURE * (1 + rows.demand_per_year * rows.cycle_days / DAYS_PER_YEAR))
+        plans = remote.evaluate(rows, useful.astype(np.int64)).plans
+        per_unit = rows.unit_price * (rows.holding_rate_per_year + rows.discount_rate_per_year)
+        plans.annual_cost += (level - plans.stock_level) * per_unit
+        return plans
 
     def instruction(self, row: Row) -> str:
         sources = (("print at", row["print_name"]), ("expedite from", row["rush_name"]))

@@ -8,6 +8,7 @@ import duckdb
 import polars as pl
 
 from ....schemas.results import COST_SPLIT
+from ..headlines import today_against_ours, what_to_expect
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -40,6 +41,8 @@ def overview(db: Connection, out: Path) -> dict[str, Any]:
     )[0]
     return totals | {
         "run": runs[0],
+        "headlines": today_against_ours(db.sql("FROM comparison").pl(), f"{runs[0]['currency'] or ''} ".lstrip()),
+        "expectation": what_to_expect(db.sql("FROM calibration").pl()),
         "is_first": len(runs) == 1,
         "actions": rows(
             "SELECT action, count(DISTINCT part_id) AS parts FROM recommendations GROUP BY 1 ORDER BY 2 DESC, 1"
@@ -160,15 +163,14 @@ def _calendars(db: Connection) -> dict[str, Any]:
 
 
 def _service(db: Connection, out: Path) -> dict[str, Any]:
-    """Promised against delivered: the run's own calibration, and the last backtest if there was one."""
+    """Promised against delivered: the run's own test, and the last backtest if there was one."""
     tests = db.sql(
-        """SELECT 'Before calibration' AS test, promised, delivered_before AS delivered, NULL::DOUBLE AS investment
-           FROM calibration WHERE delivered IS NOT NULL
-           UNION ALL SELECT 'After calibration', promised, delivered, NULL FROM calibration WHERE delivered IS NOT NULL
-           ORDER BY test DESC"""
+        """SELECT 'This run' AS test, promised, delivered, NULL::DOUBLE AS investment
+           FROM calibration WHERE delivered IS NOT NULL"""
     ).pl()
     saved = out / "backtest" / "summary.parquet"
     names = {"sparewise": "Sparewise", "poisson": "plain Poisson", "current_stock": "your current stock"}
+    names |= {"current_levels": "today's min and max", "current_max": "today's max, always filled up"}
     try:
         backtest = (
             pl.read_parquet(saved, glob=False)

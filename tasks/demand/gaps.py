@@ -1,0 +1,58 @@
+"""Periods in which a whole plant used nothing, or next to nothing: an export is missing or was cut short."""
+
+from itertools import groupby
+
+import numpy as np
+import polars as pl
+
+from ...models.arrays import Floats
+from ...schemas.inputs import NO_SITE
+from ..findings import Recorder
+from .calendar import Calendar
+
+_FEWEST_PARTS = 5
+"""Fewer parts than this may well be idle together."""
+_TOO_MANY_TO_MISS = 12
+"""So many demands fail to come, by chance, about once in 160,000 times."""
+_PERIODS_PER_SPELL, _LATELY = 18, 6
+_NEXT_TO_NOTHING, _CUT_SHORT = 0.05, 0.4
+"""Shares of the usual number of parts with demand: below the first in any period, or the second in the last."""
+
+
+def without_gaps(demand: Floats, sites: pl.Series, calendar: Calendar, findings: Recorder) -> Floats:
+    """Mark each site's gaps as missing, in place, and say so."""
+    for site, rows in sites.to_frame().with_row_index().group_by("site_id").agg("index").sort("site_id").iter_rows():
+        own = demand if len(rows) == len(demand) else demand[rows]
+        for first, last in _gaps(own):
+            demand[rows, first : last + 1] = np.nan
+            where = "" if site == NO_SITE else f" at {site}"
+            when = (
+                f"in {calendar.name(first)}"
+                if first == last
+                else f"from {calendar.name(first)} to {calendar.name(last)}"
+            )
+            findings.note(
+                "demand",
+                f"hardly any part has demand{where} {when}. An export seems to be missing or cut short, so that time "
+                "counts as unknown, not as zero. Add its rows if there are any.",
+            )
+    return demand
+
+
+def _gaps(demand: Floats) -> list[tuple[int, int]]:
+    used = demand > 0
+    parts, on_record = used.sum(axis=0), np.isfinite(demand).sum(axis=0) > 0
+    if used.any(axis=1).sum() < _FEWEST_PARTS or _is_often_idle(parts[on_record]):
+        return []
+    usual = np.median(parts[parts > 0])
+    too_few = on_record & (parts <= _NEXT_TO_NOTHING * usual)
+    lately = np.median(parts[-1 - _LATELY : -1]) if len(parts) > 1 else 0
+    too_few[-1] |= on_record[-1] and lately >= 4 * _TOO_MANY_TO_MISS and parts[-1] < _CUT_SHORT * lately
+    runs = [list(periods) for is_gap, periods in groupby(range(len(parts)), too_few.__getitem__) if is_gap]
+    return [(run[0], run[-1]) for run in runs if len(run) * usual >= _TOO_MANY_TO_MISS]
+
+
+def _is_often_idle(parts: Floats) -> bool:
+    """A plant that is often idle, in many separate spells, is no surprise when it is again."""
+    spells = np.count_nonzero(np.diff((parts == 0).astype(int), prepend=0) == 1)
+    return bool(spells > 1 + len(parts) / _PERIODS_PER_SPELL)

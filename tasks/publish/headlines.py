@@ -1,0 +1,53 @@
+"""The sentences that lead the summary and the report: today against ours, and what service to expect."""
+
+from typing import Any
+
+import polars as pl
+
+from ..wording import amount, counted, percent
+
+_MISSED_BY = 0.01
+"""A promise that its backtest misses by more than this is restated."""
+_MEASURES = (("units", "promised", "delivered"), ("lines", "promised_by_lines", "delivered_by_lines"))
+
+
+def today_against_ours(comparison: pl.DataFrame, unit: str) -> list[str]:
+    """Nothing where no consumable has levels today."""
+    if not comparison.height:
+        return []
+    plans = {row["plan"]: row for row in comparison.iter_rows(named=True)}
+    today, cheapest = plans["today"], plans["same_service"]["stock_investment"]
+
+    def serves(plan: dict[str, Any]) -> str:
+        units, lines, value = (plan[f"{kind}service_level"] for kind in ("", "line_", "value_"))
+        return f"{percent(units)} of units and {percent(lines)} of lines" + f" ({value or 0:.0%} by value)" * bool(
+            value
+        )
+
+    def money(plan: dict[str, Any]) -> str:
+        return f"{unit}{amount(plan['stock_investment'])}"
+
+    compared = counted(today["stock_points"], "consumable")
+    saved = 1 - cheapest / today["stock_investment"] if today["stock_investment"] else 0
+    return [
+        f"Today's min and max ({compared}) serve {serves(today)}, for {money(today)}.",
+        f"For the same money: {serves(plans['same_money'])}.",
+        f"For the same service: {money(plans['same_service'])}, {saved:.0%} less.",
+        f"As recommended: {serves(plans['recommended'])}, for {money(plans['recommended'])}.",
+    ]
+
+
+def what_to_expect(calibration: pl.DataFrame) -> list[str]:
+    """How the promise fared in the run's own backtest."""
+    lines = []
+    for test in calibration.drop_nulls(["delivered", "delivered_by_lines"]).iter_rows(named=True):
+        outcomes = [(name, test[promised], test[delivered]) for name, promised, delivered in _MEASURES]
+        told = " and ".join(f"{percent(got)} of {name} (promised {percent(asked)})" for name, asked, got in outcomes)
+        lines.append(f"Tested on your history: stock set on {test['fitted_until']} went on to serve {told}.")
+        if test["delivered_today"] is not None:
+            units, in_full = percent(test["delivered_today"]), percent(test["delivered_today_by_lines"])
+            lines.append(f"Today's min and max would have served {units} of units and {in_full} of lines in that time.")
+        missed = [f"{got:.0%} of {name}, not {asked:.0%}" for name, asked, got in outcomes if got < asked - _MISSED_BY]
+        if missed:
+            lines.append(f"Expect about {', and '.join(missed)} from these levels: demand has held surprises.")
+    return lines
