@@ -7,7 +7,7 @@ from typing import Literal, get_args, get_origin
 
 from sparewise.schemas import settings
 from sparewise.schemas.column import Column, Table
-from sparewise.schemas.inputs import INPUTS, PROCESSES
+from sparewise.schemas.inputs import INPUTS, PROCESSES, as_read
 from sparewise.schemas.published import PUBLISHED, RUN_ID
 from sparewise.schemas.views import VIEWS
 from sparewise.tasks.plan.adapters import MODELS
@@ -57,7 +57,7 @@ def _dictionary() -> Iterator[str]:
         "`95%`; `money` is in the settings' currency. Zero is a value, never a blank."
     )
     yield "## Input tables"
-    yield from (_table(table, True) for table in (*INPUTS.values(), PROCESSES))
+    yield from (_table(table, True) for table in (*map(as_read, INPUTS), PROCESSES))
     yield "## Published tables"
     yield (
         f"Each is `current/<name>.parquet` and a table of `current/results.duckdb`. Each starts with `{RUN_ID.name}`, "

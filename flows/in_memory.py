@@ -10,6 +10,7 @@ from ..schemas.results import RECOMMENDATIONS
 from ..schemas.settings import Planning, Reading, Settings
 from ..tasks.demand.estimate import estimate_demand
 from ..tasks.findings import Findings
+from ..tasks.ingest.combine import combine
 from ..tasks.ingest.offers import settle_offers
 from ..tasks.ingest.read import Portfolio, read
 from ..tasks.ingest.settings_file import read_settings
@@ -33,7 +34,7 @@ class Prepared(NamedTuple):
 def ingest(input: Path, settings: Settings, as_of: dt.date) -> Portfolio:
     """Read and validate."""
     reading = settings.only(Reading)
-    return settle_offers(validate(read(input, reading, as_of), reading), reading)
+    return settle_offers(validate(combine(read(input, reading, as_of), reading), reading), reading)
 
 
 def prepare(input: Path, as_of: dt.date) -> Prepared:

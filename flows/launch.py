@@ -4,7 +4,6 @@ import datetime as dt
 from pathlib import Path
 
 from ..models.compiled import is_cold
-from ..schemas.inputs import REQUIRED_TABLES
 from ..tasks.findings import SparewiseError
 from ..tasks.ingest.read import read
 from ..tasks.ingest.reading.locate import Inputs
@@ -40,7 +39,7 @@ def launch(request: Request, direct: bool, progress: Progress) -> Results:
     # Spare a first-time user the server's start before a mistyped path is reported.
     if not (request.out / FILE).exists():
         settings = read_settings(request.input)
-        if not settings.sources and not all(map(Inputs(request.input, settings).find, REQUIRED_TABLES)):
+        if not settings.sources and not Inputs(request.input, settings).find("suppliers"):
             read(request.input, settings, request.as_of)
     progress.step("start Prefect")
     from .orchestration import PROGRESS, nightly_flow

@@ -52,9 +52,10 @@ def _plan(request: Request, settings: Settings, runner: Runner, journal: Journal
     do, reading, planning = runner.do, settings.only(Reading), settings.only(Planning)
     journal.seconds = runner.seconds
 
-    as_read = do(steps.READ, request.input, reading, request.as_of)
-    portfolio = do(steps.SETTLE_OFFERS, do(steps.VALIDATE, as_read, reading), reading)
-    del as_read  # As large as the portfolio itself.
+    portfolio = do(steps.READ, request.input, reading, request.as_of)
+    portfolio = do(steps.COMBINE, portfolio, reading)
+    portfolio = do(steps.VALIDATE, portfolio, reading)
+    portfolio = do(steps.SETTLE_OFFERS, portfolio, reading)
     demand = do(steps.ESTIMATE, portfolio)
     routed, findings = do(steps.ROUTE, portfolio, demand, planning)
     require_publishable(findings, routed.points, request.strict)

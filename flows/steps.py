@@ -6,6 +6,7 @@ from typing import Generic, ParamSpec, TypeVar
 
 from ..tasks.demand.estimate import estimate_demand
 from ..tasks.evidence.promise import check_promise
+from ..tasks.ingest.combine import combine
 from ..tasks.ingest.guards import compare_with_last_run
 from ..tasks.ingest.offers import settle_offers
 from ..tasks.ingest.read import read
@@ -32,6 +33,7 @@ class Step(Generic[Given, Result]):
 
 
 READ = Step("read the inputs", read, "read", retried=True)
+COMBINE = Step("combine repeated rows", combine, "validate")
 VALIDATE = Step("validate the rows", validate, "validate")
 SETTLE_OFFERS = Step("settle the offers in force", settle_offers, "validate")
 ESTIMATE = Step("estimate demand", estimate_demand, "estimate")

@@ -20,6 +20,8 @@ from ..tasks.ingest.settings_file import SETTINGS_FILE, read_settings
 from ..tasks.publish.snapshots import published_run
 
 _LONGEST_WAIT_SECONDS = 1800
+_PRICED_BY = ("suppliers", "orders", "parts")
+"""The first of these that an input has is the one watched."""
 
 
 class Watch:
@@ -36,15 +38,15 @@ class Watch:
         """The supplier file's content hash, once it has rested and no process has it open for writing."""
         settings = self._settings()
         try:
-            place = Inputs(self.input, settings).find("suppliers")
-            if place is None:
+            inputs = Inputs(self.input, settings)
+            paths = next((paths for table in _PRICED_BY if (paths := _paths(inputs, table))), None)
+            if paths is None:
                 return None
-            status = place[0].stat()
-            state = (place[0], status.st_ino, status.st_size, status.st_mtime_ns)
-            if state != self._state or _being_written(place[0]):
+            state = tuple((path, (status := path.stat()).st_ino, status.st_size, status.st_mtime_ns) for path in paths)
+            if state != self._state or any(map(_being_written, paths)):
                 self._state, self._since, self._digest = state, time.monotonic(), None
             elif self._digest is None and time.monotonic() - self._since >= settings.schedule.settle_seconds:
-                self._digest = _digest(place[0])
+                self._digest = "".join(map(_digest, paths))
         except (SparewiseError, OSError):  # It is being replaced.
             self._state = None
             return None
@@ -63,10 +65,11 @@ class Watch:
         settings, files = self._settings(), None
         with suppress(SparewiseError, OSError):
             inputs = Inputs(self.input, settings)
-            paths = [place[0] for name in INPUTS if (place := inputs.find(name))]
-            paths += [inputs.folder / name for name in (SETTINGS_FILE, settings.catalogue.file) if name]
+            paths = [path for name in INPUTS for path in _paths(inputs, name)]
+            paths += [(self.input if self.input.is_dir() else self.input.parent) / SETTINGS_FILE]
+            paths += [inputs.folder / name for name in (settings.catalogue.file,) if name]
             files = [_digest(path) for path in paths if path.exists()]
-        queried = any(source.query for source in settings.sources.values())
+        queried = any(source.query for name in settings.sources for source in settings.sources_of(name))
         return {"supplier": self._digest, "files": None if queried else files, "day": today.isoformat()}
 
     def record(self, seen: dict[str, Any], error: str | None = None) -> None:
@@ -113,6 +116,10 @@ class Watch:
         with suppress(SparewiseError, OSError):
             return read_settings(self.input)
         return Settings()
+
+
+def _paths(inputs: Inputs, table: str) -> list[Path]:
+    return [place.path for place in inputs.find(table) if place.path]
 
 
 def _digest(path: Path) -> str:

@@ -24,6 +24,6 @@ def _checks(column: Column) -> list[pa.Check]:
     if column.kind not in NUMERIC:
         return []
     checks = [pa.Check.in_range(column.least, column.most, include_max=not column.below_most)]
-    if column.kind == "whole":
+    if column.kind == "whole" and not column.rounded:
         checks.append(pa.Check(lambda data: data.lazyframe.select(pl.col(data.key) % 1 == 0), name="whole"))
     return checks

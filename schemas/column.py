@@ -24,7 +24,10 @@ NUMERIC = ("number", "share", "money", "whole")
 
 @dataclass(frozen=True)
 class Column:
-    """A column. A `share` may be typed as a percentage; `money` may carry a currency sign."""
+    """A column. A `share` may be typed as a percentage; `money` may carry a currency sign.
+
+    A `whole` that is `rounded` may be given as a fraction.
+    """
 
     name: str
     kind: Kind
@@ -35,6 +38,7 @@ class Column:
     most: float = 1e12
     below_most: bool = False
     choices: tuple[str, ...] = ()
+    rounded: bool = False
 
     @property
     def dtype(self) -> pl.DataType:
@@ -49,7 +53,7 @@ class Column:
         if self.kind not in NUMERIC:
             return ""
         least, most = (f"{bound:,.10f}".rstrip("0").rstrip(".") for bound in (self.least, self.most))
-        number = "a whole number " if self.kind == "whole" else ""
+        number = "a whole number " if self.kind == "whole" and not self.rounded else ""
         return f"{number}from {least} to {'below ' if self.below_most else ''}{most}"
 
 

@@ -1,5 +1,7 @@
 """The input tables."""
 
+from dataclasses import replace
+
 from . import limits
 from .column import Column, Table
 
@@ -14,12 +16,28 @@ _DAYS = limits.LEAD_TIME_DAYS
 PART_ID = Column("part_id", "id", "The part's identifier, kept as text.", required=True)
 SITE_ID = Column("site_id", "id", "The site's identifier, kept as text.", required=True)
 _RATE = Column("demand_per_year", "number", "Stated demand. It is taken as Poisson and wins over history.")
-_STOCK = Column("current_stock", "number", "Stock held today, on hand and on order.", most=limits.STOCK)
-_CAP = Column("max_stock", "whole", "The highest stock level allowed at one site.", most=limits.STOCK)
+_STOCK = Column(
+    "current_stock",
+    "number",
+    "The position, on hand and on order, stated outright. It wins over `on_hand` and open orders.",
+    least=-limits.STOCK,
+    most=limits.STOCK,
+)
+_CAP = Column("max_stock", "whole", "The highest stock level allowed at one site.", most=limits.STOCK, rounded=True)
+_CURRENCY = Column("currency", "text", "Currency of the row's amounts, if not that of the settings.")
+_PRICE_PER = Column("price_per", "number", "The units that the price is for.", 1, least=1e-6)
+_UNIT = Column("unit", "text", "Unit of the row's quantities and price, such as kg or box of 50, if not the part's.")
 _BY_SITE = (
     Column("current_min", "number", "Today's rule: at or below this, order up to `current_max`.", most=limits.STOCK),
     Column("current_max", "number", "Today's order-up-to level. Never evidence of demand.", most=limits.STOCK),
     Column("criticality", "text", "The part's class of importance, in your own words."),
+    Column(
+        "on_hand",
+        "number",
+        "Stock on the shelf. Rows for several bins or batches add up.",
+        least=-limits.STOCK,
+        most=limits.STOCK,
+    ),
 )
 """Columns of `parts` that `part_sites` may set for one site."""
 
@@ -55,6 +73,7 @@ PARTS = Table(
         *_BY_SITE,
         Column("part_group", "text", "Its family. Parts of a group learn from each other's demand."),
         Column("installed_base", "whole", "Units in service, at all sites together.", most=1e9),
+        Column("unit", "text", "The unit that it is stocked and planned in."),
     ),
 )
 
@@ -70,16 +89,33 @@ SUPPLIERS = Table(
         Column("process", "text", "How the part is made."),
         Column("unit_price", "money", "Price of one unit, repair or exchange.", required=True),
         Column("lead_time_days", "number", "Days from order to delivery.", required=True, most=_DAYS),
-        Column("min_order_qty", "whole", "Smallest order. If blank, one `order_multiple`.", most=limits.STOCK),
         Column(
-            "order_multiple", "whole", "Step by which an order may exceed the minimum.", 1, least=1, most=limits.STOCK
+            "min_order_qty", "whole", "Smallest order. If blank, one `order_multiple`.", most=limits.STOCK, rounded=True
+        ),
+        Column(
+            "order_multiple",
+            "whole",
+            "Step by which an order may exceed the minimum.",
+            1,
+            most=limits.STOCK,
+            rounded=True,
         ),
         Column("order_cost", "money", "Fixed cost of placing an order.", 0),
         Column("development_cost", "money", "One-off cost of starting to use the offer.", 0),
         Column("life_ratio", "number", "Life of this offer's part over the usual life.", 1, least=0.0001, most=10_000),
         Column("valid_from", "date", "The day from which this price holds."),
-        Column("is_current", "flag", "The offer in use today. If none is marked, the first conventional one."),
-        Column("currency", "text", "Currency of the row's amounts, if not that of the settings."),
+        Column(
+            "is_current", "flag", "The offer in use today. If none is marked, the one last ordered from, or the first."
+        ),
+        _CURRENCY,
+        _PRICE_PER,
+        _UNIT,
+        Column(
+            "lead_time_sd_days",
+            "number",
+            "Standard deviation of the lead time. If blank, that of received orders, or 0.",
+            most=_DAYS,
+        ),
     ),
 )
 
@@ -92,7 +128,7 @@ DEMAND = Table(
         Column("site_id", "id", "Where the demand arose."),
         Column("date", "date", "The day of the demand, or the start of its period.", required=True),
         Column("quantity", "number", "Units demanded; a return is negative.", required=True, least=-1e9, most=1e9),
-        Column("unit", "text", "Unit of measure. A part whose rows mix units is rejected."),
+        Column("unit", "text", "Unit of measure. A part whose units cannot be converted is rejected."),
     ),
 )
 
@@ -124,7 +160,13 @@ PART_SITES = Table(
         Column("repair_days", "number", "Repair time here. If blank, the repair offer's lead time.", most=_DAYS),
         Column("am_repair_days", "number", "Additive repair time here. If blank, the additive offer's.", most=_DAYS),
         _STOCK,
-        Column("max_stock", "whole", "The highest stock level allowed here. If blank, the part's.", most=limits.STOCK),
+        Column(
+            "max_stock",
+            "whole",
+            "The highest stock level allowed here. If blank, the part's.",
+            most=limits.STOCK,
+            rounded=True,
+        ),
         *_BY_SITE,
     ),
 )
@@ -155,6 +197,33 @@ KITS = Table(
     ),
 )
 
+ORDERS = Table(
+    "orders",
+    "One row per purchase-order line, open or received.",
+    ("part_id", "site_id", "supplier", "order_date"),
+    (
+        PART_ID,
+        Column("site_id", "id", "Where it is delivered."),
+        Column("supplier", "text", "Who it was ordered from."),
+        Column("quantity", "number", "Units ordered.", required=True, least=-1e9, most=1e9),
+        Column("order_date", "date", "When it was ordered."),
+        Column("due_date", "date", "When it is to arrive."),
+        Column("received_date", "date", "When it arrived. If blank, it is still open."),
+        Column("unit_price", "money", "The price agreed."),
+        Column(
+            "open_quantity",
+            "number",
+            "Units still to come. If given, it says whether the line is open.",
+            least=-1e9,
+            most=1e9,
+        ),
+        Column("order_id", "id", "The order's number, to name it by."),
+        _CURRENCY,
+        _PRICE_PER,
+        _UNIT,
+    ),
+)
+
 _SIZES = {"small": "under 250 cm3", "medium": "of 250 to 750 cm3", "large": "over 750 cm3"}
 PROCESSES = Table(
     "catalogue",
@@ -179,8 +248,35 @@ PROCESSES = Table(
     ),
 )
 
-INPUTS = {table.name: table for table in (PARTS, SUPPLIERS, DEMAND, SITES, PART_SITES, FLEETS, KITS)}
-REQUIRED_TABLES = ("parts", "suppliers")
+INPUTS = {table.name: table for table in (PARTS, SUPPLIERS, DEMAND, SITES, PART_SITES, FLEETS, KITS, ORDERS)}
+
+TERMS = ("supplier", "unit_price", "price_per", "currency", "lead_time_days", "min_order_qty", "order_multiple")
+_STOCK_VALUE = Column("stock_value", "money", "The value of `on_hand`, which gives a price.", least=-1e12)
+EXTRAS = {
+    "parts": (
+        Column("site_id", "id", "With this, a part may have a row per site, as in `part_sites`."),
+        *(replace(SUPPLIERS[name], required=False, default=None) for name in TERMS),
+        _STOCK_VALUE,
+        Column(
+            "reorder_qty",
+            "number",
+            "Today's order quantity. With `current_min` it stands for a blank `current_max`.",
+            most=limits.STOCK,
+        ),
+    ),
+    "part_sites": (_STOCK_VALUE,),
+    "orders": (
+        Column("stock_quantity", "number", "The line's `quantity` in the part's own unit.", least=-1e9),
+        Column("received_quantity", "number", "Units received so far, which give `open_quantity`.", least=-1e9),
+    ),
+    "demand": (Column("amount", "money", "The movement's value, which gives a price.", least=-1e12), _CURRENCY),
+}
+"""Columns that a table may also have where there is no other place for them. They are sorted out, and not kept."""
+
+
+def as_read(name: str) -> Table:
+    """An input table with its extra columns."""
+    return replace(INPUTS[name], columns=INPUTS[name].columns + EXTRAS.get(name, ()))
 
 
 def home_of(name: str) -> Table | None:

@@ -217,8 +217,10 @@ OFFERS = Table(
     "The offers in force, in the settings' currency.",
     ("part_id", "offer_id"),
     (
-        *(column for column in SUPPLIERS.columns if column.name != "currency"),
+        *(column for column in SUPPLIERS.columns if column.name not in ("currency", "price_per", "unit")),
         Column("is_estimated", "flag", "Whether it comes from the process catalogue."),
+        Column("price_source", "text", "suppliers, order, parts, stock value, movement, default or catalogue."),
+        Column("lead_time_source", "text", "suppliers, orders, parts, default or catalogue."),
         Column("position", "whole", "Its place among the part's offers."),
     ),
 )

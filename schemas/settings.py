@@ -8,15 +8,17 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from .column import NUMERIC
-from .inputs import INPUTS, home_of
+from .inputs import INPUTS, as_read, home_of
 
 TIME_UNITS = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365 / 12, "quarters": 365 / 4, "years": 365.0}
+WORKING_DAY = 7 / 5
 
 Positive = Annotated[float, Field(gt=0)]
 Criterion = Literal[
     "annual_saving", "unit_price", "lead_time_days", "downtime_cost_per_day", "demand_per_year", "box_volume_cm3"
 ]
-TableName = Literal["parts", "suppliers", "demand", "sites", "part_sites", "fleets", "kits"]
+TableName = Literal["parts", "suppliers", "demand", "sites", "part_sites", "fleets", "kits", "orders"]
+Rules = dict[str, list[str | int] | str | int]
 
 
 def did_you_mean(word: str, known: list[str]) -> str:
@@ -29,7 +31,8 @@ def did_you_mean(word: str, known: list[str]) -> str:
 def unit_factor(column: str, unit: str) -> float:
     """What a column's values are multiplied by when they are given in another unit."""
     word = unit.strip().lower().replace("_", " ").removeprefix("per ")
-    days = TIME_UNITS.get(word, TIME_UNITS.get(word + "s"))
+    lengths = TIME_UNITS | {"working days": WORKING_DAY}
+    days = lengths.get(word, lengths.get(word + "s"))
     for name, length in TIME_UNITS.items():
         if days and column.endswith("_per_" + name[:-1]):
             return length / days
@@ -38,7 +41,7 @@ def unit_factor(column: str, unit: str) -> float:
     if word in ("percent", "%"):
         return 0.01
     raise ValueError(
-        f'{column} cannot be given in "{unit}". A time or rate takes {", ".join(TIME_UNITS)}; a share, percent.'
+        f'{column} cannot be given in "{unit}". A time or rate takes {", ".join(lengths)}; a share, percent.'
     )
 
 
@@ -71,17 +74,34 @@ class Notation(Section):
 class Source(Notation):
     """Where one table comes from, and how to read it as it is."""
 
-    file: str | None = Field(None, description="The file, relative to the input folder.")
+    file: str | list[str] | None = Field(
+        None, description='The file, relative to the input folder; or a list, or a pattern such as "MB51_*.xlsx".'
+    )
     sheet: str | None = Field(None, description="The sheet of a workbook.")
     header_row: int | None = Field(None, ge=1, description="The row of the column names, if it is not found unaided.")
     columns: dict[str, str] = Field({}, description="For each of our columns, your header.")
-    units: dict[str, str | Positive] = Field({}, description='For a column, its unit ("weeks", "percent") or a factor.')
+    only_these: bool = Field(
+        False, description="Read only those `columns`, even if another header has one of our names."
+    )
+    units: dict[str, str | Positive] = Field(
+        {}, description='For a column, its unit ("working days", "percent") or a factor.'
+    )
     layout: Literal["long", "wide"] | None = Field(None, description="Demand only. Recognised unaided if not given.")
     blank: Literal["zero", "missing"] = Field("zero", description="What an empty cell of demand means.")
-    filter: dict[str, list[str | int] | str | int] = Field(
-        {}, description="For a header, the values of the rows to keep."
+    filter: Rules = Field({}, description="For a header, the values of the rows to keep. * stands for any text.")
+    exclude: Rules = Field({}, description="For a header, the values of rows to drop.")
+    issues: Rules = Field({}, description="Demand only. The values of the rows that are use, whatever their sign.")
+    returns: Rules = Field({}, description="With `issues`, the values of the rows that undo use. Others are dropped.")
+    receipts: Literal["returns", "ignore"] = Field("returns", description="What rows of the other sign than use are.")
+    voucher: str | None = Field(None, description="A header. A part that goes out and in under one value only moved.")
+    extract: dict[str, str] = Field(
+        {}, description="For a column, a regular expression whose group is the text to keep."
     )
-    exclude: dict[str, list[str | int] | str | int] = Field({}, description="For a header, the values of rows to drop.")
+    values: dict[str, str | float] = Field({}, description="For a column that the file lacks, its value in every row.")
+    blank_if_zero: list[str] = Field([], description="Columns in which 0 means that nobody filled it in.")
+    min_means: Literal["at_or_below", "below"] = Field(
+        "at_or_below", description="When the file's `current_min` orders."
+    )
     sign: Literal[1, -1] = Field(1, description="-1 where issues are negative.")
     query: str | None = Field(None, description="SQL to run on `file` (DuckDB or SQLite) or on PostgreSQL.")
     connection_env: str | None = Field(None, description="The environment variable with a query's PostgreSQL address.")
@@ -158,13 +178,20 @@ class Reading(Notation):
         description="Under a portfolio target or budget, the floor of a part with no `service_target`.",
     )
     catalogue: Catalogue = Catalogue()
-    sources: dict[TableName, Source] = {}
+    folder: str | None = Field(None, description="Where the files lie, from this file, if they are not beside it.")
+    unlisted_parts: Literal["skip", "plan"] = Field("skip", description="Parts with demand that the parts table lacks.")
+    stale_price_days: Positive = Field(730, description="The age from which an order's price claims no saving.")
+    sources: dict[TableName, Source | Annotated[list[Source], Field(min_length=1)]] = {}
 
-    def source(self, table: str) -> Source:
-        """A table's source, with the notation that is set for all files filled in."""
-        source = next((source for name, source in self.sources.items() if name == table), Source())
-        shared = {name: getattr(self, name) for name in Notation.model_fields if getattr(source, name) is None}
-        return source.model_copy(update=shared)
+    def sources_of(self, table: str) -> list[Source]:
+        """A table's sources, with the notation that is set for all files filled in."""
+        given = next((given for name, given in self.sources.items() if name == table), Source())
+        return [
+            source.model_copy(
+                update={name: getattr(self, name) for name in Notation.model_fields if getattr(source, name) is None}
+            )
+            for source in (given if isinstance(given, list) else [given])
+        ]
 
     @field_validator("defaults")
     @classmethod
@@ -190,9 +217,9 @@ class Reading(Notation):
 
     @model_validator(mode="after")
     def _usable_sources(self) -> Self:
-        for name, source in self.sources.items():
-            table = INPUTS[name]
-            for column in [*source.columns, *source.units]:
+        for name, source in [(table, each) for table in self.sources for each in self.sources_of(table)]:
+            table = as_read(name)
+            for column in [*source.columns, *source.units, *source.extract, *source.values, *source.blank_if_zero]:
                 if column not in table.names:
                     raise ValueError(
                         f"[sources.{name}] {column} is not a column of {name}.{did_you_mean(column, table.names)}"
@@ -202,8 +229,8 @@ class Reading(Notation):
                     raise ValueError(f"[sources.{name}] {column} is not a number, so it has no unit.")
                 if isinstance(unit, str):
                     unit_factor(column, unit)
-            if name != "demand" and (source.layout == "wide" or source.sign < 0):
-                raise ValueError(f"[sources.{name}] layout and sign are for demand only.")
+            if name != "demand" and (source.layout == "wide" or source.sign < 0 or source.issues):
+                raise ValueError(f"[sources.{name}] layout, sign and issues are for demand only.")
             if source.query and not (source.file or source.connection_env):
                 raise ValueError(f"[sources.{name}] a query needs a file or a connection_env to run on.")
         if self.exchange_rates and not self.currency:

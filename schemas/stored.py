@@ -33,6 +33,7 @@ STORED = results.PER_PART | {
         inputs.PART_SITES,
         inputs.FLEETS,
         inputs.KITS,
+        inputs.ORDERS,
         published.OFFERS,
         published.STOCK_POINTS,
         published.DEMAND_ESTIMATES,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import polars as pl
 
@@ -15,14 +16,30 @@ class SparewiseError(Exception):
 Text = str | pl.Expr
 
 
+class Page(NamedTuple):
+    """A file or sheet, whose row 1 has the number after `before`."""
+
+    label: str
+    before: int
+
+
+def _nothing_found() -> pl.DataFrame:
+    return REJECTS.empty().with_columns(place=pl.lit(None, pl.UInt32))
+
+
 @dataclass(frozen=True)
 class Findings:
-    """The refused rows and warnings up to some step. `files` names each table's file, and `currencies` those met."""
+    """The refused rows and warnings up to some step. `files` names each table's files, and `currencies` those met.
+
+    Rows are numbered on from one file to the next, and `pages` says where each file's start. A finding has that
+    number as `place`, and the file's own as `row`.
+    """
 
     files: Mapping[str, str] = field(default_factory=dict)
     currencies: frozenset[str] = frozenset()
-    rejects: pl.DataFrame = field(default_factory=REJECTS.empty)
-    warnings: pl.DataFrame = field(default_factory=REJECTS.empty)
+    pages: tuple[Page, ...] = ()
+    rejects: pl.DataFrame = field(default_factory=_nothing_found)
+    warnings: pl.DataFrame = field(default_factory=_nothing_found)
 
     def without_rejected(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The rows whose parts have not been refused."""
@@ -35,12 +52,13 @@ class Recorder:
     def __init__(self, before: Findings | None = None) -> None:
         before = before or Findings()
         self.files, self.currencies = dict(before.files), set(before.currencies)
+        self.pages = list(before.pages)
         self._rejects, self._warnings = [before.rejects], [before.warnings]
 
     def close(self) -> Findings:
         """Everything found so far."""
         warnings = pl.concat(self._warnings).unique(maintain_order=True)
-        return Findings(dict(self.files), frozenset(self.currencies), self.rejects, warnings)
+        return Findings(dict(self.files), frozenset(self.currencies), tuple(self.pages), self.rejects, warnings)
 
     def reject(
         self, rows: pl.DataFrame, table: str, column: Text | None, problem: Text, value: Text | None = None
@@ -56,9 +74,18 @@ class Recorder:
         if rows.height:
             self._warnings.append(self._located(rows, table, column, problem, value))
 
-    def note(self, table: str, message: str) -> None:
-        """A warning about a whole table."""
-        self.warn(pl.DataFrame({"row": [None]}), table, None, message)
+    def note(self, table: str, message: str, file: str | None = None) -> None:
+        """A warning about a whole table, or one file."""
+        self._warnings.append(self._located(pl.DataFrame({"row": [None]}), table, None, message, None, file))
+
+    def own_row(self) -> pl.Expr:
+        """`row`, as its file numbers it."""
+        return pl.col("row") - self._of_page([page.before for page in self.pages], pl.UInt32()).fill_null(0)
+
+    def _of_page(self, values: list[str] | list[int], dtype: pl.DataType) -> pl.Expr:
+        starts = pl.lit(pl.Series([page.before for page in self.pages], dtype=pl.UInt32))
+        page = starts.search_sorted(pl.col("row").fill_null(0), "left")
+        return pl.lit(pl.Series([None, *values], dtype=dtype)).gather(page)
 
     def rename_parts(self, table: str, names: dict[str, str]) -> None:
         """Credit a table's findings to the parts that its identifiers turned out to mean."""
@@ -75,16 +102,28 @@ class Recorder:
         return Findings(rejects=self.rejects).without_rejected(frame)
 
     def _located(
-        self, rows: pl.DataFrame, table: str, column: Text | None, problem: Text, value: Text | None
+        self,
+        rows: pl.DataFrame,
+        table: str,
+        column: Text | None,
+        problem: Text,
+        value: Text | None,
+        file: str | None = None,
     ) -> pl.DataFrame:
+        rows = rows.with_columns(row=(pl.col("row") if "row" in rows.columns else pl.lit(None)).cast(pl.UInt32))
         found = REJECTS.conform(
             rows.with_columns(
                 table=pl.lit(table),
-                file=pl.lit(self.files.get(table)),
+                file=self._of_page([page.label for page in self.pages], pl.String()).fill_null(
+                    pl.lit(file or self.files.get(table), pl.String)
+                ),
+                place="row",
+                row=self.own_row(),
                 column=expression(column),
                 value=expression(value).str.slice(0, 200),
                 message=expression(problem),
-            )
+            ),
+            "place",
         )
         place = pl.concat_str(
             pl.coalesce("file", "table"), pl.format("row {}", "row"), "column", separator=", ", ignore_nulls=True

@@ -67,11 +67,21 @@ def demo(out: Out = Path("sparewise-demo"), direct: Direct = False) -> None:
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")]) -> None:
-    """Write the sample as an input folder to edit."""
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    exports: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="FOLDER", help="Write the settings that read these exports instead."),
+    ] = None,
+) -> None:
+    """Write the settings for a folder of your own exports, or else the sample as an input folder to edit."""
     from ...data.sample import write_sample
     from ...tasks.findings import SparewiseError
 
+    if exports:
+        from .intake import write_settings
+
+        return write_settings(folder, exports)
     if folder.exists() and (not folder.is_dir() or any(not path.name.startswith(".") for path in folder.iterdir())):
         raise SparewiseError(f"{folder} is not empty, and nothing in it was changed. Give a new folder.")
     write_sample(folder)
@@ -82,7 +92,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or em
 def check(input: Input, as_of: AsOf = None, strict: Strict = False) -> None:
     """Validate an input, writing nothing."""
     from ..in_memory import prepare
-    from .displays import show_check
+    from .intake import show_check
 
     if not show_check(prepare(input, _day(as_of)), strict):
         raise typer.Exit(1)

@@ -1,7 +1,6 @@
 """What `check` and `explain` print."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -10,34 +9,10 @@ from ...schemas.settings import did_you_mean
 from ...tasks.findings import SparewiseError
 from ...tasks.publish.export import remote_calendar
 from ...tasks.publish.snapshots import current_folder, read_published
-from ...tasks.wording import amount, counted, percent
+from ...tasks.wording import amount, percent
 from .terminal import say, show_table
 
-if TYPE_CHECKING:
-    from ..in_memory import Prepared
-
-_MOST_WARNINGS = 50
 _ONLY_FOR = {"go_distribution": "erlang", "am_share": "metric"}
-
-
-def show_check(prepared: "Prepared", strict: bool) -> bool:
-    """List what is wrong with an input. Returns whether a run would publish it."""
-    _, portfolio, routed, findings = prepared
-    rejects, warnings = findings.rejects["message"], findings.warnings["message"]
-    for message in rejects:
-        say(f"Rejected: {message}")
-    for message in warnings.head(_MOST_WARNINGS):
-        say(f"Warning: {message}")
-    if len(warnings) > _MOST_WARNINGS:
-        say(f"... and {len(warnings) - _MOST_WARNINGS:,} more warnings, which a run lists in full.")
-    planned, listed = routed.points["part_id"].n_unique(), portfolio.tables["listed_parts"]["part_id"].n_unique()
-    models = routed.points.group_by("model").agg(pl.col("part_id").n_unique()).sort("model")
-    by_model = ", ".join(f"{model} {count:,}" for model, count in models.iter_rows())
-    say(
-        f"{planned:,} of {listed:,} parts can be planned ({by_model}); "
-        f"{counted(len(rejects), 'row')} rejected, {counted(len(warnings), 'warning')}."
-    )
-    return planned > 0 and not (strict and len(rejects))
 
 
 def show_part(part: str, out: Path) -> None:

@@ -13,7 +13,7 @@ _FAST_FROM, _FAST_AT = 0.4, 0.8
 _MOST_RECENCY = 0.8
 """The long memory always has some say, so that a few quiet months never take a chance to nothing."""
 _DEMANDS_FOR_LEVEL = 6
-"""With fewer, it does so only in part."""
+"""With fewer, it does so only in part. Half as many will do if no period was without."""
 
 
 class Chance(NamedTuple):
@@ -27,7 +27,8 @@ class Chance(NamedTuple):
 def reliance_on_level(own: Records) -> Floats:
     """From 0 for a series that is seldom used, to 1 for one that has a level of its own."""
     often = (own.hits / np.maximum(own.seen, 1) - _FAST_FROM) / (_FAST_AT - _FAST_FROM)
-    return np.clip(often, 0, 1) * np.clip((own.demands - 1) / (_DEMANDS_FOR_LEVEL - 1), 0, 1)
+    needed = np.where(own.demands == own.periods - own.quiet, _DEMANDS_FOR_LEVEL / 2, _DEMANDS_FOR_LEVEL)
+    return np.clip(often, 0, 1) * np.clip((own.demands - 1) / (needed - 1), 0, 1)
 
 
 def chance_of_demand(own: Records, periods_per_year: float, features: Features, pool: Pool, recency: float) -> Chance:

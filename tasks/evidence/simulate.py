@@ -52,6 +52,7 @@ class _Decision:
             dispersion=1 + (row["dispersion"] - 1 + growth) * row["demand_per_year"] / self.rates[0],
             lumps=Lumps(*(row[name] for name in names)) if in_lumps else None,
             lead_days=supply["lead_time_days"],
+            lead_sd_days=0.0 if fast else supply.get("lead_time_sd_days") or 0.0,
             level=row["stock_level"],
             quantity=row["order_qty"],
             review_days=review,

@@ -18,16 +18,21 @@ class LastRun(NamedTuple):
     prices: pl.DataFrame
 
 
+def rows_of(portfolio: Portfolio, table: str) -> int:
+    """The rows that a table's files gave."""
+    return sum(receipt.rows_kept for receipt in portfolio.receipts if receipt.table == table)
+
+
 def compare_with_last_run(portfolio: Portfolio, before: Findings, last: LastRun, accept_shrink: bool) -> Findings:
     """Stop at a supplier file that has lost most of its rows, and warn of prices that have leapt."""
     findings = Recorder(before)
     if (
         last.supplier_rows >= _FEWEST_ROWS_GUARDED
-        and portfolio.supplier_rows < last.supplier_rows / 2
+        and rows_of(portfolio, "suppliers") < last.supplier_rows / 2
         and not accept_shrink
     ):
         raise SparewiseError(
-            f"{findings.files['suppliers']} has {portfolio.supplier_rows:,} rows, "
+            f"{findings.files.get('suppliers', 'The suppliers table')} has {rows_of(portfolio, 'suppliers'):,} rows, "
             f"and had {last.supplier_rows:,} at the last run. "
             "It may be cut short, so the last results stay. If it is right, run again with --accept-shrink."
         )

@@ -4,16 +4,13 @@ from dataclasses import replace
 
 import polars as pl
 
-from ...data import CATALOGUE
-from ...schemas.inputs import PROCESSES
 from ...schemas.published import OFFERS
 from ...schemas.settings import Reading
-from ..findings import Recorder, SparewiseError, shown
+from ..findings import Recorder, shown
+from .catalogue import estimated_offers
+from .lead_times import supplier_name, with_real_lead_times
+from .prices import last_orders, with_last_resorts, with_own_terms
 from .read import Portfolio
-from .reading.delimited import read_delimited
-from .reading.locate import folded
-from .reading.table import read_table
-from .validate import check_keys, check_values
 
 PRICE_JUMP = 20
 """A price this many times its last, or as many times less, draws a warning."""
@@ -22,7 +19,7 @@ PRICE_JUMP = 20
 def settle_offers(portfolio: Portfolio, settings: Reading) -> Portfolio:
     """Add the table `offers`: one row per offer, in the order of the file, with its `row`."""
     findings, key = Recorder(portfolio.findings), ["part_id", "offer_id"]
-    rows = portfolio.tables["suppliers"]
+    rows = portfolio.tables["suppliers"].with_columns(pl.col("unit_price") / pl.col("price_per"))
     rows = rows.filter(pl.col("valid_from").is_null() | (pl.col("valid_from") <= portfolio.as_of))
     if rows["valid_from"].null_count() < rows.height:
         rows = rows.sort(*key, "valid_from").with_columns(
@@ -32,6 +29,9 @@ def settle_offers(portfolio: Portfolio, settings: Reading) -> Portfolio:
         )
         rows = rows.unique(key, keep="last").sort("first_row")
         warn_of_price_jumps(rows, findings)
+    orders = portfolio.tables["orders"]
+    rows = with_own_terms(rows.select(portfolio.tables["suppliers"].columns), portfolio, settings, findings)
+    rows = with_last_resorts(with_real_lead_times(rows, orders, portfolio.as_of, findings), settings, findings)
     marked = pl.col("is_current").fill_null(False)
     twice = rows.filter(marked).filter(pl.struct("part_id", "kind").is_duplicated())
     findings.reject(
@@ -39,11 +39,16 @@ def settle_offers(portfolio: Portfolio, settings: Reading) -> Portfolio:
     )
     unmarked = ~pl.col("part_id").is_in(rows.filter(marked & (pl.col("kind") == "conventional"))["part_id"].implode())
     eligible = (pl.col("kind") == "conventional") & pl.col("is_current").is_null()
-    first = eligible & pl.struct("part_id", eligible.alias("eligible")).is_first_distinct()
+    latest = last_orders(orders, portfolio.as_of).unique("part_id", keep="last").select("part_id", last_supplier="name")
+    rows = rows.join(latest, on="part_id", how="left", maintain_order="left")
+    last_used = eligible & supplier_name().eq_missing(pl.col("last_supplier"))
+    eligible = last_used | (eligible & ~last_used.any().over("part_id"))
+    rows = rows.with_columns(eligible=eligible)
+    first = pl.col("eligible") & pl.struct("part_id", "eligible").is_first_distinct()
     rows = rows.with_columns(is_current=marked | (unmarked & first), is_estimated=False)
     offers = OFFERS.conform(rows, "row")
     if settings.catalogue.enabled:
-        offers = pl.concat([offers, OFFERS.conform(_estimated(portfolio, offers, settings, findings), "row")])
+        offers = pl.concat([offers, OFFERS.conform(estimated_offers(portfolio, offers, settings, findings), "row")])
     offers = offers.with_columns(position=pl.int_range(pl.len()).over("part_id"))
     return replace(portfolio, tables={**portfolio.tables, "offers": offers}, findings=findings.close())
 
@@ -56,69 +61,3 @@ def warn_of_price_jumps(offers: pl.DataFrame, findings: Recorder) -> None:
         "the price is {}, and was {}. Check its decimal mark, currency and pack size.", shown(new), shown(old)
     )
     findings.warn(jumped, "suppliers", "unit_price", problem, shown(new))
-
-
-def _estimated(portfolio: Portfolio, quoted: pl.DataFrame, settings: Reading, findings: Recorder) -> pl.DataFrame:
-    """An offer for each catalogue process that can make a part and for which nobody has quoted."""
-    options = settings.catalogue
-    processes = _catalogue(portfolio, settings).with_columns(
-        key=pl.col("process").map_elements(folded, return_dtype=pl.String),
-        life=pl.col(f"life_ratio_{options.life_ratios}"),
-    )
-    per_euro = {code.upper(): rate for code, rate in settings.exchange_rates.items()}.get("EUR", 1.0)
-    if per_euro == 1 and not options.file and (settings.currency or "EUR").upper() not in ("EUR", "€"):
-        findings.note("catalogue", "its prices are in EUR and were not converted. Set EUR under [exchange_rates].")
-    names = {name: folded(name) for name in quoted["process"].drop_nulls().unique()}
-    quoted = quoted.select("part_id", "is_current", key=pl.col("process").replace(names))
-    # The catalogue's lives are relative to a casting; a part's demand is that of the way it is made today.
-    today = (
-        quoted.filter("is_current").join(processes, on="key").group_by("part_id").agg(life_today=pl.col("life").max())
-    )
-    volume, surface = pl.col("print_volume_cm3"), pl.col("surface_cm2")
-
-    def heat(unit: str) -> pl.Expr:
-        small, medium, large = (pl.col(f"heat_{unit}_{size}") for size in ("small", "medium", "large"))
-        return pl.when(volume < 250).then(small).when(volume <= 750).then(medium).otherwise(large)
-
-    hours = volume * pl.col("hours_per_cm3") + surface * pl.col("hours_per_cm2") + heat("hours")
-    return (
-        portfolio.tables["parts"]
-        .filter((volume > 0) & (surface > 0))
-        .select("part_id", "repairable", "complex_geometry", volume, surface)
-        .join(processes.filter(pl.col("kind").is_in(options.kinds)), how="cross", maintain_order="left_right")
-        .filter(
-            pl.col("makes_complex") | ~pl.col("complex_geometry"),
-            ~pl.col("repairable") | (pl.col("kind") == "additive"),
-        )
-        .join(quoted, on=["part_id", "key"], how="anti", maintain_order="left")
-        .join(today, on="part_id", how="left", maintain_order="left")
-        .with_columns(
-            offer_id=pl.format("estimated:{}", "process"),
-            supplier=pl.format("{} (estimated)", "process"),
-            unit_price=(volume * pl.col("eur_per_cm3") + surface * pl.col("eur_per_cm2") + heat("eur")) * per_euro,
-            lead_time_days=pl.col("base_days") + hours / 24,
-            life_ratio=pl.col("life") / pl.col("life_today").fill_null(1),
-            development_cost=options.development_cost,
-            min_order_qty=1,
-            order_multiple=1,
-            order_cost=0,
-            is_current=False,
-            is_estimated=True,
-            row=pl.lit(None, pl.UInt32),
-        )
-    )
-
-
-def _catalogue(portfolio: Portfolio, settings: Reading) -> pl.DataFrame:
-    name = settings.catalogue.file
-    path = portfolio.folder / name if name else CATALOGUE
-    if not path.is_file():
-        raise SparewiseError(f"{path} does not exist. Correct `file` under [catalogue] in sparewise.toml.")
-    findings = Recorder()
-    settings = settings if name else Reading()
-    rows = read_table(read_delimited(path, settings.source("catalogue")), PROCESSES, settings, findings).rows
-    check_values(rows, PROCESSES, findings)
-    check_keys(rows, PROCESSES, findings)
-    if findings.rejects.height:
-        raise SparewiseError("\n".join(findings.rejects["message"].head(5)))
-    return rows.drop("row")

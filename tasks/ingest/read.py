@@ -1,18 +1,37 @@
-"""The read step: every input table, typed but not yet validated."""
+"""The read step: every input table, typed but not yet combined or validated."""
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
-from ...schemas.inputs import INPUTS, REQUIRED_TABLES
-from ...schemas.settings import Reading, did_you_mean
+from ...schemas.column import Table
+from ...schemas.inputs import EXTRAS, INPUTS, as_read
+from ...schemas.settings import Reading, Source, did_you_mean
 from ..findings import Findings, Recorder, SparewiseError
-from .reading.locate import Inputs, folded
-from .reading.table import empty_rows, read_table
+from .reading.grid import folded
+from .reading.locate import Inputs, Place
+from .reading.table import Piece, empty_rows, read_table
 from .settings_file import SETTINGS_FILE
+
+_TOTALLED = ("quantity", "on_hand", "current_stock", "stock_value", "open_quantity", "demand_per_year")
+_PRICED_ELSEWHERE = ("unit_price", "lead_time_days")
+
+
+class Receipt(NamedTuple):
+    """What one file gave one table, for a planner to tie to the system that it came from."""
+
+    table: str
+    file: str
+    rows_read: int
+    rows_kept: int
+    dates: tuple[dt.date, dt.date] | None
+    totals: dict[str, float]
+    used: dict[str, str]
+    ignored: list[str]
 
 
 @dataclass(frozen=True)
@@ -24,33 +43,119 @@ class Portfolio:
     tables: Mapping[str, pl.DataFrame]
     periods: list[dt.date] | None
     findings: Findings
-    supplier_rows: int
     currency: str | None
+    receipts: tuple[Receipt, ...]
 
 
 def read(path: Path, settings: Reading, as_of: dt.date) -> Portfolio:
-    """Read an input folder or workbook."""
+    """Read an input folder or workbook. Each row has the number of its file among its table's, as `piece`."""
     inputs, findings = Inputs(path, settings), Recorder()
-    tables, periods = {}, None
-    for name, table in INPUTS.items():
-        grid = inputs.open(name)
-        if grid is None and name in REQUIRED_TABLES:
-            needed = ", ".join(column.name for column in table.columns if column.required)
-            raise SparewiseError(
-                f"{path} has no {name} table. Add {name}.csv, .xlsx or .parquet with {needed}, "
-                f"or set `file` under [sources.{name}] in {SETTINGS_FILE}."
+    places = {name: inputs.find(name) for name in INPUTS}
+    if not (places["parts"] or places["suppliers"] or places["orders"] or places["part_sites"] or places["demand"]):
+        raise _nothing_to_read(path, inputs, "parts")
+    tables, receipts, periods, last_row = {}, [], None, 0
+    for name in INPUTS:
+        pieces: list[Piece] = []
+        for place in places[name]:
+            table = _wanted(name, place.source, places)
+            pieces.append(
+                read_table(inputs.open(name, place), table, place.source, settings, findings, as_of, last_row)
             )
-        if grid is None:
-            tables[name] = empty_rows(table)
-            for file in inputs.files:
-                if did_you_mean(folded(file.stem), [folded(name)]) and folded(file.stem) not in map(folded, INPUTS):
-                    findings.note(
-                        name, f"{file.name} is not read. If it is the {name} table, name it {name}{file.suffix}."
-                    )
-            continue
-        tables[name], its_periods = read_table(grid, table, settings, findings)
-        periods = periods or its_periods
-    if not tables["parts"].height:
+            last_row = pieces[-1].last_row
+        frames = [piece.rows.with_columns(piece=pl.lit(number, pl.UInt16)) for number, piece in enumerate(pieces)]
+        tables[name] = pl.concat(
+            [empty_rows(as_read(name)).with_columns(piece=pl.lit(0, pl.UInt16)), *frames], how="diagonal"
+        )
+        receipts += [_receipt(name, piece) for piece in pieces]
+        if pieces:
+            findings.files[name] = ", ".join(dict.fromkeys(piece.label for piece in pieces))
+        if name == "demand":
+            tables[name], periods = _overlaid(tables[name], pieces)
+    if places["parts"] and not tables["parts"].height:
         raise SparewiseError(f"{findings.files['parts']} has no rows under its header. Add the parts to plan.")
+    prices = (
+        ("parts", "unit_price"),
+        ("parts", "stock_value"),
+        ("part_sites", "stock_value"),
+        ("orders", "unit_price"),
+        ("demand", "amount"),
+    )
+    if not (
+        places["suppliers"]
+        or "unit_price" in settings.defaults
+        or any(tables[name][column].count() for name, column in prices)
+    ):
+        raise _nothing_to_read(path, inputs, "suppliers")
+    _mention_the_rest(inputs, places, findings)
     currency = settings.currency or next(iter(findings.currencies), None)
-    return Portfolio(inputs.folder, as_of, tables, periods, findings.close(), tables["suppliers"].height, currency)
+    return Portfolio(inputs.folder, as_of, tables, periods, findings.close(), currency, tuple(receipts))
+
+
+def _wanted(name: str, source: Source, places: dict[str, list[Place]]) -> Table:
+    """The columns to look for. An extra one is taken unasked only where no table is there to hold it."""
+    table = INPUTS[name]
+    if name == "suppliers" and (places["orders"] or len(places[name]) > 1 or source.only_these):
+        columns = (replace(each, required=False) if each.name in _PRICED_ELSEWHERE else each for each in table.columns)
+        return replace(table, columns=tuple(columns))
+    homes = {"site_id": "part_sites", "reorder_qty": ""}
+    extras = [
+        column
+        for column in EXTRAS.get(name, ())
+        if column.name in {*source.columns, *source.values} or not places.get(homes.get(column.name, "suppliers"))
+    ]
+    return replace(table, columns=(*table.columns, *extras))
+
+
+def _overlaid(rows: pl.DataFrame, pieces: list[Piece]) -> tuple[pl.DataFrame, list[dt.date] | None]:
+    """The periods of wide histories. Where two have a series' period, the later file's stands, even if it is 0."""
+    wide = [piece for piece in pieces if piece.periods]
+    if wide and len(wide) < len(pieces):
+        other = next(piece for piece in pieces if not piece.periods)
+        raise SparewiseError(f"{wide[0].label} has a column per period and {other.label} a row per date. Use one form.")
+    for number, piece in enumerate(wide[1:], 1):
+        series = piece.rows.select("part_id", "site_id").unique()
+        older = rows.filter(pl.col("piece") < number, pl.col("date").is_in(piece.periods or []))
+        older = older.join(series, on=series.columns, how="semi", nulls_equal=True)
+        rows = rows.join(older, on=["row", "date"], how="anti", maintain_order="left")
+    return rows, sorted({date for piece in wide for date in piece.periods or ()}) or None
+
+
+def _receipt(table: str, piece: Piece) -> Receipt:
+    dated = next((name for name in ("date", "order_date", "valid_from") if name in piece.rows.columns), None)
+    dates = piece.periods or (piece.rows[dated].drop_nulls().unique().sort().to_list() if dated else [])
+    totals = {
+        name: float(piece.rows[name].sum())
+        for name in _TOTALLED
+        if name in piece.rows.columns and piece.rows[name].count()
+    }
+    span = (dates[0], dates[-1]) if dates else None
+    return Receipt(table, piece.label, piece.rows_read, piece.rows_kept, span, totals, piece.used, piece.ignored)
+
+
+def _nothing_to_read(path: Path, inputs: Inputs, name: str) -> SparewiseError:
+    needed = ", ".join(column.name for column in INPUTS[name].columns if column.required)
+    return SparewiseError(
+        f"{path} has no {name} table. If it holds your own exports, `sparewise init DIR --from {path}` writes the "
+        f"settings to read them. Or add {name}.csv, .xlsx or .parquet with {needed}, "
+        f"or set `file` under [sources.{name}] in {SETTINGS_FILE}."
+        + "".join(f"\n{why}" for why in inputs.unreadable.values())
+    )
+
+
+def _mention_the_rest(inputs: Inputs, places: dict[str, list[Place]], findings: Recorder) -> None:
+    """A file that feeds no table may be one that was meant to."""
+    used = {place.path for each in places.values() for place in each} | {
+        inputs.folder / (inputs.settings.catalogue.file or "")
+    }
+    for file in (file for file in inputs.files if file not in used):
+        stem = folded(file.stem)
+        like = next(
+            (name for name in INPUTS if stem.startswith(folded(name)) or did_you_mean(stem, [folded(name)])), None
+        )
+        if like is None:
+            advice = "It feeds no table."
+        elif places[like]:
+            advice = f"If it holds more of the {like} table, list it in `file` under [sources.{like}]."
+        else:
+            advice = f"If it is the {like} table, name it {like}{file.suffix}."
+        findings.note(like or "files", f"{file.name} is not read. {advice}", inputs.folder.resolve().name)

@@ -47,6 +47,13 @@ def parse_settings(values: dict[str, Any]) -> Settings:
             problem = fault["msg"].removeprefix("Value error, ")
             if fault["type"] == "extra_forbidden":
                 problem = f"not a setting here.{did_you_mean(str(fault['loc'][-1]), known)}"
-            place = ".".join(str(step) for step in fault["loc"])
+            # A setting that has two forms is tried as each. Only the faults of the form that it has are of interest.
+            steps = [str(step) for step in fault["loc"]]
+            is_other_form = (
+                steps[:1] == ["sources"] and len(steps) == 3 and fault["type"] in ("list_type", "model_type")
+            )
+            if is_other_form and any(len(other["loc"]) > 3 for other in error.errors()):
+                continue
+            place = ".".join(step for step in steps if step != "Source" and "[" not in step)
             lines.append(f"{SETTINGS_FILE}{', ' + place if place else ''}: {problem}")
         raise SparewiseError("\n".join(lines)) from None

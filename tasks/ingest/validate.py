@@ -7,17 +7,21 @@ from pandera.errors import SchemaErrors
 
 from ...schemas.checks import pandera_schema
 from ...schemas.column import NUMERIC, Table
-from ...schemas.inputs import INPUTS, home_of
+from ...schemas.inputs import EXTRAS, INPUTS, as_read, home_of
 from ...schemas.settings import Reading
 from ..findings import Recorder, SparewiseError, shown
 from . import identifiers
 from .read import Portfolio
 
+LAST_RESORTS = ("unit_price", "lead_time_days")
+"""Their defaults apply only once orders and the parts' own rows have given nothing."""
+_PACKS_TRIED = 10
 _REFERENCES = (
-    *((table, "part_id", "parts") for table in ("suppliers", "demand", "part_sites", "kits")),
+    *((table, "part_id", "parts") for table in ("suppliers", "demand", "part_sites", "kits", "orders")),
     ("sites", "parent_site_id", "sites"),
     ("part_sites", "site_id", "sites"),
     ("demand", "site_id", "sites"),
+    ("orders", "site_id", "sites"),
     ("parts", "fleet_id", "fleets"),
 )
 
@@ -25,27 +29,39 @@ _REFERENCES = (
 def validate(portfolio: Portfolio, settings: Reading) -> Portfolio:
     """Keep the parts all of whose rows are sound."""
     findings = Recorder(portfolio.findings)
-    tables = {name: _with_defaults(rows, INPUTS[name], settings) for name, rows in portfolio.tables.items()}
-    for name, column, home in _REFERENCES:
+    tables = {name: with_defaults(portfolio.tables[name], table, settings) for name, table in INPUTS.items()}
+    for name, column, home in (each for each in _REFERENCES if each[2] != "parts"):
         known = tables["part_sites" if home == "sites" and home not in findings.files else home][INPUTS[home].key[0]]
         tables[name] = identifiers.match(tables[name], name, column, known, findings)
     for name, table in INPUTS.items():
-        if name == "demand" and (portfolio.periods or settings.source(name).blank == "missing"):
+        if name == "demand" and (
+            portfolio.periods or any(each.blank == "missing" for each in settings.sources_of(name))
+        ):
             table = replace(
                 table, columns=tuple(replace(c, required=c.name in ("part_id", "date")) for c in table.columns)
             )
+        if name == "suppliers":  # Orders or the parts' own rows may yet give these.
+            table = replace(table, columns=tuple(replace(c, required=c.name == "part_id") for c in table.columns))
+        if name == "orders":  # Lines for services have no part.
+            tables[name] = tables[name].drop_nulls("part_id")
         check_values(tables[name], table, findings)
-        if name != "demand":
+        if name not in ("demand", "orders"):
             check_keys(tables[name], table, findings)
+    terms = portfolio.tables["terms"]
+    check_values(
+        terms, replace(as_read("parts"), columns=tuple(c for c in EXTRAS["parts"] if c.name in terms.columns)), findings
+    )
     _check_networks(tables["sites"], findings)
     _check_kits(tables["kits"], findings)
     _check_demand(tables["demand"], portfolio, findings)
     rejects = findings.rejects
     listed = dict(tables)
     for name, rows in tables.items():
-        bad = rejects.filter(pl.col("table") == name)["row"].cast(pl.UInt32)
-        extra = ["row", "service_floor"] if name == "parts" else ["row"]
-        tables[name] = INPUTS[name].conform(rows.filter(~pl.col("row").is_in(bad.implode())), *extra)
+        bad = rejects.filter(pl.col("table") == name)["place"]
+        extra = {"parts": ["service_floor"], "demand": ["amount"]}.get(name, [])
+        tables[name] = INPUTS[name].conform(
+            whole_units(rows.filter(~pl.col("row").is_in(bad.implode()))), "row", *extra
+        )
     for name, column, home in _REFERENCES:
         tables[name] = _check_references(tables[name], name, column, listed[home], tables[home], home, findings)
     odd = tables["parts"].filter(pl.col("holding_rate_per_year") > 1)
@@ -60,13 +76,16 @@ def validate(portfolio: Portfolio, settings: Reading) -> Portfolio:
     # The history's span is that of the whole file, so that rejecting one part moves no other's rate.
     kept["demand_dates"] = listed["demand"].drop_nulls("date").group_by("date").agg(rows=pl.len().cast(pl.Int64))
     kept["listed_parts"] = listed["parts"].select("part_id", "fleet_id", "row").drop_nulls("part_id")
+    kept["terms"] = findings.without_rejected(terms)
     kept["listed_kits"] = listed["kits"]
     return replace(portfolio, tables=kept, findings=findings.close())
 
 
-def _with_defaults(rows: pl.DataFrame, table: Table, settings: Reading) -> pl.DataFrame:
+def with_defaults(rows: pl.DataFrame, table: Table, settings: Reading) -> pl.DataFrame:
     defaults = {column.name: column.default for column in table.columns if column.default is not None}
-    defaults |= {name: value for name, value in settings.defaults.items() if home_of(name) is table}
+    defaults |= {
+        name: value for name, value in settings.defaults.items() if home_of(name) is table and name not in LAST_RESORTS
+    }
     if table.name == "parts":  # Under a portfolio target, the built-in default is no floor.
         floor = settings.portfolio_service_floor
         floor = float(settings.defaults.get("service_target", 0)) if floor is None else floor
@@ -74,8 +93,21 @@ def _with_defaults(rows: pl.DataFrame, table: Table, settings: Reading) -> pl.Da
     rows = rows.with_columns(pl.col(name).fill_null(value) for name, value in defaults.items())
     if table.name == "suppliers":
         made = pl.concat_str("supplier", "kind", "process", separator=":", ignore_nulls=True)
-        minimum = pl.col("min_order_qty").replace(0, None).fill_null(pl.col("order_multiple"))
-        rows = rows.with_columns(pl.col("offer_id").fill_null(made), minimum)
+        rows = rows.with_columns(pl.col("offer_id").fill_null(made))
+    return rows
+
+
+def whole_units(rows: pl.DataFrame) -> pl.DataFrame:
+    """Levels are whole. So a cap is rounded down, a minimum order up, and a pack of 2.5 is ordered in twos."""
+    if "max_stock" in rows.columns:
+        rows = rows.with_columns(pl.col("max_stock").floor())
+    if "order_multiple" in rows.columns:
+        pack = pl.col("order_multiple").replace(0, None).fill_null(1)
+        whole = (pl.when((pack * n).round(6) % 1 == 0).then((pack * n).round()) for n in range(1, _PACKS_TRIED + 1))
+        rows = rows.with_columns(pl.coalesce(*whole, pack.ceil()).alias("order_multiple"))
+        rows = rows.with_columns(
+            pl.col("min_order_qty").round(6).ceil().replace(0, None).fill_null(pl.col("order_multiple"))
+        )
     return rows
 
 
@@ -88,7 +120,7 @@ def check_values(rows: pl.DataFrame, table: Table, findings: Recorder) -> None:
         return
     except SchemaErrors as errors:
         failures = errors.failure_cases.select("column", "index").unique(maintain_order=True)
-    unreadable = findings.rejects.filter(pl.col("table") == table.name).select(pl.col("row").cast(pl.UInt32), "column")
+    unreadable = findings.rejects.filter(pl.col("table") == table.name).select("column", row="place")
     for (name,), cases in failures.group_by("column", maintain_order=True):
         column, cell = table[str(name)], pl.col(str(name))
         bad = rows[cases["index"]].join(unreadable.filter(pl.col("column") == name), on="row", how="anti")
@@ -107,11 +139,15 @@ def check_keys(rows: pl.DataFrame, table: Table, findings: Recorder) -> None:
     twice = rows.filter(pl.struct(table.key).is_duplicated() & pl.col(table.key[0]).is_not_null())
     if not twice.height:
         return
-    others = twice.group_by(table.key).agg(rows=pl.col("row").head(5).cast(pl.String).str.join(", "))
+    others = (
+        twice.with_columns(findings.own_row())
+        .group_by(table.key)
+        .agg(rows=pl.col("row").head(5).cast(pl.String).str.join(", "))
+    )
     twice = twice.join(others, on=table.key, nulls_equal=True, maintain_order="left")
     key = pl.concat_str(table.key, separator=", ", ignore_nulls=True)
     fix = "Keep one, or give each its own offer_id or valid_from." if table.name == "suppliers" else "Keep one."
-    problem = pl.format('"{}" is a duplicate: it is in rows {}. {}', key, "rows", pl.lit(fix))
+    problem = pl.format('"{}" is a duplicate: rows {} disagree. {}', key, "rows", pl.lit(fix))
     findings.reject(twice, table.name, "offer_id" if table.name == "suppliers" else table.key[-1], problem, key)
 
 
@@ -142,13 +178,6 @@ def _check_kits(kits: pl.DataFrame, findings: Recorder) -> None:
 
 
 def _check_demand(demand: pl.DataFrame, portfolio: Portfolio, findings: Recorder) -> None:
-    if demand["unit"].null_count() < demand.height:
-        units = demand.drop_nulls("unit").with_columns(pl.col("unit").str.to_uppercase())
-        units = units.unique(["part_id", "unit"], keep="first", maintain_order=True).filter(
-            pl.col("part_id").is_duplicated()
-        )
-        problem = pl.format("this part's demand is in {} here and in another unit elsewhere. Use one.", "unit")
-        findings.reject(units, "demand", "unit", problem, pl.col("unit"))
     quantity = demand["quantity"]
     if (quantity < 0).sum() > max((quantity > 0).sum(), 2):
         raise SparewiseError(
@@ -176,7 +205,7 @@ def _check_references(
     )
     if home == "parts":
         problem = pl.format('"{}" is not in the parts table, so its rows are not used. Add it, or correct it.', cell)
-        findings.warn(unknown, name, column, problem, cell)
+        findings.warn(unknown.clear() if name == "orders" else unknown, name, column, problem, cell)
         return rows.filter(~is_unknown)
     refused = rows.filter(cell.is_not_null() & ~is_unknown & ~cell.is_in(sound[key].implode()))
     for bad, problem in (

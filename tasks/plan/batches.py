@@ -46,11 +46,13 @@ def model_version() -> str:
 
 def fingerprints(routed: Routed, settings: Planning) -> pl.DataFrame:
     """Each part's `group`, `model`, and a `fingerprint` of everything that its group's results depend on."""
-    points = routed.points.drop("current_stock", "service_floor").join(routed.fleets, on="fleet_id", how="left")
+    points = routed.points.drop("current_stock", "on_hand", "service_floor").join(
+        routed.fleets, on="fleet_id", how="left"
+    )
     points = points.with_columns(
         method=pl.col("model").replace_strict(settings.methods, default="exact", return_dtype=pl.String)
     )
-    frames = (points, routed.offers.drop("row", "valid_from"), routed.kits)
+    frames = (points, routed.offers.drop("row", "valid_from", "price_source", "lead_time_source"), routed.kits)
     hashes = pl.concat(
         frame.select("part_id").with_columns(hash=frame.hash_rows(seed)) for seed, frame in enumerate(frames)
     )

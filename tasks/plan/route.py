@@ -23,7 +23,7 @@ LUMPY = 1.5
 _NOT_A_BASES = (
     *("installed_base", "repair_share", "repair_days", "am_repair_days", "ship_days", "current_stock"),
     *("parent_site_id", "demand_per_year", "periods_with_demand", "resupply_cycle_days"),
-    *("current_min", "current_max", *(column.name for column in LUMPS)),
+    *("on_hand", "current_min", "current_max", *(column.name for column in LUMPS)),
 )
 """What an unlisted depot does not take over from one of its bases."""
 

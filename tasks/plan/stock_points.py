@@ -11,8 +11,8 @@ _LUMPS = [column.name for column in LUMPS]
 _SPREAD = ["dispersion", "dispersion_growth_per_day", *_LUMPS]
 _SHARED = ("max_stock", "criticality")
 """A part's value of these holds at each of its sites, unless the site has its own."""
-_TOTALS = ("current_stock", "current_min", "current_max")
-"""A part's value of these says nothing of any one site, unless that is its only one."""
+_TOTALS = ("current_stock", "on_hand", "current_min", "current_max")
+"""A part's value of these says nothing of any one site, unless that is its only one, or the value is 0."""
 
 
 def stock_points(portfolio: Portfolio, estimates: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
@@ -47,12 +47,12 @@ def stock_points(portfolio: Portfolio, estimates: pl.DataFrame, findings: Record
     points = _with_demand(points, findings)
     alone = pl.col("sites") == 1
     for name in _TOTALS:
-        unplaced = points.filter(~alone, pl.col(name).is_not_null(), pl.col(f"site_{name}").is_null())
+        unplaced = points.filter(~alone, pl.col(name) != 0, pl.col(f"site_{name}").is_null())
         caution = pl.format("{} is at several sites, so this is not used. Give each its own in part_sites.", "part_id")
         findings.warn(unplaced, "parts", name, caution)
     points = points.with_columns(
         *(pl.coalesce(f"site_{name}", name).alias(name) for name in _SHARED),
-        *(pl.coalesce(f"site_{name}", pl.when(alone).then(name)).alias(name) for name in _TOTALS),
+        *(pl.coalesce(f"site_{name}", pl.when(alone | (pl.col(name) == 0)).then(name)).alias(name) for name in _TOTALS),
         pl.col("kit_demand_per_year").fill_null(0),
         installed_base=pl.coalesce("installed_base", pl.when(alone).then("whole_base")),
         part_max_stock="max_stock",

@@ -18,6 +18,9 @@ _WORDS = {
 }
 _UNTOLD = {
     "position",
+    "on_hand",
+    "price_source",
+    "lead_time_source",
     "valid_from",
     "current_stock",
     "dispersion_growth_per_day",

@@ -10,6 +10,7 @@ from ...schemas.settings import Planning, Printing
 from ...schemas.stored import STORED
 from ..demand.estimate import Demand
 from ..findings import Recorder
+from ..ingest.guards import rows_of
 from ..ingest.read import Portfolio
 from ..plan.batches import model_version
 from ..plan.comparison import Comparison, totals
@@ -87,7 +88,7 @@ def store(warehouse: Warehouse, run: int, planned: Planned, planning: Planning, 
 def _whole_tables(planned: Planned) -> dict[str, pl.DataFrame]:
     """The tables that every run makes afresh."""
     portfolio, demand, routed, solved, comparison, calibration = planned
-    tables = {name: portfolio.tables[name] for name in ("parts", "sites", "part_sites", "fleets", "kits")}
+    tables = {name: portfolio.tables[name] for name in ("parts", "sites", "part_sites", "fleets", "kits", "orders")}
     tables |= {"supplier_rows": portfolio.tables["suppliers"], "offers": routed.offers, "stock_points": routed.points}
     tables |= {"demand": _summed(portfolio), "demand_estimates": demand.estimates, "calibration": calibration}
     tables |= {"fingerprints": solved.work.parts, "service_curve": comparison.curve}
@@ -127,7 +128,7 @@ def _facts(warehouse: Warehouse, planned: Planned, settings: Planning, parts: in
         "parts_reused": parts - evaluated,
         "parts_rejected": portfolio.tables["listed_parts"]["part_id"].n_unique() - parts,
         "rows_rejected": solved.findings.rejects.height,
-        "supplier_rows": portfolio.supplier_rows,
+        "supplier_rows": rows_of(portfolio, "suppliers"),
         "recommendations_changed": warehouse.value("SELECT count(*) FROM now_changes"),
         **sums.row(0, named=True),
     }

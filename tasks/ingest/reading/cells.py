@@ -5,19 +5,25 @@ from dataclasses import dataclass
 import polars as pl
 
 from ....schemas.column import NUMERIC, Column
-from ....schemas.settings import Reading, Source, unit_factor
+from ....schemas.settings import TIME_UNITS, Reading, Source, unit_factor
 from ...findings import Recorder, SparewiseError
 from .dates import AmbiguousDates, read_dates
 from .grid import Grid, as_text, composed
 from .numbers import SHARED_SIGNS, SIGNS, Readings, decimal_mark, read_numbers
+from .remarks import DAYS_IN, Remark
 
 _YES = ("true", "t", "yes", "y", "x", "1", "1.0", "ja", "j", "oui", "si", "sí", "wahr", "vrai", "waar", "✓")
 _NO = ("false", "f", "no", "n", "0", "0.0", "nein", "nee", "non", "falsch", "faux", "onwaar", "-")
+_NO_DATE = ["00.00.0000", "00/00/0000", "0000-00-00", "00000000", "0001-01-01", "1753-01-01"]
+"""How ERPs write a blank date."""
 
 
 @dataclass
 class CellReader:
-    """Reads one table. `places` has, for each row of cells, its `row` and `part_id`, and perhaps its `heading`."""
+    """Reads one table. `places` has, for each row of cells, its `row` and `part_id`, and perhaps its `heading`.
+
+    `remarks` are what headers say of their columns. `whole_columns` still have the rows that a filter has dropped.
+    """
 
     grid: Grid
     table: str
@@ -25,6 +31,8 @@ class CellReader:
     settings: Reading
     findings: Recorder
     places: pl.DataFrame
+    remarks: dict[str, Remark]
+    whole_columns: dict[str, pl.Series]
 
     def typed(self, columns: dict[Column, pl.Series]) -> pl.DataFrame:
         """The values, with null for a cell that is blank or has been refused."""
@@ -34,13 +42,14 @@ class CellReader:
             else cells
             for column, cells in columns.items()
         }
-        numbers = {column: read_numbers(cells) for column, cells in columns.items() if column.kind in NUMERIC}
+        split = {column: _without_unit(column, cells) for column, cells in columns.items() if column.kind in NUMERIC}
+        numbers = {column: read_numbers(figures) for column, (figures, _) in split.items()}
         in_file = decimal_mark({mark: sum(each.votes[mark] for each in numbers.values()) for mark in ".,"})
         stated = next((as_text(cells) for column, cells in columns.items() if column.name == "currency"), None)
         values = []
         for column, cells in columns.items():
             if column in numbers:
-                value = self._number(column, numbers[column], in_file, stated)
+                value = self._number(column, numbers[column], in_file, stated, split[column][1])
             elif column.kind == "date":
                 value = self._date(column, as_text(cells))
             elif column.kind == "flag":
@@ -54,6 +63,9 @@ class CellReader:
             values.append(value.alias(column.name).cast(pl.Float64 if column in numbers else column.dtype))
         return pl.DataFrame(values)
 
+    def _row_of(self, where: pl.Series) -> int:
+        return self.places.filter(where).select(self.findings.own_row()).item(0, 0)
+
     def _refuse(self, column: Column, cells: pl.Series, wrong: pl.Series, problem: str) -> None:
         wrong = wrong.fill_null(False) & cells.is_not_null()
         if wrong.any():
@@ -62,13 +74,22 @@ class CellReader:
             message = pl.format('"{}" {}', pl.col("text").str.slice(0, 60), pl.lit(problem))
             self.findings.reject(rows, self.table, name, message, pl.col("text"))
 
-    def _number(self, column: Column, readings: Readings, in_file: str | None, stated: pl.Series | None) -> pl.Series:
+    def _number(
+        self,
+        column: Column,
+        readings: Readings,
+        in_file: str | None,
+        stated: pl.Series | None,
+        own_factor: pl.Series | None,
+    ) -> pl.Series:
         votes, doubtful = readings.votes, readings.ambiguous
         mark = self.source.decimal or (decimal_mark(votes) if any(votes.values()) else in_file)
+        if mark is None and len(doubtful) and column.name in self.whole_columns:
+            mark = decimal_mark(read_numbers(self.whole_columns[column.name]).votes)
         if mark is None and self.grid.delimiter == "," and not doubtful.str.contains(",").any():
             mark = "."  # Where commas part the cells, a point is a decimal point.
         if mark is None and len(doubtful):
-            row = self.places["row"].filter(readings.cells == doubtful[0])[0]
+            row = self._row_of(readings.cells == doubtful[0])
             raise SparewiseError(
                 f'{self.grid.label}, row {row}, {column.name}: "{doubtful[0]}" could have decimals or thousands, '
                 "and the "
@@ -92,13 +113,21 @@ class CellReader:
             self._refuse(
                 column, cells, read["currency"].is_not_null(), "is money, and this column is not. Check the row."
             )
-        unit = self.source.units.get(column.name, 1.0)
-        factor = unit_factor(column.name, unit) if isinstance(unit, str) else unit
+        remark = self.remarks.get(column.name, Remark())
+        factor = _remark_factor(column, remark) or 1.0
+        if (unit := self.source.units.get(column.name)) is not None:
+            factor = unit_factor(column.name, unit) if isinstance(unit, str) else unit
         per_cent = pl.col("percent") | (factor == 0.01)
+        factors = pl.lit(factor) if own_factor is None else pl.lit(own_factor).fill_null(factor)
         value = read.select(
-            pl.when(per_cent).then(pl.col("value") / 100).otherwise(pl.col("value") * factor)
+            pl.when(per_cent).then(pl.col("value") / 100).otherwise(pl.col("value") * factors)
         ).to_series()
-        return value * self._exchange(column, cells, read["currency"], stated) if column.kind == "money" else value
+        if column.name in self.source.blank_if_zero:
+            value = value.replace(0, None)
+        if column.kind != "money":
+            return value
+        signs = read["currency"] if remark.currency is None else read["currency"].fill_null(remark.currency)
+        return value * self._exchange(column, cells, signs, stated)
 
     def _exchange(self, column: Column, cells: pl.Series, signs: pl.Series, stated: pl.Series | None) -> pl.Series:
         """Each amount's rate into the settings' currency."""
@@ -133,14 +162,50 @@ class CellReader:
         return named.replace_strict(rates, default=1.0, return_dtype=pl.Float64)
 
     def _date(self, column: Column, texts: pl.Series) -> pl.Series:
+        texts = texts.replace(_NO_DATE, None)
         try:
             dates = read_dates(texts.drop_nulls().unique(maintain_order=True), self.source.date_order)
         except AmbiguousDates as doubt:
-            row = self.places["row"].filter(texts == str(doubt))[0]
+            row = self._row_of(texts == str(doubt))
             raise ambiguous_dates(f"{self.grid.label}, row {row}, {column.name}", self.table, doubt) from None
         value = texts.replace_strict(dates, default=None, return_dtype=pl.Date) if dates else texts.cast(pl.Date)
         self._refuse(column, texts, value.is_null(), "is not a date in the form of its column. Write it as 2024-03-31.")
         return value
+
+
+def _remark_factor(column: Column, remark: Remark) -> float | None:
+    """What a remark makes a column's figures be multiplied by, if it says anything of them."""
+    if column.name == "unit_price" and remark.per:
+        return 1 / remark.per
+    for name, length in TIME_UNITS.items() if remark.days else ():
+        if column.name.endswith(f"_per_{name[:-1]}"):
+            return length / (remark.days or 1)
+        if column.name.endswith(f"_{name}"):
+            return (remark.days or 1) / length
+    return None
+
+
+def _without_unit(column: Column, cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
+    """Cells such as "6 weeks" or "250 / 100" as their figures, and each one's own factor."""
+    if cells.dtype != pl.String:
+        return cells, None
+    if column.name == "unit_price":
+        pieces = cells.str.extract_groups(
+            r"(?i)^(.*\d.*?)\s*(?:/|per)\s*([1-9]0*)\s*(?:pcs?|ea|st|units?)?$"
+        ).struct.unnest()
+        factors = 1 / pieces["2"].cast(pl.Float64)
+    elif column.name.endswith(("_days", "_hours")):
+        pieces = cells.str.extract_groups(r"^[<+]?([\d.,]+)\s*(\pL[\pL ]*)\.?>?$").struct.unnest()
+        words = {word: _remark_factor(column, Remark(days=days)) for word, days in DAYS_IN.items()}
+        factors = (
+            pieces["2"]
+            .str.to_lowercase()
+            .str.replace_all(" ", "")
+            .replace_strict(words, default=None, return_dtype=pl.Float64)
+        )
+    else:
+        return cells, None
+    return pieces["1"].zip_with(factors.is_not_null(), cells), factors
 
 
 def ambiguous_dates(place: str, table: str, doubt: AmbiguousDates) -> SparewiseError:

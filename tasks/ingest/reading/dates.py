@@ -23,6 +23,7 @@ _MONTHS = (
     "december dezember decembre diciembre dicembre dezembro",
 )
 _TIME = re.compile(r"[ t]\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d(:?\d\d)?)?$")
+_MOST_PERIODS = 16
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 
 Pair = tuple[dt.date | None, dt.date | None]
@@ -35,6 +36,12 @@ class AmbiguousDates(ValueError):
 def read_dates(texts: Iterable[str], order: str | None = None) -> dict[str, dt.date | None]:
     """The first day of what each text names, or None where it names no date."""
     pairs = {text: either_way(text) for text in texts}
+    weeks = {text: week_of(text) for text in pairs}
+    # Some calendars have up to 16 periods a year, so only a number past that shows that they are weeks.
+    if any(week and week.isocalendar().week > _MOST_PERIODS for week in weeks.values()) and (
+        sum(not any(pair) and bool(weeks[text]) for text, pair in pairs.items()) > 1
+    ):
+        return {text: weeks[text] or pairs[text][0] for text in pairs}
     if order is None:
         day_first = sum(first is not None and second is None for first, second in pairs.values())
         month_first = sum(first is None and second is not None for first, second in pairs.values())
@@ -43,6 +50,14 @@ def read_dates(texts: Iterable[str], order: str | None = None) -> dict[str, dt.d
             raise AmbiguousDates(doubtful)
         order = "day_first" if day_first >= month_first else "month_first"
     return {text: pair[order == "month_first"] for text, pair in pairs.items()}
+
+
+def week_of(text: str) -> dt.date | None:
+    """The Monday of a year and a number, such as 202507 or 07.2025, if that number is a week."""
+    match = re.fullmatch(r"((?:19|20)\d\d)[ ./-]?(\d\d?)|(\d\d?)[./-]((?:19|20)\d\d)", text.removeprefix(TYPED))
+    with suppress(ValueError):
+        return match and dt.date.fromisocalendar(int(match[1] or match[4]), int(match[2] or match[3]), 1)
+    return None
 
 
 def either_way(text: str) -> Pair:

@@ -5,8 +5,9 @@ import csv
 import io
 import re
 from collections import Counter
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
+from typing import cast
 
 import polars as pl
 
@@ -14,6 +15,7 @@ from ....schemas import limits
 from ....schemas.settings import Source
 from ...findings import SparewiseError
 from .grid import Grid, check_size, numbered
+from .markup import is_markup, read_markup
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,6 +26,9 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949"]
 _DELIMITERS = ",;\t|"
+_SAMPLE = 200_000
+_RULED = re.compile(r"^[ \t]*\|.*\|.*\|[ \t]*\n[ \t]*[|+]?-{3,}[-|+]*[ \t]*$", re.MULTILINE)
+"""A header between bars, over a ruled line, as SAP prints a list."""
 
 
 def read_delimited(path: Path, source: Source) -> Grid:
@@ -32,15 +37,19 @@ def read_delimited(path: Path, source: Source) -> Grid:
     text = text.replace("\r\n", "\n").replace("\r", "\n").removeprefix("\ufeff").rstrip("\x1a")
     if not text or text.isspace():
         raise SparewiseError(f"{path.name} is empty. Export it again.")
+    if is_markup(text):
+        return read_markup(path.name, text)._replace(doubt=doubt)
+    if _RULED.search(text[:_SAMPLE]):
+        text = _unruled(text)
     if len(text[: limits.LINE_BYTES + 1].partition("\n")[0]) > limits.LINE_BYTES:
         raise SparewiseError(f"{path.name} has a line of over {limits.LINE_BYTES:,} characters. Is it a table?")
     declared = re.match(r'"?sep=(.)"?\n', text)
     delimiter = source.delimiter or (declared[1] if declared else _delimiter(text))
     if '"' in text:
-        text, width = _requote(path.name, text, delimiter)
+        text, fields = _requote(path.name, text, delimiter)
     else:
-        width = max(line.count(delimiter) for line in io.StringIO(text)) + 1
-    rows = text.count("\n")
+        fields = [line.count(delimiter) + 1 for line in io.StringIO(text)]
+    rows, width = text.count("\n"), max(1, *set(fields))
     check_size(path.name, rows, width)
     if rows * width > 4 * len(text) + 10_000_000:
         raise SparewiseError(f"{path.name} has a line with {width:,} fields, far more than the others. Remove it.")
@@ -50,7 +59,26 @@ def read_delimited(path: Path, source: Source) -> Grid:
     frame = pl.read_csv(data, separator=delimiter, infer_schema=False)
     if '="' in data[:100_000].decode(errors="ignore"):  # Excel's way to keep leading zeros: ="007".
         frame = frame.with_columns(pl.all().str.replace(r'^="([^"]*)"$', "${1}"))
-    return Grid(path.name, numbered(path.name, frame), delimiter=delimiter, doubt=doubt)
+    counts = pl.Series(fields) if len(fields) == frame.height and len(set(fields)) > 1 else None
+    return Grid(path.name, numbered(path.name, frame), delimiter=delimiter, doubt=doubt, fields=counts)
+
+
+def _unruled(text: str) -> str:
+    """A printed list as plain fields between bars, line for line. Titles and rules become empty lines."""
+    heading = cast(re.Match[str], _RULED.search(text))[0].partition("\n")[0].strip()
+    bars = [place for place, character in enumerate(heading) if character == "|"]
+
+    def plain(line: str) -> str:
+        if not line.startswith("|") or not line.strip("|-+ "):
+            return ""
+        if line.count("|") == len(bars) and '"' not in line:
+            return line
+        # A bar or a quote in a description is text. The heading shows where the columns are.
+        aligned = all(line[place : place + 1] == "|" for place in bars)
+        cells = [line[left + 1 : right] for left, right in pairwise(bars)] if aligned else line[1:-1].split("|")
+        return "|" + "".join('"' + cell.replace('"', '""') + '"|' for cell in cells)
+
+    return "\n".join(plain(line.strip()) for line in text.split("\n"))
 
 
 def _decode(name: str, data: bytes, stated: str | None) -> tuple[str, str | None]:
@@ -93,7 +121,7 @@ def _code_page(data: bytes) -> str:
 
 def _delimiter(text: str) -> str:
     """The candidate that splits the most lines into the same number of fields."""
-    sample = re.sub(r'"[^"]*"', "", text[:200_000]).split("\n")[:200]
+    sample = re.sub(r'"[^"]*"', "", text[:_SAMPLE]).split("\n")[:200]
 
     def evenness(delimiter: str) -> tuple[int, bool]:
         counts = Counter(count for line in sample if (count := line.count(delimiter)))
@@ -103,10 +131,11 @@ def _delimiter(text: str) -> str:
     return max(_DELIMITERS, key=evenness)
 
 
-def _requote(name: str, text: str, delimiter: str) -> tuple[str, int]:
+def _requote(name: str, text: str, delimiter: str) -> tuple[str, list[int]]:
     """Rewrite with strict quoting, so that an inch mark stays a character and an open quote swallows no rows."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, strict=True, skipinitialspace=True)
     out, width, line = io.StringIO(), 1, 0
+    counts = []
     writer = csv.writer(out, delimiter=delimiter, lineterminator="\n")
     try:
         for fields in reader:
@@ -114,12 +143,13 @@ def _requote(name: str, text: str, delimiter: str) -> tuple[str, int]:
                 raise csv.Error
             width, line = max(width, len(fields)), reader.line_num
             writer.writerow(fields)
+            counts.append(len(fields))
     except csv.Error:
         raise SparewiseError(
             f'{name}, row {line + 1}: a quote (") opens a cell and does not close it properly. '
             'Remove it, or put the cell in quotes and write the quote twice ("").'
         ) from None
-    return out.getvalue(), width
+    return out.getvalue(), counts
 
 
 def _swallows_rows(field: str, delimiter: str, width: int) -> bool:

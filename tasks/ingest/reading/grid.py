@@ -1,5 +1,7 @@
 """A file's cells before anything is made of them."""
 
+import re
+import unicodedata
 from typing import NamedTuple
 
 import polars as pl
@@ -12,13 +14,34 @@ TYPED = "\x01"
 
 
 class Grid(NamedTuple):
-    """`cells` has a `row` number, then columns c0, c1, ... `header` is set where the format itself names them."""
+    """`cells` has a `row` number, then columns c0, c1, ... `header` is set where the format itself names them.
+
+    `fields` is how many each line of a text file has, where they differ.
+    """
 
     label: str
     cells: pl.DataFrame
     header: list[str] | None = None
     delimiter: str | None = None
     doubt: str | None = None
+    fields: pl.Series | None = None
+
+
+def folded(name: str) -> str:
+    """A name without its case, spacing and punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def from_rows(label: str, rows: list[list[str]]) -> Grid:
+    """The grid of some rows of text, which may differ in length."""
+    width = max(map(len, rows), default=0)
+    check_size(label, len(rows), width)
+    if not width or len(rows) * width > limits.SHEET_CELLS:
+        raise SparewiseError(f"{label} holds no table that can be read. Save it as .xlsx or CSV.")
+    columns = zip(*(row + [""] * (width - len(row)) for row in rows), strict=True)
+    return Grid(
+        label, numbered(label, pl.DataFrame([pl.Series(f"c{i}", each, pl.String) for i, each in enumerate(columns)]))
+    )
 
 
 def numbered(label: str, frame: pl.DataFrame, first_row: int = 1) -> pl.DataFrame:

@@ -1,80 +1,69 @@
-"""Finding each table's file and sheet in an input folder, and opening it."""
+"""Finding each table's files and sheets in an input folder, and opening them."""
 
 import re
-import unicodedata
+from collections.abc import Iterator
+from fnmatch import fnmatchcase
 from functools import cache, cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
 from ....schemas import limits
 from ....schemas.inputs import INPUTS
-from ....schemas.settings import Reading
+from ....schemas.settings import Reading, Source
 from ...findings import SparewiseError
 from .delimited import read_delimited
-from .grid import Grid, check_size, named
-from .workbook import filled_sheets, read_sheet, sheet_names
+from .grid import Grid, check_size, folded, named
+from .workbook import WORKBOOKS, filled_sheets, is_workbook, read_sheet, sheet_names
 
-WORKBOOKS = (".xlsx", ".xlsm", ".xls")
-EXTENSIONS = (".csv", ".tsv", ".parquet", *WORKBOOKS)
+_LAST_RESORT = (".txt", ".htm", ".html", ".mhtml", ".xml")
+"""A file of these kinds is more often a note than a table, so it gives way to another of the same name."""
+EXTENSIONS = (".csv", ".tsv", ".parquet", *WORKBOOKS, *_LAST_RESORT)
 
 
-def folded(name: str) -> str:
-    """A name without its case, spacing and punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+class Place(NamedTuple):
+    """A file and, in a workbook, its sheet. A query on a database server has neither."""
+
+    source: Source
+    path: Path | None
+    sheet: str | None = None
+
+
+def table_files(folder: Path) -> list[Path]:
+    """The files that could hold tables, with numbers in their names in order."""
+    files = [f for f in folder.iterdir() if f.suffix.lower() in EXTENSIONS and not f.name.startswith(("~$", "."))]
+    return sorted(
+        filter(Path.is_file, files), key=lambda f: re.sub(r"\d+", lambda n: n[0].zfill(20), f.stem) + f.suffix
+    )
 
 
 class Inputs:
     """The files of an input folder, or of a single workbook. A sheet that feeds several tables is read once."""
 
     def __init__(self, path: Path, settings: Reading) -> None:
-        self.folder = path if path.is_dir() else path.parent
-        self.settings = settings
-        listed = sorted(path.iterdir()) if path.is_dir() else [path]
-        self.files = [f for f in listed if f.suffix.lower() in EXTENSIONS and not f.name.startswith(("~$", "."))]
+        self.folder, self.settings = (path if path.is_dir() else path.parent) / (settings.folder or ""), settings
+        if not self.folder.is_dir():
+            raise SparewiseError(f"sparewise.toml, folder: {self.folder} is not a folder. Correct it.")
+        self.files = table_files(self.folder) if path.is_dir() or settings.folder else [path]
+        self.unreadable: dict[Path, str] = {}
         self._sheet_names = cache(sheet_names)
         self._grids: dict[tuple[object, ...], Grid] = {}
 
-    def find(self, table: str) -> tuple[Path, str | None] | None:
-        """A table's file and, in a workbook, its sheet."""
-        source = self.settings.source(table)
-        if source.file:
-            path = self.folder / source.file
-            path = next((f for f in self.files if f.name.lower() == source.file.lower() and not path.exists()), path)
-            if not path.is_file():
-                raise SparewiseError(
-                    f"{source.file}, which [sources.{table}] names, is not in {self.folder}. Add it, or correct `file`."
-                )
-            return path, self._sheet(path, table)
-        if source.connection_env:
-            return None
-        own = [path for path in self.files if folded(path.stem) == folded(table)]
-        sheets = [
-            (path, sheet) for path, sheet in self._shared_sheets if folded(sheet) == folded(source.sheet or table)
-        ]
-        if len(own) + len(sheets) > 1:
-            places = [path.name for path in own] + [f"sheet {sheet} of {path.name}" for path, sheet in sheets]
-            raise SparewiseError(
-                f"The {table} table is in both {' and '.join(places)}. Remove one, "
-                f"or set `file` under [sources.{table}]."
-            )
-        return (own[0], self._sheet(own[0], table)) if own else sheets[0] if sheets else None
+    def find(self, table: str) -> list[Place]:
+        """Where a table's rows are, in the order in which they are read."""
+        return [place for source in self.settings.sources_of(table) for place in self._places(table, source)]
 
-    def open(self, table: str) -> Grid | None:
-        """A table's cells, or None if the input has no such table."""
-        source = self.settings.source(table)
-        if source.query and source.connection_env:
-            from .queries import query_postgres
-
-            return query_postgres(source.connection_env, source.query, f"the {table} query")
-        place = self.find(table)
-        if place is None:
-            return None
-        path, sheet = place
+    def open(self, table: str, place: Place) -> Grid:
+        """The cells at one place."""
+        source, path, sheet = place
         if source.query:
-            from .queries import query_file
+            from .queries import query_file, query_postgres
 
+            if path is None:
+                return query_postgres(source.connection_env or "", source.query, f"the {table} query")
             return query_file(path, source.query, f"the {table} query on {path.name}")
+        assert path is not None
         if path.stat().st_size > limits.FILE_BYTES:
             raise SparewiseError(
                 f"{path.name} has {path.stat().st_size:,} bytes; the limit is {limits.FILE_BYTES:,}. "
@@ -89,23 +78,62 @@ class Inputs:
                 self._grids[key] = _parquet(path) if path.suffix.lower() == ".parquet" else read_delimited(path, source)
         return self._grids[key]
 
-    @cached_property
-    def _shared_sheets(self) -> list[tuple[Path, str]]:
-        """The sheets of workbooks that are not one table's own."""
-        tables = {folded(name) for name in INPUTS}
-        books = [path for path in self.files if path.suffix.lower() in WORKBOOKS and folded(path.stem) not in tables]
-        return [(path, sheet) for path in books for sheet in self._sheet_names(path)] + [
-            (path, sheet)
-            for path in self.files
-            if path.suffix.lower() in WORKBOOKS and path not in books
-            for sheet in self._sheet_names(path)
-            if folded(sheet) != folded(path.stem) and folded(sheet) in tables
+    def _places(self, table: str, source: Source) -> list[Place]:
+        if source.query and source.connection_env:
+            return [Place(source, None)]
+        if source.file:
+            names = [source.file] if isinstance(source.file, str) else source.file
+            paths = dict.fromkeys(path for name in names for path in self._matching(name, table))
+            return [Place(source, path, None if source.query else self._sheet(path, table, source)) for path in paths]
+        own = [path for path in self.files if folded(path.stem) == folded(table) and path not in self._claimed]
+        sheets = [place for place in self._shared_sheets if folded(place[1]) == folded(source.sheet or table)]
+        own = [path for path in own if path.suffix.lower() not in _LAST_RESORT or len(own) + len(sheets) == 1]
+        if len(own) + len(sheets) > 1:
+            places = [path.name for path in own] + [f"sheet {sheet} of {path.name}" for path, sheet in sheets]
+            raise SparewiseError(
+                f"The {table} table is in both {' and '.join(places)}. Remove one, "
+                f"or set `file` under [sources.{table}]."
+            )
+        return [Place(source, path, self._sheet(path, table, source)) for path in own] + [
+            Place(source, *place) for place in sheets
         ]
 
-    def _sheet(self, path: Path, table: str) -> str | None:
-        if path.suffix.lower() not in WORKBOOKS:
+    @cached_property
+    def _claimed(self) -> list[Path]:
+        """In another system's folder, a file feeds a table only if the settings say so, whatever its name."""
+        return self.files if self.settings.folder and self.settings.sources else []
+
+    def _matching(self, name: str, table: str) -> list[Path]:
+        path = self.folder / name
+        if path.is_file():
+            return [path]
+        beside = table_files(path.parent) if path.parent.is_dir() else []
+        pattern = path.name.lower().replace("[", "[[]")
+        if matches := [file for file in beside if fnmatchcase(file.name.lower(), pattern)]:
+            return matches
+        raise SparewiseError(
+            f"{name}, which [sources.{table}] names, is not in {self.folder}. Add it, or correct `file`."
+        )
+
+    @cached_property
+    def _shared_sheets(self) -> list[tuple[Path, str]]:
+        """The sheets that may be tables, other than those that their workbook is named after."""
+        return [place for path in self.files if path not in self._claimed for place in self._sheets_of(path)]
+
+    def _sheets_of(self, path: Path) -> Iterator[tuple[Path, str]]:
+        tables = {folded(name) for name in INPUTS}
+        try:
+            names = self._sheet_names(path) if is_workbook(path) else []
+        except (SparewiseError, PermissionError) as error:  # It matters only if a table is to come from it.
+            self.unreadable[path], names = str(error), []
+        for name in names:
+            if folded(path.stem) not in tables or (folded(name) != folded(path.stem) and folded(name) in tables):
+                yield path, name
+
+    def _sheet(self, path: Path, table: str, source: Source) -> str | None:
+        if not is_workbook(path):
             return None
-        wanted, names = self.settings.source(table).sheet, self._sheet_names(path)
+        wanted, names = source.sheet, self._sheet_names(path)
         match = next((name for name in names if folded(name) == folded(wanted or table)), None)
         if match is None and wanted is None:
             filled = filled_sheets(path) if len(names) > 1 else names

@@ -13,8 +13,26 @@ SHARED_SIGNS = {
     "kr": ("SEK", "NOK", "DKK"),
 }
 _CODES = {*SIGNS.values(), *(code for codes in SHARED_SIGNS.values() for code in codes)}
+_CODES |= {
+    "RUB",
+    "RON",
+    "THB",
+    "IDR",
+    "MYR",
+    "PHP",
+    "VND",
+    "COP",
+    "CLP",
+    "PEN",
+    "ARS",
+    "EGP",
+    "NGN",
+    "KES",
+    "PKR",
+    "QAR",
+}
 _CODES |= {"CHF", "CZK", "HUF", "ZAR", "AED", "SAR", "ILS", "KRW", "TRY"}
-_CURRENCY = "(" + "|".join(sign.replace("$", r"\$") for sign in [*sorted(_CODES), *SIGNS, *SHARED_SIGNS]) + ")"
+CURRENCY = "(" + "|".join(sign.replace("$", r"\$") for sign in [*sorted(_CODES), *SIGNS, *SHARED_SIGNS]) + ")"
 _EXPONENT = r"([eE][+-]?\d+)?$"
 _WITH_POINT = r"^(\d*|[1-9]\d{0,2}((,\d{3})+|( \d{3})+)|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?" + _EXPONENT
 _WITH_COMMA = r"^(\d*|[1-9]\d{0,2}((\.\d{3})+|( \d{3})+))(,\d*)?" + _EXPONENT
@@ -68,9 +86,9 @@ def decimal_mark(votes: dict[str, int]) -> str | None:
 def _either_way(texts: pl.Series) -> pl.DataFrame:
     text, body = pl.col("text"), pl.col("body")
     frame = texts.to_frame("text").with_columns(
-        currency=text.str.extract(_CURRENCY),
+        currency=text.str.extract(CURRENCY),
         percent=text.str.ends_with("%"),
-        body=text.str.replace(_CURRENCY, "")
+        body=text.str.replace(CURRENCY, "")
         .str.strip_suffix("%")
         .str.replace_all("[\xa0\u202f\u2009'’]", " ")
         .str.replace_all("[−–]", "-")

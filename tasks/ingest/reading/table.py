@@ -1,66 +1,153 @@
-"""One input table, from its grid to typed rows."""
+"""One file's share of an input table, from its grid to typed rows."""
 
 import datetime as dt
+from functools import cache
 from typing import NamedTuple
 
 import polars as pl
 
+from ....data.vocabulary import spot_captions
 from ....schemas.column import NUMERIC, Table
 from ....schemas.inputs import home_of
-from ....schemas.settings import Reading
-from ...findings import Recorder, SparewiseError
-from .body import body_rows
-from .cells import CellReader, ambiguous_dates
-from .dates import AmbiguousDates, read_dates
-from .grid import Grid, as_text, composed
+from ....schemas.settings import Reading, Source
+from ...findings import Page, Recorder, SparewiseError
+from .body import Body, body_rows
+from .cells import CellReader
+from .grid import Grid, as_text, composed, folded
 from .header import Header, find_header, lookalikes
+from .remarks import remark_in, split_remark
+from .wide import unpivot
 
-_UNKNOWN = ["NA", "N/A", "n/a", "NULL", "NaN", "nan"]
 
+class Piece(NamedTuple):
+    """Rows with every column of the table, their `row` number, and a `spot`: their bin, batch or document, hashed.
 
-class TypedTable(NamedTuple):
-    """Rows with every column of the table and their `row` number. `periods` are a wide history's columns."""
+    `periods` are a wide history's columns. The rest ties it to the file: its rows, and what became of its headers.
+    """
 
+    label: str
     rows: pl.DataFrame
-    periods: list[dt.date] | None = None
+    periods: list[dt.date] | None
+    rows_read: int
+    rows_kept: int
+    used: dict[str, str]
+    ignored: list[str]
+    last_row: int
 
 
 def empty_rows(table: Table) -> pl.DataFrame:
     """The frame of a table that the input lacks."""
-    return _all_columns(pl.DataFrame(schema={"row": pl.UInt32}), table)
+    return _all_columns(pl.DataFrame(schema={"row": pl.UInt32, "spot": pl.UInt64}), table)
 
 
-def read_table(grid: Grid, table: Table, settings: Reading, findings: Recorder) -> TypedTable:
-    """Find the header, check the columns, and type the cells."""
-    source = settings.source(table.name)
-    findings.files[table.name] = grid.label
+def read_table(
+    grid: Grid, table: Table, source: Source, settings: Reading, findings: Recorder, as_of: dt.date, before: int = 0
+) -> Piece:
+    """Find the header, check the columns, and type the cells. Rows are numbered on from `before`."""
+    findings.pages.append(Page(grid.label, before))
+    grid = grid._replace(cells=grid.cells.with_columns(pl.col("row") + before))
     header = find_header(grid, table, source)
     is_long = {"date", "quantity"} & set(header.positions)
     wide = table.name == "demand" and (
         source.layout == "wide" or not (source.layout or is_long) and bool(header.periods())
     )
-    _check_columns(grid.label, header, table, settings, wide)
+    _check_columns(grid.label, header, table, source, settings, wide)
     if grid.doubt:
-        findings.note(table.name, grid.doubt)
-    if sum(each.file == source.file for each in settings.sources.values()) < 2 or not source.file:
-        for theirs, ours in lookalikes(header, table).items():
-            findings.note(
-                table.name,
-                f'the column "{theirs}" is ignored. If it means {ours}, rename it or map it under [sources].',
-            )
-    cells = body_rows(grid, header, table, source, findings)
-    columns = {table[name]: cells[f"c{place}"] for name, place in header.positions.items()}
-    part = composed(as_text(columns[table["part_id"]])) if "part_id" in table.names else None
-    reader = CellReader(grid, table.name, source, settings, findings, cells.select("row").with_columns(part_id=part))
-    rows = reader.typed(columns).with_columns(cells["row"])
-    periods = None
+        findings.note(table.name, grid.doubt, grid.label)
+    shared = sum(each.file == source.file for name in settings.sources for each in settings.sources_of(name)) > 1
+    for theirs, ours in (
+        lookalikes(header, table).items() if not (source.only_these or (source.file and shared)) else ()
+    ):
+        problem = f'the column "{theirs}" is ignored. If it means {ours}, rename it or map it under [sources].'
+        findings.note(table.name, problem, grid.label)
+    body = body_rows(grid, header, table, source, findings)
+    rows, reader = _typed(grid, header, body, table, source, settings, findings)
+    periods: dict[int, dt.date] = {}
     if wide:
-        rows, periods = _unpivot(rows, cells, header, table, reader)
+        rows, periods = unpivot(rows, body.cells, header, table, reader, as_of)
     elif table.name == "demand" and source.blank == "zero" and "blank" in source.model_fields_set:
         rows = rows.with_columns(pl.col("quantity").fill_null(0))
     if table.name == "demand":
-        rows = rows.with_columns(pl.col("quantity") * source.sign)
-    return TypedTable(_all_columns(rows, table), periods)
+        rows = _as_use(rows, body.cells, header, source, grid.label)
+    if source.min_means == "below" and "current_min" in rows.columns:
+        rows = _at_or_below(_all_columns(rows, table))
+    used = {name: header.names[place] for name, place in header.positions.items()}
+    ruled_by = {header.place_of(name) for name in (*source.filter, *source.exclude, *source.issues, *source.returns)}
+    taken = {*header.positions.values(), *periods, *ruled_by}
+    return Piece(
+        grid.label,
+        _all_columns(rows, table),
+        sorted(periods.values()) if wide else None,
+        body.unfiltered.height,
+        rows["row"].n_unique() if wide else rows.height,
+        used,
+        [name for place, name in enumerate(header.names) if name and place not in taken],
+        before + grid.cells.height,
+    )
+
+
+def _typed(
+    grid: Grid, header: Header, body: Body, table: Table, source: Source, settings: Reading, findings: Recorder
+) -> tuple[pl.DataFrame, CellReader]:
+    cells = body.cells
+    columns = {table[name]: cells[f"c{place}"] for name, place in header.positions.items()}
+    for name, pattern in source.extract.items():
+        if table[name] in columns:
+            columns[table[name]] = _extracted(as_text(columns[table[name]]), pattern, table.name)
+    for name, value in source.values.items():
+        columns.setdefault(table[name], pl.repeat(value, cells.height, eager=True))
+    part = composed(as_text(columns[table["part_id"]])) if "part_id" in table.names else None
+    remarks = {
+        name: remark_in(body.units.get(place) or split_remark(header.names[place])[1])
+        for name, place in header.positions.items()
+        if place in body.units or folded(header.names[place]) != folded(name)
+    }
+    whole = {name: body.unfiltered[f"c{place}"] for name, place in header.positions.items()}
+    places = cells.select("row").with_columns(part_id=part)
+    reader = CellReader(grid, table.name, source, settings, findings, places, remarks, whole)
+    spots = [f"c{place}" for place, name in enumerate(header.names) if folded(name) in _spot_headers()]
+    spot = pl.DataFrame([as_text(cells[name]) for name in spots]).hash_rows() if spots else pl.lit(None, pl.UInt64)
+    return reader.typed(columns).with_columns(cells["row"], spot=spot), reader
+
+
+@cache
+def _spot_headers() -> set[str]:
+    return set(map(folded, spot_captions()))
+
+
+def _extracted(texts: pl.Series, pattern: str, table: str) -> pl.Series:
+    try:
+        return texts.str.extract(pattern).fill_null(texts)
+    except pl.exceptions.PolarsError:
+        raise SparewiseError(
+            f"sparewise.toml, sources.{table}.extract: {pattern} is not a regular expression."
+        ) from None
+
+
+def _as_use(rows: pl.DataFrame, cells: pl.DataFrame, header: Header, source: Source, label: str) -> pl.DataFrame:
+    """Movements with use positive and returns negative, and without transfers and receipts."""
+    quantity = pl.col("quantity")
+    if "direction" in cells.columns and cells.height == rows.height:
+        return rows.with_columns(quantity.abs() * cells["direction"])
+    rows = rows.with_columns(quantity * source.sign)
+    if source.voucher and cells.height == rows.height:
+        if (place := header.place_of(source.voucher)) is None:
+            raise SparewiseError(
+                f'{label} has no column "{source.voucher}", which [sources.demand] gives as `voucher`.'
+            )
+        goes_both_ways = ((quantity.min() < 0) & (quantity.max() > 0)).over("part_id", "voucher")
+        rows = rows.with_columns(voucher=cells[f"c{place}"]).filter(
+            ~(goes_both_ways & pl.col("voucher").is_not_null()).fill_null(False)
+        )
+    return rows.filter(quantity.is_null() | (quantity >= 0)) if source.receipts == "ignore" else rows
+
+
+def _at_or_below(rows: pl.DataFrame) -> pl.DataFrame:
+    """A minimum that orders below itself is one that orders at one less."""
+    low, high = pl.col("current_min"), pl.col("current_max")
+    has_quantity = pl.col("reorder_qty") > 0 if "reorder_qty" in rows.columns else pl.lit(False)
+    refills = pl.when(~has_quantity.fill_null(False) | (high > low)).then(pl.max_horizontal(low, high))
+    return rows.with_columns(current_min=(low.ceil() - 1).clip(0), current_max=refills)
 
 
 def _all_columns(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
@@ -68,13 +155,16 @@ def _all_columns(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
     nulls = [
         pl.lit(None, pl.Float64 if column.kind in NUMERIC else column.dtype).alias(column.name) for column in absent
     ]
-    return rows.with_columns(nulls).select("row", *table.names)
+    return rows.with_columns(nulls).select("row", "spot", *table.names)
 
 
-def _check_columns(label: str, header: Header, table: Table, settings: Reading, wide: bool) -> None:
-    source, found = settings.source(table.name), ", ".join(name for name in header.names[:20] if name)
+def _check_columns(label: str, header: Header, table: Table, source: Source, settings: Reading, wide: bool) -> None:
+    found = ", ".join(name for name in header.names[:20] if name)
     for column in table.columns:
-        supplied = column.name in settings.defaults and home_of(column.name) is table
+        home = home_of(column.name)
+        supplied = column.name in source.values or (
+            column.name in settings.defaults and home and home.name == table.name
+        )
         needed = column.required and not supplied and not (wide and column.name in ("date", "quantity"))
         if column.name in header.positions or not (needed or column.name in source.columns):
             continue
@@ -88,61 +178,3 @@ def _check_columns(label: str, header: Header, table: Table, settings: Reading, 
             f"{label} has no {column.name} column. Add it, or name yours in sparewise.toml: "
             f'[sources.{table.name}] columns = {{ {column.name} = "{theirs}" }}. Its columns are: {found}.'
         )
-
-
-def _unpivot(
-    series: pl.DataFrame, cells: pl.DataFrame, header: Header, table: Table, reader: CellReader
-) -> tuple[pl.DataFrame, list[dt.date]]:
-    """A wide history as rows. Zeros are left out, except each series' first, so that no series vanishes."""
-    dates = _periods(header, reader)
-    keys = [name for name in ("part_id", "site_id") if name in series.columns]
-    twice = series.filter(pl.struct(keys).is_duplicated() & pl.col("part_id").is_not_null())
-    reader.findings.reject(
-        twice, "demand", "part_id", "this part has two rows of history. Keep one.", pl.col("part_id")
-    )
-    blank, first, blocks = "0" if reader.source.blank == "zero" else None, min(dates.values()), []
-    typed = all(cells[f"c{place}"].dtype.is_numeric() for place in dates)
-    for place, date in dates.items():
-        cell = pl.col(f"c{place}")
-        if typed:
-            cell = cell.cast(pl.Float64).fill_nan(None)
-            cell, zero = cell.fill_null(0) if blank else cell, pl.col("cell").eq_missing(0)
-        else:
-            cell = cell.cast(pl.String).fill_null("-").replace({"-": blank} | dict.fromkeys(_UNKNOWN))
-            zero = pl.col("cell").eq_missing("0")
-        block = cells.lazy().select(pl.int_range(pl.len(), dtype=pl.UInt32).alias("series"), cell.alias("cell"))
-        blocks.append((block if date == first else block.filter(~zero)).with_columns(date=date))
-    long = pl.concat(blocks).collect()
-    rows = series[long["series"]].with_columns(long["date"])
-    headings = {date: header.names[place] for place, date in dates.items()}
-    heading = pl.col("date").replace_strict(headings, return_dtype=pl.Enum(list(headings.values())))
-    reader.places = rows.select("row", "part_id", heading=heading)
-    return rows.with_columns(reader.typed({table["quantity"]: long["cell"]})), sorted(dates.values())
-
-
-def _periods(header: Header, reader: CellReader) -> dict[int, dt.date]:
-    label, headings = reader.grid.label, header.periods()
-    try:
-        dates = read_dates(headings.values(), reader.source.date_order)
-    except AmbiguousDates as doubt:
-        raise ambiguous_dates(f"{label}, header", "demand", doubt) from None
-    if not headings:
-        raise SparewiseError(f"{label} has no period columns. Head them like 2024-01, Jan 2024 or 2024-W05.")
-    periods: dict[int, dt.date] = {}
-    for place in range(min(headings), max(headings) + 1):
-        name, date = header.names[place], dates.get(header.names[place])
-        is_summary = any(word in name.lower() for word in ("total", "sum", "gesamt", "average", "avg"))
-        if date is None and name and not is_summary and place not in header.positions.values():
-            raise SparewiseError(
-                f'{label}: the column "{name}" stands among the periods but is not one. Head it like 2024-01.'
-            )
-        if date in periods.values():
-            raise SparewiseError(f'{label}: two columns start on {date}, one of them "{name}". Remove one.')
-        if date:
-            periods[place] = date
-    years = [place for place in periods if header.names[place].isdigit() and len(header.names[place]) == 4]
-    if 0 < len(years) < len(periods):
-        raise SparewiseError(
-            f'{label}: the column "{header.names[years[0]]}" is a year among shorter periods. Remove it.'
-        )
-    return periods

@@ -1,4 +1,4 @@
-"""Excel workbooks."""
+"""Excel and OpenDocument workbooks."""
 
 import datetime as dt
 import re
@@ -13,10 +13,18 @@ from ....schemas import limits
 from ...findings import SparewiseError
 from .grid import TYPED, Grid, numbered
 
+WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _BLOCK = 20_000
 # The reader returns these as empty, which would pass for "use the default".
 _ERROR_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>(?:<f[^<]*(?:</f>)?)?<v>([^<]*)')
 _UNCALCULATED = re.compile(rb'<c r="([A-Z]+)(\d+)"(?![^>]* t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+
+
+def is_workbook(path: Path) -> bool:
+    """By content, since much that is named .xls is text or HTML."""
+    with path.open("rb") as file:
+        is_packed = file.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+    return path.suffix.lower() in WORKBOOKS and (is_packed or path.suffix.lower() != ".xls")
 
 
 def sheet_names(path: Path) -> list[str]:
@@ -49,12 +57,16 @@ def read_sheet(path: Path, sheet: str, label: str) -> Grid:
             if len(block) == _BLOCK:
                 blocks.append(_frame(block))
                 block = []
-        left = page.start[1]
+        left, merged = page.start[1], page.merged_cell_ranges or []
     frame = pl.concat([*blocks, _frame(block)] if block else blocks)
     by_column: dict[int, dict[int, str]] = {}
     for (row_number, column), text in faults.items():
         if row_number <= frame.height and 0 <= column - left < frame.width:
             by_column.setdefault(column - left, {})[row_number - 1] = text
+    for (top, column), (bottom, _) in merged:  # A cell that is merged downwards belongs to each of its rows.
+        if top < min(bottom, frame.height) and 0 <= column - left < frame.width:
+            below = range(top + 1, min(bottom + 1, frame.height))
+            by_column.setdefault(column - left, {}).update(dict.fromkeys(below, frame[top, column - left]))
     for column, texts in by_column.items():
         frame.replace_column(column, frame.to_series(column).scatter(list(texts), list(texts.values())))
     return Grid(label, numbered(label, frame))

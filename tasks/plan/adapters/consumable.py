@@ -110,6 +110,7 @@ def shared_columns(problem: Problem, terms: Terms, review_days: Floats | float =
     lumps["lump_size"] = lumps["lump_size"] * (part["kit_demand_per_year"] == 0)
     return (columns | lumps) | {
         "dispersion": dispersion,
+        "lead_time_sd_days": of_offers(problem, option, SUPPLY, "lead_time_sd_days"),
         "least_lump": problem.decisions.numbers("least_lump", 1)[decision],
         "by_lines": np.full(len(option), float(problem.settings.service_measure == "lines")),
         "line_share": np.minimum(line_size / np.maximum(lumps["lump_size"], 1e-300), 1),

@@ -126,11 +126,6 @@ def test_percentages_and_flags(plan):
             "sign = -1",
             "sources.demand.sign = -1",
         ),
-        (
-            {"suppliers": HEAD + ";;weeks\nA;5;3\n"},
-            "units",
-            'sources.suppliers.units = {lead_time_days = "weeks"}',
-        ),
     ],
 )
 def test_what_is_ambiguous_names_the_setting_that_settles_it(plan, tables, words, setting):
@@ -186,10 +181,10 @@ def test_long_and_wide_history_agree_and_as_of_cuts_both(tmp_path):
 
 
 def test_a_blank_can_mean_missing(plan):
-    demand = "part_id,2024-01,2024-02,2024-03,2024-04\nA,6,6,,\nB,6,6,0,0\nC,1,1,1,1\n"
+    demand = "part_id,2024-01,2024-02,2024-03,2024-04,2024-05,2024-06\nA,6,6,6,,,\nB,6,6,6,0,0,0\nC,1,1,1,1,1,1\n"
     result = plan('sources.demand.blank = "missing"', parts=NO_RATES, demand=demand)
     rates = dict(result.points.select("part_id", "demand_per_year").rows())
-    assert rates["A"] == pytest.approx(72, rel=0.15) and rates["B"] < 45
+    assert rates["A"] == pytest.approx(72) and rates["B"] < 40
 
 
 @pytest.mark.parametrize("engine", ["sqlite", "duckdb"])

@@ -30,13 +30,13 @@ def test_a_bad_cell_is_located(plan, cell, words):
 @pytest.mark.parametrize(
     "tables",
     [
-        {"parts": PARTS + "A,4,50\n"},
+        {"parts": PARTS + "A,5,50\n"},
         {"suppliers": SUPPLIERS + "A,Castwell,conventional,90,30,0\n"},
-        {"demand": "part_id,2024-01,2024-02\nA,1,1\nA,1,1\n"},
-        {"part_sites": "part_id,site_id\nA,X\nA,X\n"},
+        {"demand": "part_id,2024-01,2024-02\nA,1,1\nA,1,2\n"},
+        {"part_sites": "part_id,site_id,max_stock\nA,X,1\nA,X,2\n"},
     ],
 )
-def test_a_duplicate_key_rejects_both_rows(plan, tables):
+def test_rows_that_disagree_are_both_rejected(plan, tables):
     result = plan(**tables)
     assert result.planned == ["B", "C"] and result.rejects["part_id"].to_list() == ["A", "A"]
 

@@ -1,0 +1,1 @@
+"""From a folder of exports to the settings that read it."""
