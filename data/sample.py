@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from .sample_today import with_today
+
 SIZE = 320
 MIX = {"lifecycle": 0.36, "periodic": 0.34, "erlang": 0.12, "metric": 0.08, "remote": 0.10}
 """The share of parts that each model gets."""
@@ -84,7 +86,7 @@ class _Generator:
             demand_per_year=self.around(2.5, 0.9, 1),
             downtime_cost_per_day=self.pick((20.0, 65.0, 200.0)),
             allowed_wait_days=self.pick((0.0, 5.0, 10.0)),
-            current_stock=self.rng.poisson(4, count),
+            on_hand=self.rng.poisson(4, count),
             print_volume_cm3=volume,
             surface_cm2=(7 * volume ** (2 / 3)).round(),
         )
@@ -108,7 +110,7 @@ class _Generator:
             description=names,
             review_days=self.pick((14.0, 28.0)),
             downtime_cost_per_day=self.pick((0.0, 0.0, 15.0)),
-            current_stock=self.rng.poisson(self.around(18, 0.8)),
+            on_hand=self.rng.poisson(self.around(18, 0.8)),
         )
         self.offer(
             "conventional",
@@ -219,7 +221,7 @@ def sample_tables(size: int = SIZE, seed: int = 7) -> dict[str, pl.DataFrame]:
             "printer_cost_per_year": [9000, 4000, 4000, 4000, None, None],
         }
     )
-    return tables
+    return with_today(tables, seed)
 
 
 def write_sample(folder: Path, size: int = SIZE, seed: int = 7) -> None:

@@ -8,12 +8,14 @@ import polars as pl
 
 from ..schemas.results import RECOMMENDATIONS
 from ..schemas.settings import Planning, Reading, Settings
+from ..tasks.act.positions import take_stock
 from ..tasks.demand.estimate import estimate_demand
 from ..tasks.findings import Findings
 from ..tasks.ingest.combine import combine
 from ..tasks.ingest.offers import settle_offers
 from ..tasks.ingest.read import Portfolio, read
 from ..tasks.ingest.settings_file import read_settings
+from ..tasks.ingest.supersession import supersede
 from ..tasks.ingest.validate import validate
 from ..tasks.plan.coupling import groups
 from ..tasks.plan.route import route
@@ -34,14 +36,15 @@ class Prepared(NamedTuple):
 def ingest(input: Path, settings: Settings, as_of: dt.date) -> Portfolio:
     """Read and validate."""
     reading = settings.only(Reading)
-    return settle_offers(validate(combine(read(input, reading, as_of), reading), reading), reading)
+    return settle_offers(supersede(validate(combine(read(input, reading, as_of), reading), reading)), reading)
 
 
 def prepare(input: Path, as_of: dt.date) -> Prepared:
     """Read, validate, estimate and route."""
     settings = read_settings(input)
     portfolio = ingest(input, settings, as_of)
-    return Prepared(settings, portfolio, *route(portfolio, estimate_demand(portfolio), settings.only(Planning)))
+    routed, findings = route(portfolio, estimate_demand(portfolio), settings.only(Planning))
+    return Prepared(settings, portfolio, routed, take_stock(portfolio, routed, findings).findings)
 
 
 def recommend(routed: Routed, settings: Settings, progress: Progress) -> tuple[pl.DataFrame, dict[str, str]]:

@@ -4,7 +4,7 @@ import datetime as dt
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..schemas.settings import Planning, Printing, Reading, Settings
+from ..schemas.settings import Acting, Planning, Printing, Reading, Settings
 from ..tasks.findings import SparewiseError
 from ..tasks.ingest.guards import require_publishable
 from ..tasks.ingest.settings_file import read_settings
@@ -13,7 +13,7 @@ from ..tasks.publish.notify import flips_message, notify
 from ..tasks.publish.snapshots import tidy
 from ..tasks.publish.summary import Results
 from ..tasks.store.journal import Journal
-from ..tasks.store.recall import last_run, stored_fingerprints
+from ..tasks.store.recall import last_run, recommendations, stored_fingerprints
 from ..tasks.store.staging import stage
 from ..tasks.store.store import Planned
 from . import steps
@@ -55,6 +55,7 @@ def _plan(request: Request, settings: Settings, runner: Runner, journal: Journal
     portfolio = do(steps.READ, request.input, reading, request.as_of)
     portfolio = do(steps.COMBINE, portfolio, reading)
     portfolio = do(steps.VALIDATE, portfolio, reading)
+    portfolio = do(steps.SUPERSEDE, portfolio)
     portfolio = do(steps.SETTLE_OFFERS, portfolio, reading)
     demand = do(steps.ESTIMATE, portfolio)
     routed, findings = do(steps.ROUTE, portfolio, demand, planning)
@@ -62,15 +63,20 @@ def _plan(request: Request, settings: Settings, runner: Runner, journal: Journal
 
     warehouse = journal.open()
     findings = do(steps.GUARD, portfolio, findings, last_run(warehouse), request.accept_shrink)
+    stock = do(steps.TAKE_STOCK, portfolio, routed, findings)
     work = do(steps.FIND_WORK, routed, planning, None if request.full else stored_fingerprints(warehouse))
     evaluated = runner.evaluate(routed, work.due, planning, settings.execution)
-    solved = stage(evaluated, work, journal.staging, portfolio, findings)
+    solved = stage(evaluated, work, journal.staging, portfolio, stock.findings)
     require_publishable(solved.findings, work.parts, request.strict)
     comparison = do(steps.COMPARE, routed, planning)
     calibration = do(steps.CHECK_PROMISE, portfolio, demand, planning)
 
-    planned = Planned(portfolio, demand, routed, solved, comparison, calibration)
+    planned = Planned(portfolio, demand, routed, solved, comparison, calibration, stock.positions)
     do(steps.STORE, warehouse, journal.run, planned, planning, settings.only(Printing))
+    chosen = recommendations(warehouse)
+    actions = do(steps.ACT, chosen, routed, stock, settings.only(Acting))
+    curves = do(steps.DRAW_CURVES, chosen, actions, routed, planning)
+    do(steps.STORE_ACTIONS, warehouse, journal.run, actions, curves)
     results = do(steps.PUBLISH, warehouse, journal.run, request.out, runner.seconds)
     warehouse.forget_all_but(settings.retention_runs)
     if postgres.is_wanted():

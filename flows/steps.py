@@ -4,19 +4,23 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, ParamSpec, TypeVar
 
+from ..tasks.act.actions import list_actions
+from ..tasks.act.positions import take_stock
 from ..tasks.demand.estimate import estimate_demand
 from ..tasks.evidence.promise import check_promise
 from ..tasks.ingest.combine import combine
 from ..tasks.ingest.guards import compare_with_last_run
 from ..tasks.ingest.offers import settle_offers
 from ..tasks.ingest.read import read
+from ..tasks.ingest.supersession import supersede
 from ..tasks.ingest.validate import validate
 from ..tasks.plan.batches import find_work
 from ..tasks.plan.comparison import compare_with_today
+from ..tasks.plan.cost_curves import cost_curves
 from ..tasks.plan.route import route
 from ..tasks.publish.postgres import publish_to_postgres
 from ..tasks.publish.publish import publish
-from ..tasks.store.store import store
+from ..tasks.store.store import store, store_actions
 
 Given = ParamSpec("Given")
 Result = TypeVar("Result")
@@ -35,13 +39,18 @@ class Step(Generic[Given, Result]):
 READ = Step("read the inputs", read, "read", retried=True)
 COMBINE = Step("combine repeated rows", combine, "validate")
 VALIDATE = Step("validate the rows", validate, "validate")
+SUPERSEDE = Step("follow supersessions", supersede, "validate")
 SETTLE_OFFERS = Step("settle the offers in force", settle_offers, "validate")
 ESTIMATE = Step("estimate demand", estimate_demand, "estimate")
 ROUTE = Step("route the parts", route, "route")
 GUARD = Step("compare with the last run", compare_with_last_run, "evaluate")
+TAKE_STOCK = Step("take stock", take_stock, "route")
 FIND_WORK = Step("find what changed", find_work, "evaluate")
 COMPARE = Step("compare with today's levels", compare_with_today, "evaluate")
 CHECK_PROMISE = Step("test the promise on the history", check_promise, "estimate")
 STORE = Step("store the results", store, "store")
+ACT = Step("list the actions", list_actions, "store")
+DRAW_CURVES = Step("cost other levels", cost_curves, "store")
+STORE_ACTIONS = Step("store the actions", store_actions, "store")
 PUBLISH = Step("publish the tables and report", publish, "publish")
 PUBLISH_TO_POSTGRES = Step("publish to PostgreSQL", publish_to_postgres, "publish")

@@ -38,6 +38,13 @@ _BY_SITE = (
         least=-limits.STOCK,
         most=limits.STOCK,
     ),
+    Column(
+        "min_stock",
+        "whole",
+        "The least stock level, as for an insurance spare. If blank, 0.",
+        most=limits.STOCK,
+        rounded=True,
+    ),
 )
 """Columns of `parts` that `part_sites` may set for one site."""
 
@@ -74,13 +81,14 @@ PARTS = Table(
         Column("part_group", "text", "Its family. Parts of a group learn from each other's demand."),
         Column("installed_base", "whole", "Units in service, at all sites together.", most=1e9),
         Column("unit", "text", "The unit that it is stocked and planned in."),
+        Column("superseded_by", "id", "The part that replaces it, and takes over its demand and stock."),
     ),
 )
 
 SUPPLIERS = Table(
     "suppliers",
     "One row per offer, or per price in an offer's history.",
-    ("part_id", "offer_id", "valid_from"),
+    ("part_id", "offer_id", "from_qty", "valid_from"),
     (
         PART_ID,
         Column("offer_id", "id", "The offer's identifier. If blank, it is made from supplier, kind and process."),
@@ -95,7 +103,7 @@ SUPPLIERS = Table(
         Column(
             "order_multiple",
             "whole",
-            "Step by which an order may exceed the minimum.",
+            "The pack: every order is a multiple of it.",
             1,
             most=limits.STOCK,
             rounded=True,
@@ -110,6 +118,15 @@ SUPPLIERS = Table(
         _CURRENCY,
         _PRICE_PER,
         _UNIT,
+        Column(
+            "from_qty",
+            "whole",
+            "A price break: the least order for this row's price.",
+            1,
+            most=limits.STOCK,
+            rounded=True,
+        ),
+        Column("valid_to", "date", "The last day on which it can be ordered."),
         Column(
             "lead_time_sd_days",
             "number",
@@ -224,6 +241,21 @@ ORDERS = Table(
     ),
 )
 
+OVERRIDES = Table(
+    "overrides",
+    "One row per part and site at which the planner pins a level or a source.",
+    ("part_id", "site_id"),
+    (
+        PART_ID,
+        Column("site_id", "id", "The site. It may be blank for a part at one site, or to pin only a source."),
+        Column("stock_level", "whole", "The order-up-to level to keep.", most=limits.STOCK),
+        Column("reorder_point", "whole", "Order at or below this.", least=-1, most=limits.STOCK),
+        Column("offer_id", "id", "The offer to use, or its supplier."),
+        Column("until", "date", "The last day on which it holds. If blank, it does not end."),
+        Column("reason", "text", "Why."),
+    ),
+)
+
 _SIZES = {"small": "under 250 cm3", "medium": "of 250 to 750 cm3", "large": "over 750 cm3"}
 PROCESSES = Table(
     "catalogue",
@@ -248,7 +280,9 @@ PROCESSES = Table(
     ),
 )
 
-INPUTS = {table.name: table for table in (PARTS, SUPPLIERS, DEMAND, SITES, PART_SITES, FLEETS, KITS, ORDERS)}
+INPUTS = {table.name: table for table in (PARTS, SUPPLIERS, DEMAND, SITES, PART_SITES, FLEETS, KITS, ORDERS, OVERRIDES)}
+DISPENSABLE = ("orders", "overrides")
+"""A bad row of these is set aside alone, and its part is still planned."""
 
 TERMS = ("supplier", "unit_price", "price_per", "currency", "lead_time_days", "min_order_qty", "order_multiple")
 _STOCK_VALUE = Column("stock_value", "money", "The value of `on_hand`, which gives a price.", least=-1e12)

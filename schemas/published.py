@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from . import results
 from .column import Column, Table
-from .inputs import PART_ID, PART_SITES, PARTS, SITE_ID, SITES, SUPPLIERS
+from .inputs import OVERRIDES, PART_ID, PART_SITES, PARTS, SITE_ID, SITES, SUPPLIERS
 
 RUN_ID = Column("run_id", "whole", "The run that published the row.")
 
@@ -151,6 +151,64 @@ SERVICE_CURVE = Table(
     ),
 )
 
+ACTIONS = Table(
+    "actions",
+    "What to do today, the most at stake first. A part with nothing to do has no row.",
+    ("priority",),
+    (
+        Column("priority", "whole", "1 is first."),
+        PART_ID,
+        SITE_ID,
+        Column("action", "text", "order, transfer, expedite, cancel, set_levels, switch_source or excess."),
+        Column("quantity", "number", "Units; for set_levels, the new stock level."),
+        Column("supplier", "text", "Who to order from, chase, cancel with or switch to."),
+        Column("from_site_id", "id", "The site that a transfer comes from."),
+        Column(
+            "value",
+            "money",
+            "Of those units; for set_levels, of the change in level; for switch_source, its saving a year.",
+        ),
+        Column("at_stake", "money", "What the ranking goes by: the money to move or save, and the downtime to avoid."),
+        Column("reason", "text", "The action as a sentence."),
+    ),
+)
+POSITIONS = Table(
+    "positions",
+    "Today's stock, where it is known.",
+    ("part_id", "site_id"),
+    (
+        PART_ID,
+        SITE_ID,
+        Column("on_hand", "number", "On the shelf, with that of the parts that it supersedes."),
+        Column("on_order", "number", "In open order lines, likewise."),
+        Column("position", "number", "Their sum, or else `current_stock`."),
+    ),
+)
+COST_CURVES = Table(
+    "cost_curves",
+    "Cost against stock around the recommended level, for the 2,000 parts with most at stake or the highest cost.",
+    ("part_id", "site_id", "stock_level"),
+    (
+        PART_ID,
+        Column("site_id", "id", "The site, or a network's depot."),
+        Column("stock_level", "whole", "A level; for a network, the sum over its sites."),
+        Column("annual_cost", "money", "The chosen option's cost a year at that level."),
+        Column("service_level", "share", "Its service, by the run's measure."),
+        Column("is_chosen", "flag", "Whether this is the recommended level."),
+    ),
+)
+DEMAND_HISTORY = Table(
+    "demand_history",
+    "The closed periods that have demand, net of returns and with that of superseded parts.",
+    ("part_id", "site_id", "period_start"),
+    (
+        PART_ID,
+        SITE_ID,
+        Column("period_start", "date", "The period's first day."),
+        Column("quantity", "number", "Units demanded."),
+    ),
+)
+
 PRINTER_CASES = Table(
     "printer_cases",
     "The case for printers, per network and scenario. A part prints only where that pays.",
@@ -221,6 +279,7 @@ OFFERS = Table(
         Column("is_estimated", "flag", "Whether it comes from the process catalogue."),
         Column("price_source", "text", "suppliers, order, parts, stock value, movement, default or catalogue."),
         Column("lead_time_source", "text", "suppliers, orders, parts, default or catalogue."),
+        Column("is_last_chance", "flag", "Whether the part has no source after this one's `valid_to`."),
         Column("position", "whole", "Its place among the part's offers."),
     ),
 )
@@ -238,6 +297,10 @@ STOCK_POINTS = Table(
         Column("kit_demand_per_year", "number", "Demand from kits."),
         *(DEMAND_ESTIMATES[name] for name in ("dispersion", "dispersion_growth_per_day")),
         *LUMPS,
+        Column("pinned_level", "whole", "The `stock_level` of an override in force."),
+        Column("pinned_reorder_point", "whole", "Its `reorder_point`."),
+        Column("pinned_offer_id", "id", "Its offer."),
+        Column("pin_note", "text", "Its end and its reason, in words."),
         Column("service_floor", "share", "The least service that it gets under a portfolio target or budget."),
         Column("in_portfolio", "flag", "Whether it shares the portfolio's target; `service_target` is then its floor."),
         *(
@@ -253,6 +316,7 @@ STOCK_POINTS = Table(
 PUBLISHED = {
     table.name: table
     for table in (
+        ACTIONS,
         results.RECOMMENDATIONS,
         results.OPTIONS,
         results.BREAK_EVENS,
@@ -278,6 +342,10 @@ PUBLISHED = {
         SUPPLIER_DIMENSION,
         OFFERS,
         STOCK_POINTS,
+        POSITIONS,
+        OVERRIDES,
+        COST_CURVES,
+        DEMAND_HISTORY,
     )
 }
 

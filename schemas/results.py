@@ -78,6 +78,12 @@ RECOMMENDATIONS = Table(
         Column("today_line_service_level", "share", "Their `line_service_level`."),
         Column("today_annual_cost", "money", "Their `annual_cost`, with the current offers."),
         Column("today_investment", "money", "`current_max` times the current price."),
+        Column("is_overridden", "flag", "Whether an override pins its level or source."),
+        Column(
+            "override_cost_per_year",
+            "money",
+            "What that costs against our own choice, with the parts planned around it; negative if it costs less.",
+        ),
         Column("reason", "text", "The recommendation as a sentence."),
     ),
 )

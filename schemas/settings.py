@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from .column import NUMERIC
-from .inputs import INPUTS, as_read, home_of
+from .inputs import INPUTS, PARTS, as_read, home_of
 
 TIME_UNITS = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365 / 12, "quarters": 365 / 4, "years": 365.0}
 WORKING_DAY = 7 / 5
@@ -17,7 +17,7 @@ Positive = Annotated[float, Field(gt=0)]
 Criterion = Literal[
     "annual_saving", "unit_price", "lead_time_days", "downtime_cost_per_day", "demand_per_year", "box_volume_cm3"
 ]
-TableName = Literal["parts", "suppliers", "demand", "sites", "part_sites", "fleets", "kits", "orders"]
+TableName = Literal["parts", "suppliers", "demand", "sites", "part_sites", "fleets", "kits", "orders", "overrides"]
 Rules = dict[str, list[str | int] | str | int]
 
 
@@ -177,6 +177,9 @@ class Reading(Notation):
         lt=1,
         description="Under a portfolio target or budget, the floor of a part with no `service_target`.",
     )
+    criticality: dict[str, dict[str, bool | float | str]] = Field(
+        {}, description="For a class, the defaults of its parts, as `[criticality.vital]`. They win over `defaults`."
+    )
     catalogue: Catalogue = Catalogue()
     folder: str | None = Field(None, description="Where the files lie, from this file, if they are not beside it.")
     unlisted_parts: Literal["skip", "plan"] = Field("skip", description="Parts with demand that the parts table lacks.")
@@ -214,6 +217,17 @@ class Reading(Notation):
                 wanted = column.allowed or ("true or false" if column.kind == "flag" else "text")
                 raise ValueError(f"{name} = {value!r} must be {wanted}.")
         return defaults
+
+    @field_validator("criticality")
+    @classmethod
+    def _usable_classes(
+        cls, classes: dict[str, dict[str, bool | float | str]]
+    ) -> dict[str, dict[str, bool | float | str]]:
+        for defaults in classes.values():
+            for name in cls._usable_defaults(defaults):
+                if name not in PARTS.names:
+                    raise ValueError(f"{name} is not a column of parts, so a class cannot set it.")
+        return {name.lower(): defaults for name, defaults in classes.items()}
 
     @model_validator(mode="after")
     def _usable_sources(self) -> Self:
@@ -270,7 +284,15 @@ class Printing(Section):
     ranking: Ranking = Ranking()
 
 
-class Settings(Printing, Planning, Reading):
+class Acting(Section):
+    """The settings of the list of things to do."""
+
+    least_saving_per_year: float = Field(
+        50, ge=0, description="What a change of levels or source must save to be listed."
+    )
+
+
+class Settings(Printing, Acting, Planning, Reading):
     """Everything in `sparewise.toml`."""
 
     retention_runs: int = Field(400, ge=1, description="Published runs whose results the warehouse keeps.")

@@ -51,14 +51,18 @@ VIEWS = {
     ),
     "excess_and_shortfall": View(
         "Recommended against current stock, where that is known.",
-        """SELECT r.run_id, r.part_id, r.site_id, s.current_stock, r.stock_level,
-                  greatest(s.current_stock - r.stock_level, 0) AS excess_units,
-                  greatest(r.stock_level - s.current_stock, 0) AS shortfall_units,
-                  greatest(s.current_stock - r.stock_level, 0) * o.unit_price AS excess_value,
-                  greatest(r.stock_level - s.current_stock, 0) * o.unit_price AS shortfall_value, r.is_estimated
+        """SELECT r.run_id, r.part_id, r.site_id, s.position AS current_stock, r.stock_level,
+                  greatest(s.position - r.stock_level, 0) AS excess_units,
+                  greatest(r.stock_level - s.position, 0) AS shortfall_units,
+                  greatest(s.position - r.stock_level, 0) * o.unit_price AS excess_value,
+                  greatest(r.stock_level - s.position, 0) * o.unit_price AS shortfall_value, r.is_estimated
            FROM recommendations r
-           JOIN stock_points s ON s.part_id = r.part_id AND s.site_id = r.site_id
-           JOIN offers o ON o.part_id = r.part_id AND o.offer_id = r.supply_offer_id
-           WHERE s.current_stock IS NOT NULL""",
+           JOIN positions s ON s.part_id = r.part_id AND s.site_id = r.site_id
+           JOIN offers o ON o.part_id = r.part_id AND o.offer_id = r.supply_offer_id""",
+    ),
+    "orders_by_supplier": View(
+        "Today's orders, summed for each supplier.",
+        """SELECT run_id, supplier, count(*) AS lines, sum(value) AS value, min(priority) AS first_priority
+           FROM actions WHERE action = 'order' GROUP BY run_id, supplier""",
     ),
 }

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from ..schemas.inputs import DISPENSABLE
 from ..schemas.published import REJECTS
 
 
@@ -43,7 +44,8 @@ class Findings:
 
     def without_rejected(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The rows whose parts have not been refused."""
-        return frame.join(self.rejects.select("part_id"), on="part_id", how="anti", maintain_order="left")
+        refused = self.rejects.filter(~pl.col("table").is_in(DISPENSABLE))
+        return frame.join(refused.select("part_id"), on="part_id", how="anti", maintain_order="left")
 
 
 class Recorder:

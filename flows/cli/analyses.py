@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from ...tasks.publish.export import write_csv
 from ...tasks.publish.snapshots import current_folder
+from ...tasks.publish.spreadsheets import write_csv
 from ...tasks.wording import amount, counted
 from .terminal import progress, say, show_table
 

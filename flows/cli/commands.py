@@ -38,6 +38,16 @@ class Format(StrEnum):
     csv = "csv"
 
 
+class Erp(StrEnum):
+    """The systems that levels can be written for."""
+
+    sap = "sap"
+    odoo = "odoo"
+    erpnext = "erpnext"
+    maximo = "maximo"
+    business_central = "business-central"
+
+
 def _day(moment: dt.datetime | None) -> dt.date:
     return moment.date() if moment else dt.date.today()
 
@@ -237,13 +247,20 @@ def export(
     out: Out,
     to: Annotated[Path | None, typer.Option(help="The file to write. [default: DIR/actions.xlsx or .csv]")] = None,
     format: Annotated[Format | None, typer.Option(help="[default: by the extension, else xlsx]")] = None,
+    erp: Annotated[
+        Erp | None, typer.Option("--for", help="Write the changed levels to DIR/write-back/, for this ERP to import.")
+    ] = None,
 ) -> None:
-    """Write the buyer's list of actions, as a workbook or CSV."""
+    """Write the buyer's workbook, its levels as CSV, or the changed levels for an ERP."""
     from ...tasks.publish.export import export_actions
+    from ...tasks.publish.write_back import write_back
+    from .terminal import say
 
+    if erp:
+        return say("\n".join(write_back(out, erp, to or out / "write-back" / f"{erp}.csv")))
     kind = format or (Format.csv if to and to.suffix.lower() == ".csv" else Format.xlsx)
     path = to or out / f"actions.{kind}"
-    print(f"Wrote {export_actions(out, path, kind == Format.csv):,} actions to {path}")
+    say(f"Wrote {export_actions(out, path, kind == Format.csv)} to {path}")
 
 
 def main() -> None:

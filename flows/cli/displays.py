@@ -1,17 +1,20 @@
-"""What `check` and `explain` print."""
+"""What `explain` prints."""
 
 from pathlib import Path
 
 import polars as pl
 
+from ...schemas.published import LUMPS, PUBLISHED
 from ...schemas.results import COST_SPLIT
 from ...schemas.settings import did_you_mean
 from ...tasks.findings import SparewiseError
 from ...tasks.publish.export import remote_calendar
 from ...tasks.publish.snapshots import current_folder, read_published
 from ...tasks.wording import amount, percent
+from .story import show_story
 from .terminal import say, show_table
 
+_TOLD_ELSEWHERE = {*(column.name for column in LUMPS), "pin_note", "service_floor"}
 _ONLY_FOR = {"go_distribution": "erlang", "am_share": "metric"}
 
 
@@ -20,7 +23,10 @@ def show_part(part: str, out: Path) -> None:
     folder = current_folder(out)
 
     def rows(table: str) -> pl.DataFrame:
-        return read_published(folder, table).filter(pl.col("part_id") == part).collect().drop("run_id", "part_id")
+        if not (folder / f"{table}.parquet").exists():  # An earlier version published this run.
+            return PUBLISHED[table].empty()
+        found = read_published(folder, table).filter(pl.col("part_id") == part).collect()
+        return PUBLISHED[table].conform(found).drop("part_id")
 
     chosen = rows("recommendations")
     if not chosen.height:
@@ -38,7 +44,10 @@ def show_part(part: str, out: Path) -> None:
         say(f"  Warning: {message}")
 
     points = rows("stock_points")
-    unused = {name for name, model in _ONLY_FOR.items() if model not in points["model"]}
+    for row in rows("actions").iter_rows(named=True):
+        say(f"  To do (priority {row['priority']:,}): {row['reason']}")
+    show_story(chosen, points, rows)
+    unused = {name for name, model in _ONLY_FOR.items() if model not in points["model"]} | _TOLD_ELSEWHERE
     used = [name for name in points.columns[1:] if name not in unused and any(points[name].to_list())]
     show_table(
         "Inputs (those not shown are zero, blank or not used)",

@@ -35,7 +35,7 @@ def show_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[obje
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for place, heading in enumerate(headings):
         figures = any(isinstance(row[place], int | float) or str(row[place]).endswith("%") for row in rows)
-        table.add_column(heading, justify="right" if figures else "left", overflow="fold")
+        table.add_column(Text(_printable(heading)), justify="right" if figures else "left", overflow="fold")
     for row in rows:
         cells = ("" if cell is None else amount(cell) if isinstance(cell, float) else str(cell) for cell in row)
         table.add_row(*(Text(_printable(cell)) for cell in cells))
@@ -43,7 +43,7 @@ def show_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[obje
     console = Console(width=None if sys.stdout.isatty() else 200)
     with console.capture() as captured:
         console.print(table)
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+    say("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
 def _printable(text: str) -> str:

@@ -45,6 +45,7 @@ def alternatives(
     exponential_go: ArrayLike = False,
     max_stock: ArrayLike = np.inf,
     published: ArrayLike = False,
+    min_stock: ArrayLike = 0,
 ) -> Records:
     """One record per alternative, from numbers or arrays. `annuity_years` is A, from `discounting.annuity`."""
     return records(**locals())
@@ -135,7 +136,7 @@ def _yearly(row: Records, level: int, share: float, wait_days: float) -> tuple[f
 @kernel
 def _top_level(row: Records) -> int:
     load = row.demand_per_year * row.repair_days / DAYS_PER_YEAR
-    return int(min(row.max_stock, load + _DEVIATIONS * math.sqrt(load) + _SMALL_LOAD_TAIL))
+    return int(min(row.max_stock, max(row.min_stock, load + _DEVIATIONS * math.sqrt(load) + _SMALL_LOAD_TAIL)))
 
 
 @kernel
@@ -146,7 +147,7 @@ def _plan_all(rows: Records, levels: Ints, plans: Records) -> None:
         if load > UNITS_IN_REPAIR:
             plan.annual_cost = np.nan
             continue
-        lowest = max(levels[i], int(row.proactive))
+        lowest = max(levels[i] if levels[i] >= 0 else int(row.min_stock), int(row.proactive))
         top = lowest if levels[i] >= 0 else max(lowest, _top_level(row))
         best, chosen, share, wait, blocking = np.inf, lowest, 1.0, 0.0, 1.0
         for level in range(top + 1):
@@ -179,7 +180,7 @@ def _list_levels(rows: Records, owners: Ints, levels: Ints, costs: Records, down
         for level in range(_top_level(row) + 1 if load <= UNITS_IN_REPAIR else 0):
             if level >= 2:
                 blocking = load * blocking / (level - 1 + load * blocking)
-            if level < row.proactive:
+            if level < max(row.proactive, row.min_stock):
                 continue
             share, wait = _shares(row, level, blocking)
             _, cost, downtime = _yearly(row, level, share, wait)

@@ -16,7 +16,8 @@ from ..enumeration import cheapest_levels, poisson_loss, total_up
 def solve(rows: Records) -> Records:
     """The cheapest level by the published costs."""
     quantity = np.where(rows.fast_resupply, 1, rows.min_order_qty).astype(np.int64)
-    return cheapest_levels(rows, evaluate, rows.demand_per_year * rows.lead_time_days / DAYS_PER_YEAR, quantity - 1)
+    lowest = np.maximum(quantity - 1, rows.min_stock).astype(np.int64)
+    return cheapest_levels(rows, evaluate, rows.demand_per_year * rows.lead_time_days / DAYS_PER_YEAR, lowest)
 
 
 def evaluate(rows: Records, stock_level: ArrayLike, order_qty: ArrayLike = 1) -> Records:

@@ -49,7 +49,8 @@ def _choices(tables: Pipelines, part: Records, sites: Records, demand: float) ->
     for j in range(1, len(sites)):
         for other in range(1, j):
             a, b = sites[j], sites[other]
-            if (a.demand, a.flow_share, a.pipeline, a.max_stock) == (b.demand, b.flow_share, b.pipeline, b.max_stock):
+            same_limits = (a.min_stock, a.max_stock) == (b.min_stock, b.max_stock)
+            if same_limits and (a.demand, a.flow_share, a.pipeline) == (b.demand, b.flow_share, b.pipeline):
                 twin[j] = other
         begin, least = tables.start[j], tables.least[j]
         for c in range(begin, tables.start[j + 1]):
@@ -57,7 +58,9 @@ def _choices(tables: Pipelines, part: Records, sites: Records, demand: float) ->
         end[j] = begin + int(max(1, min(tables.start[j + 1] - begin, sites[j].max_stock - least + 1)))
         # Up to the table's start a base serves nothing and each unit removes one backorder: take all or none.
         level[begin] = int(min(least, sites[j].max_stock)) if part.cost_per_backorder > part.cost_per_unit else 0
-        skipped[begin] = least - level[begin]
+        for c in range(begin, tables.start[j + 1]):  # Below a site's least, a column costs that least and loses to it.
+            level[c] = max(level[c], int(sites[j].min_stock))
+        skipped[begin] = max(least - level[begin], 0)
     if part.cost_per_unit == 0:  # A free part gets the least stock that meets its target.
         return Choices(level, weight, skipped, end, twin, 1.0, 0.0)
     return Choices(level, weight, skipped, end, twin, part.cost_per_unit, part.cost_per_backorder)

@@ -52,16 +52,19 @@ def _plan_all(
         if load > UNITS_IN_REPAIR:
             continue
         if demand == 0 and levels[0] < 0:
-            levels[:] = 0
+            for j in range(len(sites)):
+                levels[j] = sites[j].min_stock
         choose = levels[0] < 0
         lowest, highest = depot_levels(part.depot_pipeline, sites[0].max_stock) if choose else (levels[0], levels[0])
+        least = int(sites[0].min_stock) * choose
+        lowest, highest = max(lowest, least), max(highest, least)
         tables = pipelines(part.depot_pipeline, sites, lowest, highest, method)
         if len(tables.fill) == 0:
             continue
         if choose:
             outcome = allocate(tables, part, sites, levels)
-            if lowest > 0:  # Below the range the cost runs straight, so only its far end, no depot stock, can win.
-                bare, other = pipelines(part.depot_pipeline, sites, lowest * 0, lowest * 0, method), levels.copy()
+            if lowest > least:  # Below the range the cost runs straight, so only its far end, the least, can win.
+                bare, other = pipelines(part.depot_pipeline, sites, least, least, method), levels.copy()
                 if allocate(bare, part, sites, other) <= outcome:
                     tables = bare
                     for j in range(len(sites)):

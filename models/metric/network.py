@@ -40,11 +40,12 @@ def networks(
     downtime_cost_per_day: ArrayLike = 0,
     service_target: ArrayLike = 0.95,
     max_stock: ArrayLike = np.inf,
+    min_stock: ArrayLike = 0,
 ) -> Networks:
     """Describe networks. `scenario` indexes `SCENARIOS`.
 
-    Per site: demand, `repair_share`, `repair_days`, `am_repair_days`, `ship_days` and `max_stock`. The rest are per
-    network. The depot repairs its `repair_share` of all that reaches it and buys the remainder new.
+    Per site: demand, `repair_share`, `repair_days`, `am_repair_days`, `ship_days` and the two limits on stock. The rest
+    are per network. The depot repairs its `repair_share` of all that reaches it and buys the remainder new.
     """
     count = np.atleast_1d(np.asarray(site_count, dtype=np.int64))
     first = np.append(0, np.cumsum(count))
@@ -77,6 +78,7 @@ def networks(
         sent=sent,
         sent_printed=depot_prints,
         max_stock=max_stock,
+        min_stock=min_stock,
         repairs=repairs,
         prints=prints,
         repair_cost=repairs * repair[owner] + prints * printing[owner],

@@ -37,17 +37,26 @@ def solve(networks: Networks) -> NetworkPlans:
         most = pooled_pipeline(networks, i, np.zeros(1, np.int64))[0]
         too_large[i] = most > UNITS_IN_REPAIR
         top = 0 if too_large[i] else min(networks.sites.max_stock[depot], most + 9 * np.sqrt(most) + 9)
-        stock = np.arange(int(top) + 1)
+        least = int(networks.sites.min_stock[span].sum())
+        stock = np.arange(least, max(least, int(top)) + 1)
         mean = pooled_pipeline(networks, i, stock)
         waiting, fill = poisson_loss(stock, mean), np.where(mean == 0, 1, poisson.cdf(stock - 1, mean))
         cost = np.where(
             fill >= part.service_target, part.cost_per_unit * stock + part.cost_per_backorder * waiting, np.inf
         )
-        best = np.argmin(cost) if np.isfinite(cost).any() else stock[-1]
+        best = np.argmin(cost) if np.isfinite(cost).any() else len(stock) - 1
         plans.sites.service_level[span] = fill[best]
         for plan in (plans.sites[depot], plans.total[i]):
-            plan.stock_level, plan.order_qty, plan.backorders, plan.service_level = best, 1, waiting[best], fill[best]
-            plan.holding_cost, plan.downtime_cost = part.cost_per_unit * best, part.cost_per_backorder * waiting[best]
+            plan.stock_level, plan.order_qty, plan.backorders, plan.service_level = (
+                stock[best],
+                1,
+                waiting[best],
+                fill[best],
+            )
+            plan.holding_cost, plan.downtime_cost = (
+                part.cost_per_unit * stock[best],
+                part.cost_per_backorder * waiting[best],
+            )
             plan.feasible = np.isfinite(cost[best])
         plans.total.purchase_cost[i] = plans.sites.purchase_cost[span].sum()
         plans.total.repair_cost[i] = plans.sites.repair_cost[span].sum()

@@ -11,7 +11,9 @@ from . import exact
 
 def solve(rows: Records) -> Records:
     """The cheapest level by the published costs."""
-    return cheapest_levels(rows, evaluate, _cycle_demand(rows), rows.min_order_qty.astype(np.int64) - 1)
+    return cheapest_levels(
+        rows, evaluate, _cycle_demand(rows), np.maximum(rows.min_order_qty - 1, rows.min_stock).astype(np.int64)
+    )
 
 
 def evaluate(rows: Records, stock_level: ArrayLike, order_qty: ArrayLike = 1) -> Records:

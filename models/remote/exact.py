@@ -26,6 +26,7 @@ from ..limits import REMOTE_WORK
 POLICIES = ("wait", "print", "expedite", "print_or_expedite")
 ACTIONS = ("wait", "print", "expedite")
 WAIT, PRINT, EXPEDITE = range(3)
+_LEVEL_WORK = 10
 _NEGLIGIBLE = 1e-18
 """A chance too small to change any sum."""
 
@@ -54,6 +55,7 @@ def alternatives(
     life_ratio: ArrayLike = 1,
     can_expedite: ArrayLike = False,
     expedite_price: ArrayLike = 0,
+    min_stock: ArrayLike = 0,
 ) -> Records:
     """One record per alternative, from numbers or arrays. `life_ratio` is that of a printed part."""
     return records(**locals())
@@ -165,10 +167,11 @@ def _plan_all(rows: Records, levels: Ints, split: bool, plans: Records, mean: Fl
         p_regular, _, alpha = _chances(row)
         systems, days = row.installed_base, int(row.cycle_days)
         daily = systems * p_regular
-        if not p_regular < 1 or _work(days, daily) > REMOTE_WORK:
+        if not p_regular < 1 or _work(days, daily) + days * row.min_stock * _LEVEL_WORK > REMOTE_WORK:
             plan.annual_cost = np.nan
             continue
-        top = levels[i] if levels[i] >= 0 else int(min(row.max_stock, likely_range(daily * days, 1.0)[1]))
+        lowest = levels[i] if levels[i] >= 0 else int(row.min_stock)
+        top = max(lowest, 0 if levels[i] >= 0 else int(min(row.max_stock, likely_range(daily * days, 1.0)[1])))
         good, short, action = _one_system(row)
         first, chance = _daily_failures(row)
         most = first + len(chance) - 1
@@ -187,7 +190,7 @@ def _plan_all(rows: Records, levels: Ints, split: bool, plans: Records, mean: Fl
                 for stock in range(top + 1):
                     value[stock] += weight * after[stock]
         level, best = 0, np.inf
-        for stock in range(max(levels[i], 0), top + 1):
+        for stock in range(lowest, top + 1):
             if value[stock] + row.unit_price * stock < best - 1e-9 * max(abs(value[0]), 1e-3):
                 level, best = stock, value[stock] + row.unit_price * stock
         plan.stock_level, plan.order_qty, plan.feasible = level, 1, level <= row.max_stock

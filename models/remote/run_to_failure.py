@@ -58,7 +58,7 @@ def solve(rows: Records) -> tuple[RemotePlans, list[Ints]]:
 def _top_stock(rows: Records) -> Floats:
     regular = rows.demand_per_year * rows.cycle_days / DAYS_PER_YEAR
     mean = regular + rows.can_print * np.minimum(regular / rows.life_ratio, rows.installed_base)
-    return np.floor(np.minimum(rows.max_stock, mean + 5 * np.sqrt(mean) + 3))
+    return np.floor(np.minimum(rows.max_stock, np.maximum(rows.min_stock, mean + 5 * np.sqrt(mean) + 3)))
 
 
 def _state(site: _Site, stock: int, printed: int) -> int:
@@ -82,7 +82,8 @@ def _site(row: Records) -> _Site:
     expedites = gained - prints
     allowed = (prints >= 0) & (expedites >= 0) & ((gained == 0) | (stock <= 0))
     allowed &= ((prints == 0) | bool(row.can_print)) & ((expedites == 0) | bool(row.can_expedite))
-    resupply = np.where((prints == 0) & (gained >= 0) & (stock >= 0), row.unit_price * gained, np.inf)
+    least = min(row.min_stock, stock.max())
+    resupply = np.where((prints == 0) & (gained >= 0) & (stock >= least), row.unit_price * gained, np.inf)
     emergency = np.where(allowed, row.print_price * prints + row.expedite_price * expedites, np.inf)
     failures = regular * p_regular + printed * p_printed
     return _Site(

@@ -11,6 +11,7 @@ from ...models.arrays import Floats
 from ...models.demand.returns import net_returns
 from ...schemas import limits
 from ...schemas.inputs import KEY, NO_SITE
+from ...schemas.published import DEMAND_HISTORY
 from ..findings import Recorder, SparewiseError
 from ..ingest.read import Portfolio
 from .calendar import Calendar, body_of, calendar_of
@@ -66,6 +67,16 @@ def history(portfolio: Portfolio, findings: Recorder) -> History | None:
         demand[:, ~np.isin(np.arange(calendar.length), has_column)] = np.nan
     movements = rows.filter(pl.col("quantity") > 0) if calendar.movements else None
     return History(calendar, series, without_gaps(demand, series["site_id"], calendar, findings), movements)
+
+
+def periods_with_demand(past: History | None) -> pl.DataFrame:
+    """The table `demand_history`."""
+    if past is None:
+        return DEMAND_HISTORY.empty()
+    series, period = np.nonzero(past.demand > 0)
+    return past.series[series].with_columns(
+        period_start=pl.Series(past.calendar.edges).gather(period), quantity=past.demand[series, period]
+    )
 
 
 def _dates(portfolio: Portfolio, findings: Recorder) -> list[dt.date]:

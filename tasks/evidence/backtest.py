@@ -73,9 +73,12 @@ def backtest(portfolio: Portfolio, demand: Demand, settings: Planning, split: dt
 def stock_from(portfolio: Portfolio, early: Demand, settings: Planning) -> pl.DataFrame:
     """The rule that each testable stock point would have been given, with its promise. Empty if there is none."""
     assert early.past is not None
-    portfolio = replace(portfolio, tables={**portfolio.tables, "kits": portfolio.tables["kits"].clear()})
+    portfolio = replace(
+        portfolio,
+        tables={**portfolio.tables, **{name: portfolio.tables[name].clear() for name in ("kits", "overrides")}},
+    )
     routed = route(portfolio, early, settings).routed
-    points = _testable(routed.points, early.past)
+    points = _testable(routed.points, early.past).with_columns(current_stock=pl.coalesce("current_stock", "on_hand"))
     offers = routed.offers.filter(pl.col("kind").is_in(["conventional", "additive"]))
     offers = offers.sort("part_id", ~pl.col("is_current"), "position").unique(
         "part_id", keep="first", maintain_order=True

@@ -4,6 +4,7 @@ Stock adds up over bins and batches, a row per plant is a site, and rows that ag
 later one stands. Rows that still disagree are left for validation to refuse.
 """
 
+import datetime as dt
 from dataclasses import replace
 
 import polars as pl
@@ -21,7 +22,7 @@ _FIRST_WILL_DO = ("description", "part_group", "currency")
 _DIFFERS = 1.25
 """Sites whose price or lead time differ by more than this factor draw a warning."""
 _BOOKKEEPING = ("row", "piece", "spot")
-_OFFER = ["part_id", "offer_id", "supplier", "kind", "process", "valid_from"]
+_OFFER = ["part_id", "offer_id", "supplier", "kind", "process", "from_qty", "valid_from"]
 _ONE_EXPORT = {"demand": [*KEY, "date", "spot"], "orders": [*KEY, "supplier", "order_date", "order_id", "spot"]}
 """Rows that share these come from one file."""
 
@@ -30,7 +31,7 @@ def combine(portfolio: Portfolio, settings: Reading) -> Portfolio:
     """One row per part, site and offer. Add `terms`: what the parts' own rows say of price and lead time."""
     tables, findings = dict(portfolio.tables), Recorder(portfolio.findings)
     tables["parts"] = _same_names(tables["parts"], findings)
-    for name in ("suppliers", "part_sites", "demand", "kits", "orders"):
+    for name in ("suppliers", "part_sites", "demand", "kits", "orders", "overrides"):
         tables[name] = identifiers.match(tables[name], name, "part_id", tables["parts"]["part_id"], findings)
         tables["parts"] = _with_unlisted(tables["parts"], tables[name], name, portfolio, settings)
     findings.files.setdefault("parts", "the parts of the other tables")
@@ -38,6 +39,8 @@ def combine(portfolio: Portfolio, settings: Reading) -> Portfolio:
         tables[name] = _counted_once(tables[name], key) if name == "orders" or not portfolio.periods else tables[name]
     still_to_come = (pl.col("quantity") - pl.col("received_quantity")).clip(0)
     tables["orders"] = tables["orders"].with_columns(pl.col("open_quantity").fill_null(still_to_come))
+    tables["overrides"] = _in_force(tables["overrides"], portfolio.as_of, findings)
+    tables["parts"] = identifiers.match(tables["parts"], "parts", "superseded_by", tables["parts"]["part_id"], findings)
     tables |= in_parts_units(tables, findings)
     parts, tables["terms"] = _with_max(tables["parts"]), _terms(tables, findings)
     tables["parts"], tables["part_sites"] = _by_site(parts.drop(*TERMS, "reorder_qty"), tables["part_sites"])
@@ -61,7 +64,8 @@ def _with_unlisted(
     """Orders also hold services and one-off purchases, so they give parts only where nothing else does."""
     has_list = "parts" in portfolio.findings.files
     if (
-        name == "orders"
+        name == "overrides"
+        or name == "orders"
         and parts.height
         or has_list
         and (settings.unlisted_parts == "skip" or name not in ("demand", "part_sites"))
@@ -78,6 +82,13 @@ def _counted_once(rows: pl.DataFrame, key: list[str]) -> pl.DataFrame:
     key = [name for name in key if name != "spot" or rows["spot"].null_count() == 0]
     best = rows.group_by(*key, "piece").len().sort("len", "piece").unique(key, keep="last")
     return rows.join(best, on=[*key, "piece"], how="semi", nulls_equal=True, maintain_order="left")
+
+
+def _in_force(overrides: pl.DataFrame, as_of: dt.date, findings: Recorder) -> pl.DataFrame:
+    ended = (pl.col("until") < as_of).fill_null(False)
+    problem = pl.format("the override of {} ended on {}, so it no longer holds.", "part_id", "until")
+    findings.warn(overrides.filter(ended), "overrides", "until", problem, pl.col("until"))
+    return overrides.filter(~ended)
 
 
 def _with_max(parts: pl.DataFrame) -> pl.DataFrame:

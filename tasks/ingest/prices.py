@@ -60,7 +60,8 @@ def with_own_terms(listed: pl.DataFrame, portfolio: Portfolio, settings: Reading
         known.select("part_id", "min_order_qty", "order_multiple"), on="part_id", how="left", maintain_order="left"
     )
     made = pl.concat(
-        [listed.clear().cast({"min_order_qty": pl.Float64, "order_multiple": pl.Float64}), made], how="diagonal_relaxed"
+        [listed.clear().cast(dict.fromkeys(("min_order_qty", "order_multiple", "from_qty"), pl.Float64)), made],
+        how="diagonal_relaxed",
     )
     made = whole_units(with_defaults(made, SUPPLIERS, settings)).cast(listed.schema).with_columns(is_made=True)
     offers = pl.concat([listed.with_columns(is_made=False), made])

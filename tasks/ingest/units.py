@@ -31,7 +31,7 @@ _PACK = re.compile(r"(?:[^\W\d]+\.?[ /_(-]*(?:of|de|zu|à|x)? *)?([1-9]\d{0,5}) 
 _SCALED = {
     "demand": ("quantity",),
     "orders": ("quantity", "open_quantity"),
-    "suppliers": ("min_order_qty", "order_multiple"),
+    "suppliers": ("min_order_qty", "order_multiple", "from_qty"),
 }
 
 

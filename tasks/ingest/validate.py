@@ -17,7 +17,7 @@ LAST_RESORTS = ("unit_price", "lead_time_days")
 """Their defaults apply only once orders and the parts' own rows have given nothing."""
 _PACKS_TRIED = 10
 _REFERENCES = (
-    *((table, "part_id", "parts") for table in ("suppliers", "demand", "part_sites", "kits", "orders")),
+    *((table, "part_id", "parts") for table in ("suppliers", "demand", "part_sites", "kits", "orders", "overrides")),
     ("sites", "parent_site_id", "sites"),
     ("part_sites", "site_id", "sites"),
     ("demand", "site_id", "sites"),
@@ -54,6 +54,7 @@ def validate(portfolio: Portfolio, settings: Reading) -> Portfolio:
     _check_networks(tables["sites"], findings)
     _check_kits(tables["kits"], findings)
     _check_demand(tables["demand"], portfolio, findings)
+    _check_overrides(tables["overrides"], findings)
     rejects = findings.rejects
     listed = dict(tables)
     for name, rows in tables.items():
@@ -76,6 +77,7 @@ def validate(portfolio: Portfolio, settings: Reading) -> Portfolio:
     # The history's span is that of the whole file, so that rejecting one part moves no other's rate.
     kept["demand_dates"] = listed["demand"].drop_nulls("date").group_by("date").agg(rows=pl.len().cast(pl.Int64))
     kept["listed_parts"] = listed["parts"].select("part_id", "fleet_id", "row").drop_nulls("part_id")
+    kept["site_defaults"] = _site_defaults(portfolio.tables["parts"], kept["part_sites"], settings)
     kept["terms"] = findings.without_rejected(terms)
     kept["listed_kits"] = listed["kits"]
     return replace(portfolio, tables=kept, findings=findings.close())
@@ -86,7 +88,9 @@ def with_defaults(rows: pl.DataFrame, table: Table, settings: Reading) -> pl.Dat
     defaults |= {
         name: value for name, value in settings.defaults.items() if home_of(name) is table and name not in LAST_RESORTS
     }
-    if table.name == "parts":  # Under a portfolio target, the built-in default is no floor.
+    if table.name == "parts":
+        rows = rows.with_columns(pl.col(name).fill_null(value) for name, value in _of_class(settings).items())
+        # Under a portfolio target, the built-in default is no floor.
         floor = settings.portfolio_service_floor
         floor = float(settings.defaults.get("service_target", 0)) if floor is None else floor
         rows = rows.with_columns(service_floor=pl.col("service_target").fill_null(floor))
@@ -97,17 +101,42 @@ def with_defaults(rows: pl.DataFrame, table: Table, settings: Reading) -> pl.Dat
     return rows
 
 
+def _of_class(settings: Reading) -> dict[str, pl.Expr]:
+    """For each column that some class sets: its value for a row's `criticality`."""
+    names = dict.fromkeys(name for defaults in settings.criticality.values() for name in defaults)
+    return {
+        name: pl.coalesce(
+            pl.when(pl.col("criticality").str.to_lowercase() == label).then(pl.lit(defaults[name]))
+            for label, defaults in settings.criticality.items()
+            if name in defaults
+        )
+        for name in names
+    }
+
+
+def _site_defaults(parts: pl.DataFrame, part_sites: pl.DataFrame, settings: Reading) -> pl.DataFrame:
+    """What a site's own class sets, where the part as it was read says nothing."""
+    values = _of_class(settings)
+    stated = parts.select("part_id", *values).unique("part_id", keep="first")
+    rows = part_sites.drop_nulls("criticality").select("part_id", "site_id", "criticality").join(stated, on="part_id")
+    return rows.select(
+        "part_id",
+        "site_id",
+        *(pl.when(pl.col(name).is_null()).then(value).alias(name) for name, value in values.items()),
+    )
+
+
 def whole_units(rows: pl.DataFrame) -> pl.DataFrame:
-    """Levels are whole. So a cap is rounded down, a minimum order up, and a pack of 2.5 is ordered in twos."""
+    """Levels are whole. So a cap is rounded down, a minimum up to whole packs, and a pack of 2.5 is ordered in twos."""
     if "max_stock" in rows.columns:
-        rows = rows.with_columns(pl.col("max_stock").floor())
+        rows = rows.with_columns(pl.col("max_stock").floor(), pl.col("min_stock").ceil())
     if "order_multiple" in rows.columns:
         pack = pl.col("order_multiple").replace(0, None).fill_null(1)
         whole = (pl.when((pack * n).round(6) % 1 == 0).then((pack * n).round()) for n in range(1, _PACKS_TRIED + 1))
         rows = rows.with_columns(pl.coalesce(*whole, pack.ceil()).alias("order_multiple"))
-        rows = rows.with_columns(
-            pl.col("min_order_qty").round(6).ceil().replace(0, None).fill_null(pl.col("order_multiple"))
-        )
+        least = pl.max_horizontal("min_order_qty", "from_qty", 1).round(6)
+        pack = pl.col("order_multiple")
+        rows = rows.with_columns(pl.col("from_qty").ceil().clip(1), min_order_qty=(least / pack).ceil() * pack)
     return rows
 
 
@@ -145,7 +174,7 @@ def check_keys(rows: pl.DataFrame, table: Table, findings: Recorder) -> None:
         .agg(rows=pl.col("row").head(5).cast(pl.String).str.join(", "))
     )
     twice = twice.join(others, on=table.key, nulls_equal=True, maintain_order="left")
-    key = pl.concat_str(table.key, separator=", ", ignore_nulls=True)
+    key = pl.concat_str([name for name in table.key if name != "from_qty"], separator=", ", ignore_nulls=True)
     fix = "Keep one, or give each its own offer_id or valid_from." if table.name == "suppliers" else "Keep one."
     problem = pl.format('"{}" is a duplicate: rows {} disagree. {}', key, "rows", pl.lit(fix))
     findings.reject(twice, table.name, "offer_id" if table.name == "suppliers" else table.key[-1], problem, key)
@@ -169,6 +198,15 @@ def _check_networks(sites: pl.DataFrame, findings: Recorder) -> None:
             problems.append(f"{path} is deeper than two levels. A base's parent must be a depot, which has no parent.")
     faulty = sites.with_columns(problem=pl.Series(problems, dtype=pl.String)).drop_nulls("problem")
     findings.reject(faulty, "sites", "parent_site_id", pl.col("problem"), pl.col("parent_site_id"))
+
+
+def _check_overrides(overrides: pl.DataFrame, findings: Recorder) -> None:
+    level, point = pl.col("stock_level"), pl.col("reorder_point")
+    problem = pl.format("{} is not below the stock_level, {}. Lower it, or leave it blank.", shown(point), shown(level))
+    findings.reject(overrides.filter(point >= level), "overrides", "reorder_point", problem, shown(point))
+    empty = overrides.filter(level.is_null(), point.is_null(), pl.col("offer_id").is_null())
+    empty = empty.join(findings.rejects.select(row="place"), on="row", how="anti")
+    findings.warn(empty, "overrides", None, "it pins nothing. Give a stock_level, a reorder_point or an offer_id.")
 
 
 def _check_kits(kits: pl.DataFrame, findings: Recorder) -> None:

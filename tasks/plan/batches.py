@@ -52,7 +52,11 @@ def fingerprints(routed: Routed, settings: Planning) -> pl.DataFrame:
     points = points.with_columns(
         method=pl.col("model").replace_strict(settings.methods, default="exact", return_dtype=pl.String)
     )
-    frames = (points, routed.offers.drop("row", "valid_from", "price_source", "lead_time_source"), routed.kits)
+    frames = (
+        points,
+        routed.offers.drop("row", "valid_from", "price_source", "lead_time_source", "valid_to", "is_last_chance"),
+        routed.kits,
+    )
     hashes = pl.concat(
         frame.select("part_id").with_columns(hash=frame.hash_rows(seed)) for seed, frame in enumerate(frames)
     )

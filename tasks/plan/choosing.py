@@ -8,6 +8,7 @@ import polars as pl
 
 from ...models.arrays import Floats, Ints, Records
 from ...models.choice import winners
+from ...schemas.results import OWNER
 from .costing import row_costs, standing
 from .problem import Problem, Terms, TooLarge, steered, terms_of
 
@@ -59,6 +60,18 @@ def require_solved(problem: Problem, plans: Records) -> None:
     """Raise for the parts with an option past the model's limits."""
     if (unsolved := np.isnan(plans.annual_cost)).any():
         raise TooLarge(problem.options.rows["part_id"].filter(unsolved).unique().to_list(), problem.limit)
+
+
+def with_tables(solution: Solution, more: Mapping[str, pl.DataFrame]) -> Solution:
+    """A solution with more rows in its tables. A row belongs to its own part unless it names another owner."""
+    tables = dict(solution.tables)
+    for name, rows in more.items():
+        both = (
+            each if OWNER in each.columns else each.with_columns(pl.col("part_id").alias(OWNER))
+            for each in (tables.get(name, rows.clear()), rows)
+        )
+        tables[name] = pl.concat(both, how="diagonal_relaxed")
+    return replace(solution, tables=tables)
 
 
 def draft_of(solution: Solution) -> Solution:

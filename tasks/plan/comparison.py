@@ -125,6 +125,9 @@ def _parts(model: Consumable, routed: Routed, settings: Planning) -> _Parts:
     rows = model.rows(problem, terms_of(problem, today.option[solved]))
     # Orders stay as large as the supplier asks. Any more is a matter of order costs, which are not compared here.
     rows.order_cost, rows.downtime_cost_per_day = 0, 0
+    # Nor are they larger than today's rule has them, or the two would be held to different terms.
+    span = (problem.decisions.numbers("current_max") - problem.decisions.numbers("current_min"))[decision]
+    rows.min_order_qty = np.minimum(rows.min_order_qty, np.ceil(span).clip(1))
     floor = np.minimum(problem.decisions.numbers("service_floor")[decision], plans.service_level)
     rows.service_target = np.minimum(floor, HIGHEST_SERVICE)
     rows.service_target = floors(rows)

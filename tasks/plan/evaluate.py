@@ -10,6 +10,8 @@ from .adapter import Adapter
 from .adapters import MODELS
 from .batches import Batch, model_version
 from .choosing import Solution
+from .costing import row_costs
+from .overrides import with_pin_costs, without_pins
 from .portfolio import share_stock
 from .posing import pose
 from .problem import TooLarge
@@ -65,7 +67,19 @@ def decide(routed: Routed, settings: Planning) -> dict[Adapter, Solution]:
 def solve(routed: Routed, settings: Planning) -> dict[str, pl.DataFrame]:
     """Every result table for them."""
     tables = [tabulate(model, solution) for model, solution in decide(routed, settings).items()]
-    return {name: pl.concat(each[name] for each in tables if name in each) for name in set().union(*tables)}
+    joined = {name: pl.concat(each[name] for each in tables if name in each) for name in set().union(*tables)}
+    if joined["recommendations"]["is_overridden"].any():
+        unpinned = pl.concat(map(_costs, decide(without_pins(routed), settings).values()))
+        joined["recommendations"] = with_pin_costs(joined["recommendations"], unpinned, routed)
+    return joined
+
+
+def _costs(solution: Solution) -> pl.DataFrame:
+    problem, options = solution.problem, solution.problem.options
+    is_chosen = solution.chosen[options.decision[options.row_option]] == options.row_option
+    return problem.points.rows.select("part_id", "site_id").with_columns(
+        unpinned_cost=row_costs(problem, solution.rows)[is_chosen]
+    )
 
 
 def _find_culprits(routed: Routed, parts: pl.Series, settings: Planning, culprits: dict[str, str]) -> None:

@@ -12,7 +12,7 @@ from ...schemas.results import OWNER
 from ...schemas.settings import Planning
 from .adapter import Adapter
 from .adapters.consumable import Consumable
-from .choosing import Solution, draft_of
+from .choosing import Solution, draft_of, with_tables
 from .costing import development
 from .problem import EMPTY, PRICE, RUSH, SUPPLY, Problem, terms_of
 
@@ -52,7 +52,7 @@ def share_stock(solved: dict[Adapter, Solution], settings: Planning) -> dict[Ada
     remark = f"Stock is its share of a portfolio that serves {service[result.taken]:.1%} of {settings.service_measure}."
     levels = np.split(result.stock_level, np.cumsum([len(each.points) for each in members])[:-1])
     restocked = [_restocked(each, level, remark) for each, level in zip(members, levels, strict=True)]
-    restocked[0] = replace(restocked[0], tables={**restocked[0].tables, **_tables(members, result, service)})
+    restocked[0] = with_tables(restocked[0], _tables(members, result, service))
     return solved | {each.model: solution for each, solution in zip(members, restocked, strict=True)}
 
 

@@ -1,9 +1,11 @@
 """Laying a model's share of a batch out as a `Problem`: its decisions, and every option of each."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Flags, Ints
+from ...models.arrays import Flags, Floats, Ints
 from ...models.discounting import annuity
 from ...schemas.settings import Planning
 from .adapter import Adapter, Policy
@@ -18,7 +20,7 @@ _BUDGET_CHOICE_TARGET = 0.95
 
 def pose(adapter: Adapter, routed: Routed, settings: Planning) -> Problem:
     """The problem of the stock points that are routed to one model."""
-    rows = routed.points.filter(pl.col("model") == adapter.name)
+    rows = _within_pins(routed.points.filter(pl.col("model") == adapter.name))
     decisions = _decisions(rows, settings.discount_rate_per_year)
     points = Points(rows, np.repeat(np.arange(len(decisions)), np.diff(decisions.first_point)))
     offers = _offers(routed.offers)
@@ -36,8 +38,34 @@ def pose(adapter: Adapter, routed: Routed, settings: Planning) -> Problem:
         decisions,
         offers,
         options,
-        Steering(target, np.zeros(len(decisions)), np.zeros(len(options))),
+        Steering(target, np.zeros(len(decisions)), _pin_handicaps(points, offers, options)),
     )
+
+
+def at_pinned_levels(problem: Problem, level: Ints) -> Problem:
+    """The same problem with every stock point held to a level."""
+    rows = _within_pins(
+        problem.points.rows.with_columns(pinned_level=level, pinned_reorder_point=pl.lit(None, pl.Int64))
+    )
+    decisions = _decisions(rows, problem.settings.discount_rate_per_year)
+    return replace(problem, points=Points(rows, problem.points.decision), decisions=decisions)
+
+
+def _within_pins(points: pl.DataFrame) -> pl.DataFrame:
+    pinned = pl.coalesce("pinned_level", pl.col("pinned_reorder_point") + 1)
+    return points.with_columns(pl.coalesce(pinned, name).alias(name) for name in ("min_stock", "max_stock"))
+
+
+def _pin_handicaps(points: Points, offers: Offers, options: Options) -> Floats:
+    """An option that does not use a pinned offer is barred."""
+    handicap = np.zeros(len(options))
+    if points.rows["pinned_offer_id"].count():
+        pinned, names = points.rows["pinned_offer_id"].gather(options.row_point), offers.rows["offer_id"]
+        uses = sum(
+            (names.gather(slot[options.row_option]) == pinned).fill_null(False).to_numpy() for slot in options.slots.T
+        )
+        handicap[options.row_option[pinned.is_not_null().to_numpy() & (uses == 0)]] = np.inf
+    return handicap
 
 
 def _decisions(points: pl.DataFrame, discount_rate_per_year: float) -> Decisions:

@@ -15,6 +15,7 @@ from ..findings import Findings, Recorder, SparewiseError, expression, shown
 from ..ingest.read import Portfolio
 from .adapter import Adapter, Rule
 from .adapters import MODELS, models_with
+from .overrides import with_pins
 from .routed import Routed
 from .stock_points import stock_points
 
@@ -23,7 +24,7 @@ LUMPY = 1.5
 _NOT_A_BASES = (
     *("installed_base", "repair_share", "repair_days", "am_repair_days", "ship_days", "current_stock"),
     *("parent_site_id", "demand_per_year", "periods_with_demand", "resupply_cycle_days"),
-    *("on_hand", "current_min", "current_max", *(column.name for column in LUMPS)),
+    *("on_hand", "min_stock", "current_min", "current_max", *(column.name for column in LUMPS)),
 )
 """What an unlisted depot does not take over from one of its bases."""
 
@@ -48,7 +49,8 @@ def route(portfolio: Portfolio, demand: Demand, settings: Planning) -> Routing:
         in_portfolio=in_portfolio,
         service_target=pl.when(in_portfolio).then("service_floor").otherwise("service_target"),
     ).sort("part_id", "network_id", pl.col("site_id") != pl.col("network_id"), "site_id")
-    offers = findings.without_rejected(tables["offers"]).sort("part_id", "position")
+    offers = _usable(findings.without_rejected(tables["offers"]), points).sort("part_id", "position")
+    points = with_pins(points, tables["overrides"], offers, findings)
     for rule, doubtful in _breaches(points, _cautions(settings)):
         findings.warn(doubtful, "parts", rule.column, _about_part(rule))
     _warn_of_the_rest(points, offers, portfolio, findings)
@@ -82,6 +84,13 @@ def _check_current_budget(points: pl.DataFrame, findings: Recorder) -> None:
         findings.note(
             "parts", f"{blank:,} stock points have no current_max. They share the budget and add nothing to it."
         )
+
+
+def _usable(offers: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
+    """A model that orders one unit at a time never earns a price break."""
+    one_at_a_time = points.filter(~pl.col("model").is_in(models_with("portfolio")))["part_id"]
+    is_break = pl.col("from_qty") > pl.col("from_qty").min().over("part_id", "supplier", "kind")
+    return offers.filter(~(is_break & pl.col("part_id").is_in(one_at_a_time.implode())).fill_null(False))
 
 
 def _with_facts(points: pl.DataFrame, portfolio: Portfolio) -> pl.DataFrame:
@@ -160,6 +169,9 @@ def _needs() -> Iterator[Rule]:
     yield Rule(
         pl.col("in_kit") & (sites > 1), "a part in a kit is planned at one site. Give each site's its own part_id."
     )
+    yield Rule(
+        pl.col("min_stock") > pl.col("max_stock"), "its min_stock is above its max_stock. Correct one.", "min_stock"
+    )
     yield Rule(sites > limits.SITES_PER_PART, f"it is at over {limits.SITES_PER_PART:,} sites. Split it.")
 
 
@@ -197,6 +209,13 @@ def _warn_of_the_rest(points: pl.DataFrame, offers: pl.DataFrame, portfolio: Por
         "{} is free, so it is stocked for service alone, and counts for no money. Check the price.", "part_id"
     )
     findings.warn(free, "suppliers", "unit_price", problem, "0")
+    caps = points.group_by("part_id").agg(pl.col("max_stock").min())
+    bulky = offers.join(caps, on="part_id", maintain_order="left").filter(pl.col("min_order_qty") > pl.col("max_stock"))
+    problem = pl.format(
+        "the least order of {}, {}, is more than its max_stock, {}. Ask for a smaller pack, or raise that.",
+        *("part_id", "min_order_qty", "max_stock"),
+    )
+    findings.warn(bulky, "suppliers", "order_multiple", problem)
     for table, group, what in (("parts", "fleet_id", "availability"), ("kits", "kit_id", "on-time rate")):
         lost = portfolio.tables[f"listed_{table}"].join(points, on="part_id", how="anti").drop_nulls([group, "part_id"])
         problem = pl.format("{} is not planned, so the {} of {} leaves it out.", "part_id", pl.lit(what), group)

@@ -42,6 +42,8 @@ def choice_names(problem: Problem) -> pl.Series:
 
 def reason(row: Row, model: Adapter, measure: str) -> str:
     """A recommendation, with its decision's totals and nearest break-even, as a planner would say it."""
+    if row["superseded_by"] and not row["stock_level"]:
+        return f"Keep none, and order no more: {row['superseded_by']} takes over its demand and stock."
     clauses = []
     if row["total_saving"] is not None and not row["is_baseline"]:
         verb = "saves" if row["total_saving"] >= 0 else "costs an extra"
@@ -52,7 +54,7 @@ def reason(row: Row, model: Adapter, measure: str) -> str:
     ):  # The same offer and policy, stocked otherwise for its group's sake.
         verb = "saves" if row["total_saving"] > 0 else "costs an extra"
         clauses.append(f"{verb} {amount(abs(row['total_saving']))} a year as the parts planned with it change")
-    elif row["is_baseline"] and row["rivals"] and row["feasible"]:
+    elif row["is_baseline"] and row["rivals"] and row["feasible"] and not row["is_overridden"]:
         clauses.append("no other option does better")
     elif row["feasible"] and row["baseline_name"] and not row["is_baseline"]:
         clauses.append(f"{row['baseline_name']} cannot meet the target as it stands")
@@ -64,8 +66,12 @@ def reason(row: Row, model: Adapter, measure: str) -> str:
         )
         clauses.append(f"serves {served} for {amount(row['annual_cost'])} a year")
     sentence = f"{model.instruction(row)}: {'; '.join(clauses)}."
-    if not row["feasible"]:
+    if row["is_overridden"]:
+        sentence += f" {row['pin_note'].rstrip('.')}." + " That misses its target." * (not row["feasible"])
+    elif not row["feasible"]:
         sentence = f"No option is feasible: {row['note']}. Raise max_stock or lower the target. Nearest: {sentence}"
+    elif row["stock_level"] and row["stock_level"] == row["min_stock"]:
+        sentence += " That is its min_stock."
     extras = [row["remark"], "It rests on an estimated offer; get a quote." if row["is_estimated"] else None]
     return " ".join([sentence, *filter(None, extras), f"Model {row['model']}, as {model.why}."])
 
@@ -85,6 +91,7 @@ def option_notes(solution: Solution) -> pl.Series:
             failing.tolist(), solution.plans[failing], caps, problem.steering.target[decision], strict=True
         )
     } | dict(solution.notes)
+    texts |= dict.fromkeys(np.flatnonzero(np.isinf(problem.steering.handicap)).tolist(), "another offer is pinned")
     notes = pl.Series([None] * len(problem.options), dtype=pl.String)
     return notes.scatter(list(texts), list(texts.values())) if texts else notes
 

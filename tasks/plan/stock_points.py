@@ -9,7 +9,7 @@ from ..ingest.read import Portfolio
 
 _LUMPS = [column.name for column in LUMPS]
 _SPREAD = ["dispersion", "dispersion_growth_per_day", *_LUMPS]
-_SHARED = ("max_stock", "criticality")
+_SHARED = ("max_stock", "min_stock", "criticality")
 """A part's value of these holds at each of its sites, unless the site has its own."""
 _TOTALS = ("current_stock", "on_hand", "current_min", "current_max")
 """A part's value of these says nothing of any one site, unless that is its only one, or the value is 0."""
@@ -44,7 +44,7 @@ def stock_points(portfolio: Portfolio, estimates: pl.DataFrame, findings: Record
         .sort(KEY)
         .with_columns(sites=pl.len().over("part_id"))
     )
-    points = _with_demand(points, findings)
+    points = _with_demand(_with_site_defaults(points, tables["site_defaults"]), findings)
     alone = pl.col("sites") == 1
     for name in _TOTALS:
         unplaced = points.filter(~alone, pl.col(name) != 0, pl.col(f"site_{name}").is_null())
@@ -58,6 +58,13 @@ def stock_points(portfolio: Portfolio, estimates: pl.DataFrame, findings: Record
         part_max_stock="max_stock",
     )
     return _with_todays_rule(points, findings)
+
+
+def _with_site_defaults(points: pl.DataFrame, defaults: pl.DataFrame) -> pl.DataFrame:
+    """A site's own class wins over its part's."""
+    if "service_target" in defaults.columns:
+        defaults = defaults.with_columns(service_floor="service_target")
+    return points.update(defaults.cast({name: points.schema[name] for name in defaults.columns}), on=KEY)
 
 
 def _with_todays_rule(points: pl.DataFrame, findings: Recorder) -> pl.DataFrame:

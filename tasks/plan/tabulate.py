@@ -10,6 +10,7 @@ from .adapter import Adapter
 from .break_evens import break_evens, policy_ranges
 from .choosing import Solution
 from .costing import row_costs, row_development
+from .overrides import IS_PINNED
 from .problem import PRICE, SLOTS, SUPPLY
 from .sentences import option_notes, reason, source_name
 from .today import by_units_and_lines, today_columns
@@ -98,6 +99,10 @@ def _recommendations(
             downtime_days_per_year=DAYS_PER_YEAR * pl.col("expected_backorders"),
             storage_saved_cm3=(pl.col("baseline_stock_level") - pl.col("stock_level"))
             * problem.points.rows["box_volume_cm3"],
+            is_overridden=problem.points.rows.select(IS_PINNED).to_series(),
+            pin_note=problem.points.rows["pin_note"],
+            superseded_by=problem.points.rows["superseded_by"],
+            min_stock=problem.points.rows["min_stock"],
             rivals=np.diff(problem.options.first)[problem.points.decision] - 1,
             sites=np.diff(problem.decisions.first_point)[problem.points.decision],
         )

@@ -1,53 +1,33 @@
-"""The buyer's list of actions, as a workbook or CSV. Text that looks like a formula stays text."""
+"""The buyer's workbook, and its list of levels as CSV."""
 
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
-from ..findings import SparewiseError
+from ...schemas.inputs import KEY, NO_SITE, OVERRIDES
 from .snapshots import current_folder, read_published
+from .spreadsheets import replacing, write_csv, write_workbook
 
-_SHEET_ROWS = 1_048_575
-_MONEY = ("unit_price", "order_value", "annual_cost", "annual_saving", "stock_investment", "annual_cost_change")
+_AS_PUBLISHED = {
+    "Changes": "changes",
+    "Near break-even": "near_break_even",
+    "Rejected": "rejects",
+    "Warnings": "warnings",
+}
+_IS_ORDER = pl.col("action") == "order"
 
 
-def write_csv(rows: pl.DataFrame, path: Path) -> None:
-    """CSV for a spreadsheet: marked as UTF-8, and with an apostrophe before text that would run as a formula."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    rows.with_columns(pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'${1}")).write_csv(path, include_bom=True)
-
-
-def export_actions(out: Path, path: Path, as_csv: bool) -> int:
-    """Write the actions, and return how many there are."""
+def export_actions(out: Path, path: Path, as_csv: bool) -> str:
+    """Write the file, and say what is in it."""
     folder = current_folder(out)
-    actions = _actions(folder)
-    draft = path.with_name(f".{path.name}.draft")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    try:
+    actions = read_published(folder, "actions").drop("run_id").collect()
+    levels = _levels(folder, actions)
+    with replacing(path) as draft:
         if as_csv:
-            write_csv(actions, draft)
-        else:
-            sheets = {"Actions": actions, "Remote sites": remote_calendar(folder).collect()}
-            tables = {
-                "Changes": "changes",
-                "Near break-even": "near_break_even",
-                "Rejected": "rejects",
-                "Warnings": "warnings",
-            }
-            _write_workbook(
-                sheets
-                | {title: read_published(folder, name).drop("run_id").collect() for title, name in tables.items()},
-                draft,
-            )
-        draft.replace(path)
-    except PermissionError:
-        raise SparewiseError(
-            f"{path} cannot be written. Close it if it is open, or choose another with --to."
-        ) from None
-    finally:
-        draft.unlink(missing_ok=True)
-    return actions.height
+            write_csv(levels, draft)
+            return f"{levels.height:,} levels, with what to order now,"
+        write_workbook(_sheets(folder, actions, levels), draft)
+    return f"{actions.height:,} actions and {levels.height:,} levels"
 
 
 def remote_calendar(folder: Path) -> pl.LazyFrame:
@@ -62,97 +42,48 @@ def remote_calendar(folder: Path) -> pl.LazyFrame:
     )
 
 
-def _actions(folder: Path) -> pl.DataFrame:
-    stock, level, quantity = pl.col("current_stock"), pl.col("stock_level"), pl.col("order_qty")
-    due = (
-        pl.when(stock <= pl.col("reorder_point"))
-        .then(((level - stock) / quantity).floor() * quantity)
-        .when(stock.is_not_null())
-        .then(0)
+def _sheets(folder: Path, actions: pl.DataFrame, levels: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    about = levels.drop("action", "supplier", "reason", "order_now", "order_value", "priority")
+    listed = actions.join(about, on=KEY, how="left", maintain_order="left").with_columns(
+        order_now=pl.when(_IS_ORDER).then("quantity"), order_value=pl.when(_IS_ORDER).then("value")
     )
+    first = ("part_id", "description", "site_id", "priority", "action", "quantity", "supplier", "from_site_id", "value")
+    orders = listed.filter(_IS_ORDER).sort(pl.col("priority").min().over("supplier"), "priority")
+    overrides = read_published(folder, "overrides").select(OVERRIDES.names)
+    return {
+        "Actions": listed.select(*first, "reason", pl.exclude(*first, "reason")),
+        "Orders by supplier": orders.select(
+            "supplier", "part_id", "description", "site_id", "quantity", "unit_price", "value", "lead_time_days"
+        ),
+        "Levels": levels,
+        "overrides": overrides.with_columns(pl.col("site_id").replace(NO_SITE, None)).collect(),
+        "Remote sites": remote_calendar(folder).collect(),
+        **{title: read_published(folder, name).drop("run_id").collect() for title, name in _AS_PUBLISHED.items()},
+    }
+
+
+def _levels(folder: Path, actions: pl.DataFrame) -> pl.DataFrame:
+    """Every recommendation, those with something to do first."""
+    to_do = actions.group_by(KEY).agg(pl.col("priority").min(), ordered=pl.col("quantity").filter(_IS_ORDER).sum())
     offers = read_published(folder, "offers").select(
         "part_id", "unit_price", "lead_time_days", supply_offer_id="offer_id", order_from="supplier"
     )
+    due = pl.when(pl.col("current_stock").is_not_null()).then(pl.col("ordered").fill_null(0))
     return (
         read_published(folder, "recommendations")
         .join(read_published(folder, "parts").select("part_id", "description"), on="part_id")
-        .join(
-            read_published(folder, "stock_points").select("part_id", "site_id", "current_stock"),
-            on=["part_id", "site_id"],
-        )
+        .join(read_published(folder, "positions").select(*KEY, current_stock="position"), on=KEY, how="left")
         .join(offers, on=["part_id", "supply_offer_id"])
+        .join(to_do.lazy(), on=KEY, how="left")
         .select(
-            *(
-                "part_id",
-                "description",
-                "site_id",
-                "action",
-                "supplier",
-                "stock_level",
-                "reorder_point",
-                "order_qty",
-                "current_stock",
-            ),
+            *("part_id", "description", "site_id", "action", "supplier", "stock_level", "reorder_point", "order_qty"),
+            "current_stock",
             due.alias("order_now"),
             *("order_from", "unit_price", "lead_time_days"),
             (due * pl.col("unit_price")).alias("order_value"),
-            *(
-                "service_level",
-                "annual_cost",
-                "annual_saving",
-                "stock_investment",
-                "feasible",
-                "is_estimated",
-                "near_break_even",
-                "reason",
-            ),
+            *("service_level", "annual_cost", "annual_saving", "stock_investment", "feasible", "is_estimated"),
+            *("near_break_even", "reason", "priority"),
         )
-        .sort("annual_saving", "part_id", "site_id", descending=[True, False, False], nulls_last=True)
+        .sort("priority", -pl.col("annual_saving"), *KEY, nulls_last=True)
         .collect()
     )
-
-
-def _write_workbook(sheets: dict[str, pl.DataFrame], path: Path) -> None:
-    import xlsxwriter
-
-    plain = {
-        "strings_to_formulas": False,
-        "strings_to_urls": False,
-        "strings_to_numbers": False,
-        "constant_memory": True,
-    }
-    with path.open("wb") as file, xlsxwriter.Workbook(file, plain) as book:
-        heading = book.add_format(
-            {"bold": True, "font_color": "white", "bg_color": "#1f3a5f", "text_wrap": True, "valign": "top"}
-        )
-        for title, rows in sheets.items():
-            for page, block in enumerate(rows.iter_slices(_SHEET_ROWS) if rows.height else [rows]):
-                _write_sheet(book, book.add_worksheet(f"{title} {page + 1}" if page else title), block, heading)
-
-
-def _write_sheet(book: Any, sheet: Any, rows: pl.DataFrame, heading: Any) -> None:
-    for place, (name, dtype) in enumerate(rows.schema.items()):
-        shape = (
-            "@"
-            if dtype == pl.String
-            else "#,##0.00"
-            if name in _MONEY
-            else "0.0%"
-            if name in ("service_level", "margin")
-            else "General"
-        )
-        longest = rows.select(pl.col(name).str.len_chars().max()).item() if dtype == pl.String else 0
-        sheet.set_column(place, place, min(max(12, (longest or 0) + 2), 110), book.add_format({"num_format": shape}))
-    sheet.set_row(0, 30)
-    sheet.write_row(0, 0, [name.replace("_", " ").capitalize() for name in rows.columns], heading)
-    for number, row in enumerate(rows.iter_rows(), 1):
-        for place, cell in enumerate(row):
-            if isinstance(cell, str | bool):
-                sheet.write_string(number, place, cell if isinstance(cell, str) else "yes" if cell else "no")
-            elif cell is not None:
-                sheet.write_number(number, place, cell)
-    sheet.freeze_panes(1, 1)
-    sheet.autofilter(0, 0, rows.height, rows.width - 1)
-    sheet.set_landscape()
-    sheet.fit_to_pages(1, 0)
-    sheet.repeat_rows(0)

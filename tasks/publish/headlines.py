@@ -4,6 +4,7 @@ from typing import Any
 
 import polars as pl
 
+from ...schemas.inputs import NO_SITE
 from ..wording import amount, counted, percent
 
 _MISSED_BY = 0.01
@@ -51,3 +52,14 @@ def what_to_expect(calibration: pl.DataFrame) -> list[str]:
         if missed:
             lines.append(f"Expect about {', and '.join(missed)} from these levels: demand has held surprises.")
     return lines
+
+
+def tally(actions: pl.DataFrame) -> str:
+    """How many there are of each action, the most urgent kind first."""
+    counts = actions.group_by("action", maintain_order=True).len()
+    return ", ".join(f"{action.replace('_', ' ')} {count:,}" for action, count in counts.iter_rows())
+
+
+def place(row: dict[str, Any]) -> str:
+    """A part, with its site if it has one."""
+    return row["part_id"] + f" at {row['site_id']}" * (row["site_id"] != NO_SITE)

@@ -8,7 +8,7 @@ import polars as pl
 
 from ...schemas.published import PUBLISHED
 from ..wording import amount, counted
-from .headlines import today_against_ours, what_to_expect
+from .headlines import place, tally, today_against_ours, what_to_expect
 from .snapshots import CURRENT, current_folder, read_published
 
 
@@ -42,7 +42,7 @@ class Results:
 
     def summary(self) -> list[str]:
         """The lines that the command prints."""
-        run, recommendations = self.run, read_published(self.folder, "recommendations")
+        run, recommendations = self.run, self._if_published("recommendations").lazy()
         unit = f"{run['currency']} " if run["currency"] else ""
         models = recommendations.group_by("model").agg(pl.col("part_id").n_unique()).sort("model").collect()
         planned = run["parts_evaluated"] + run["parts_reused"]
@@ -57,7 +57,7 @@ class Results:
         ]
         lines += what_to_expect(self._if_published("calibration"))
         if (
-            infeasible := recommendations.filter(~pl.col("feasible"))
+            infeasible := recommendations.filter(~pl.col("feasible"), ~pl.col("is_overridden").fill_null(False))
             .select(pl.col("part_id").n_unique())
             .collect()
             .item()
@@ -65,6 +65,11 @@ class Results:
             lines.append(
                 f"{counted(infeasible, 'part')} cannot meet the target within max_stock; the nearest option is given."
             )
+        actions = self._if_published("actions")
+        lines += _section(
+            f"To do ({actions.height:,}: {tally(actions)})",
+            [f"{row['priority']}. {place(row)}: {row['reason']}" for row in actions.head(5).iter_rows(named=True)],
+        )
         best = (
             recommendations.group_by("part_id")
             .agg(pl.col("annual_saving").sum(), pl.col("reason").first())

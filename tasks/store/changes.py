@@ -19,6 +19,8 @@ _WORDS = {
 _UNTOLD = {
     "position",
     "on_hand",
+    "is_last_chance",
+    "pin_note",
     "price_source",
     "lead_time_source",
     "valid_from",

@@ -15,3 +15,26 @@ def last_run(warehouse: Warehouse) -> LastRun:
 def stored_fingerprints(warehouse: Warehouse) -> pl.DataFrame:
     """What each part's stored results were computed from."""
     return warehouse.frame("SELECT * FROM now_fingerprints")
+
+
+def recommendations(warehouse: Warehouse) -> pl.DataFrame:
+    """What the actions follow from. A price break of today's supplier is no switch."""
+    return warehouse.frame(
+        """WITH sources AS (
+               SELECT part_id, offer_id, kind, coalesce(supplier, regexp_replace(offer_id, ' from \\d+$', '')) AS name
+               FROM now_offers),
+           today AS (FROM now_options WHERE is_baseline),
+           marked AS (
+               SELECT r.*, t.policy IS NOT NULL AND (
+                           r.policy <> t.policy OR r.rush_offer_id IS DISTINCT FROM t.rush_offer_id
+                           OR (new.name, new.kind) <> (old.name, old.kind)
+                           OR (r.offer_id <> r.supply_offer_id AND r.supply_offer_id <> t.supply_offer_id)) AS is_switch
+               FROM now_recommendations r LEFT JOIN today t USING (part_id, site_id)
+               LEFT JOIN sources new ON new.part_id = r.part_id AND new.offer_id = r.offer_id
+               LEFT JOIN sources old ON old.part_id = r.part_id AND old.offer_id = t.offer_id)
+           SELECT part_id, site_id, network_id, supplier, policy, supply_offer_id, repair_offer_id, print_offer_id,
+                  rush_offer_id, stock_level, reorder_point, order_qty,
+                  service_level, annual_cost, annual_saving, today_service_level, today_annual_cost,
+                  is_overridden, is_switch, CASE WHEN is_switch THEN reason END AS reason
+           FROM marked"""
+    )

@@ -9,6 +9,7 @@ from ...schemas.results import PER_PART
 from ...schemas.settings import Planning, Printing
 from ...schemas.stored import STORED
 from ..demand.estimate import Demand
+from ..demand.history import periods_with_demand
 from ..findings import Recorder
 from ..ingest.guards import rows_of
 from ..ingest.read import Portfolio
@@ -31,6 +32,7 @@ class Planned(NamedTuple):
     solved: Solved
     comparison: Comparison
     calibration: pl.DataFrame
+    positions: pl.DataFrame
 
 
 class _Writer:
@@ -85,13 +87,23 @@ def store(warehouse: Warehouse, run: int, planned: Planned, planning: Planning, 
     warehouse.update_run(run, **_facts(warehouse, planned, planning, tables["fingerprints"].height))
 
 
+def store_actions(warehouse: Warehouse, run: int, actions: pl.DataFrame, curves: pl.DataFrame) -> None:
+    """Store what to do today, and the curves that explain it."""
+    warehouse.replace_table(run, "actions", actions)
+    warehouse.replace_table(run, "cost_curves", curves)
+
+
 def _whole_tables(planned: Planned) -> dict[str, pl.DataFrame]:
     """The tables that every run makes afresh."""
-    portfolio, demand, routed, solved, comparison, calibration = planned
-    tables = {name: portfolio.tables[name] for name in ("parts", "sites", "part_sites", "fleets", "kits", "orders")}
+    portfolio, demand, routed, solved, comparison, calibration, positions = planned
+    tables = {
+        name: portfolio.tables[name]
+        for name in ("parts", "sites", "part_sites", "fleets", "kits", "orders", "overrides")
+    }
     tables |= {"supplier_rows": portfolio.tables["suppliers"], "offers": routed.offers, "stock_points": routed.points}
     tables |= {"demand": _summed(portfolio), "demand_estimates": demand.estimates, "calibration": calibration}
     tables |= {"fingerprints": solved.work.parts, "service_curve": comparison.curve}
+    tables |= {"positions": positions, "demand_history": periods_with_demand(demand.past)}
     tables = {
         name: solved.findings.without_rejected(rows) if solved.failed and "part_id" in rows.columns else rows
         for name, rows in tables.items()

@@ -1,8 +1,10 @@
 """What the lifecycle and periodic adapters share."""
 
 from abc import abstractmethod
+from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from ....models import limits
 from ....models.arrays import Floats, Ints, Records
@@ -10,8 +12,9 @@ from ....models.discounting import DAYS_PER_YEAR
 from ....models.service import service_levels
 from ..adapter import Adapter, Row, keep, lacks_offer
 from ..choosing import Solution
-from ..problem import EMPTY, LEAD, LIFE, PRICE, RUSH, SUPPLY, Problem, Terms, of_offers, of_parts
+from ..problem import EMPTY, LEAD, LIFE, PRICE, RUSH, SUPPLY, Problem, Terms, of_offers, of_parts, terms_of
 
+_WEEKS = DAYS_PER_YEAR / 7
 _PROBE_TABLE = {"exact": 2_000_000, "published": 20_000}
 """The longest table of demand that a break-even search waits for. The papers' formulas try every level."""
 _TAIL_IN_DISPERSIONS = 30
@@ -53,6 +56,19 @@ class Consumable(Adapter):
         plans.annual_cost[too_large] = np.nan
         return plans
 
+    def decide(self, problem: Problem) -> Solution:
+        solution = super().decide(problem)
+        rows, plans = self.rows(problem, terms_of(problem, solution.chosen)), solution.plans[solution.chosen]
+        orders = rows.demand_per_year / np.maximum(plans.order_qty, rows.lump_size)
+        often = (orders > _WEEKS) & (self.window_days(rows)[1] < DAYS_PER_YEAR / _WEEKS - 1)
+        parts = (
+            problem.decisions.rows.select("part_id").with_columns(orders=orders.round().astype(np.int64)).filter(often)
+        )
+        note = "{} would be ordered about {} times a year. For larger orders, state or raise its offer's order_cost."
+        return replace(
+            solution, tables={"model_notes": parts.select("part_id", message=pl.format(note, "part_id", "orders"))}
+        )
+
     def at_levels(self, problem: Problem, terms: Terms, level: Ints, reorder_point: Ints) -> Records:
         """An order fills up to the level, so the position is there after each; then it steps down lump by lump."""
         rows, span = self.rows(problem, terms), np.maximum(level - reorder_point, 1)
@@ -87,6 +103,20 @@ class Consumable(Adapter):
         return f"{'Print at' if row['action'] == 'print' else 'Buy from'} {row['main_name']}, {stock}{rush}"
 
 
+def _limits(problem: Problem, option: Ints) -> dict[str, Floats]:
+    """The least and most stock, and the least order. A pinned reorder point fixes the order's size as well."""
+    decision, least_order = problem.options.decision[option], of_offers(problem, option, SUPPLY, "min_order_qty")
+    limits = of_parts(problem, option, "min_stock", "max_stock") | {"min_order_qty": least_order}
+    level, point = (
+        problem.decisions.numbers(name, np.nan)[decision] for name in ("pinned_level", "pinned_reorder_point")
+    )
+    pinned = np.flatnonzero(~np.isnan(level) | ~np.isnan(point))
+    level, point = np.where(np.isnan(level), point + least_order, level)[pinned], point[pinned]
+    least_order[pinned] = np.where(np.isnan(point), np.minimum(least_order[pinned], level.clip(1)), level - point)
+    limits["min_stock"][pinned] = limits["max_stock"][pinned] = level
+    return limits
+
+
 def shared_columns(problem: Problem, terms: Terms, review_days: Floats | float = 0) -> dict[str, Floats]:
     """The inputs that both models take. A part's life changes how often its lumps come, and not their size."""
     option, supply, decision = terms.option, terms.offers[:, SUPPLY], problem.options.decision[terms.option]
@@ -94,14 +124,17 @@ def shared_columns(problem: Problem, terms: Terms, review_days: Floats | float =
     total = terms.demand + part["kit_demand_per_year"]
     growth = part["dispersion_growth_per_day"] * (supply[:, LEAD] + review_days) / supply[:, LIFE]
     dispersion = 1 + (part["dispersion"] - 1 + growth) * terms.demand / np.maximum(total, 1e-300)
-    columns = of_parts(problem, option, "holding_rate_per_year", "downtime_cost_per_day", "max_stock") | {
-        "demand_per_year": total / supply[:, LIFE],
-        "unit_price": supply[:, PRICE],
-        "lead_time_days": supply[:, LEAD],
-        "service_target": problem.steering.target[decision],
-        "min_order_qty": of_offers(problem, option, SUPPLY, "min_order_qty"),
-        "order_cost": of_offers(problem, option, SUPPLY, "order_cost"),
-    }
+    columns = (
+        of_parts(problem, option, "holding_rate_per_year", "downtime_cost_per_day")
+        | _limits(problem, option)
+        | {
+            "demand_per_year": total / supply[:, LIFE],
+            "unit_price": supply[:, PRICE],
+            "lead_time_days": supply[:, LEAD],
+            "service_target": problem.steering.target[decision],
+            "order_cost": of_offers(problem, option, SUPPLY, "order_cost"),
+        }
+    )
     if problem.method == "published":
         return columns
     lumps = of_parts(problem, option, "lump_size", "lump_variance", "size_doubt", "rate_doubt", "line_days")

@@ -85,7 +85,7 @@ def _rows(problem: Problem, terms: Terms) -> Records:
         **of_parts(
             problem,
             terms.option,
-            *("holding_rate_per_year", "downtime_cost_per_day", "install_hours", "go_days", "max_stock"),
+            *("holding_rate_per_year", "downtime_cost_per_day", "install_hours", "go_days", "max_stock", "min_stock"),
         ),
     )
     return as_published(rows) if problem.method == "published" else rows

@@ -41,7 +41,9 @@ def fleets_of(problem: Problem, rows: Records) -> list[Fleet]:
         facts, decisions = parts.row(0, named=True), parts["decision"].to_numpy().astype(np.int64)
         part, option = options_of(problem, decisions)
         limit = allowed_downtime(facts["size"], facts["utilisation"], facts["availability_target"])
-        plan = plan_fleet(rows[option], part, limit, yearly[option])
+        allowed = np.flatnonzero(np.isfinite(problem.steering.handicap[option]))
+        plan = plan_fleet(rows[option[allowed]], part[allowed], limit, yearly[option[allowed]])
+        plan = plan._replace(row=allowed[plan.row])
         fleets.append(Fleet(facts, decisions, part, option, rows[option], yearly[option], limit, plan))
     return fleets
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ....models import lifecycle
+from ....models import lifecycle, limits
 from ....models.arrays import Flags, Floats, Ints, Records
 from ..adapter import Policy
 from ..choosing import Solution
@@ -29,8 +29,12 @@ class Lifecycle(Consumable):
     traits = Consumable.traits | {"kits"}
 
     def rows(self, problem: Problem, terms: Terms) -> Records:
+        reorder_point = problem.decisions.numbers("pinned_reorder_point", np.nan)[
+            problem.options.decision[terms.option]
+        ]
+        multiple = of_offers(problem, terms.option, SUPPLY, "order_multiple")
         return lifecycle.alternatives(
-            order_multiple=of_offers(problem, terms.option, SUPPLY, "order_multiple"),
+            order_multiple=np.where(np.isnan(reorder_point), multiple, limits.ORDER_QTY),
             fast_resupply=problem.options.slots[terms.option, RUSH] != EMPTY,
             fast_price=terms.offers[:, RUSH, PRICE],
             fast_lead_time_days=terms.offers[:, RUSH, LEAD],
@@ -59,7 +63,7 @@ class Lifecycle(Consumable):
         barred = _is_barred(problem, np.arange(len(problem.options)))
         note = "fast resupply orders one unit at a time, which the minimum order forbids"
         alone = replace(super().decide(problem), notes=dict.fromkeys(np.flatnonzero(barred).tolist(), note))
-        return plan_with_kits(self, alone, barred)
+        return plan_with_kits(self, alone, barred | np.isinf(problem.steering.handicap))
 
 
 def _is_barred(problem: Problem, option: Ints) -> Flags:

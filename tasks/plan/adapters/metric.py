@@ -131,6 +131,7 @@ def _networks(problem: Problem, terms: Terms) -> metric.Networks:
         am_repair_days=days("am_repair_days", PRINT),
         ship_days=sites.numbers("ship_days")[point],
         max_stock=sites.numbers("max_stock", np.inf)[point],
+        min_stock=sites.numbers("min_stock")[point],
         scenario=np.asarray(scenario)[terms.option],
         unit_price=offers[:, SUPPLY, PRICE],
         purchase_days=offers[:, SUPPLY, LEAD],

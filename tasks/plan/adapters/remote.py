@@ -153,7 +153,14 @@ def _rows(problem: Problem, terms: Terms) -> Records:
         **of_parts(
             problem,
             option,
-            *("installed_base", "downtime_cost_per_day", "holding_rate_per_year", "failure_cost", "max_stock"),
+            *(
+                "installed_base",
+                "downtime_cost_per_day",
+                "holding_rate_per_year",
+                "failure_cost",
+                "max_stock",
+                "min_stock",
+            ),
         ),
     )
 

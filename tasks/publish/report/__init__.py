@@ -19,10 +19,13 @@ _HERE = Path(__file__).parent
 def write_report(db: duckdb.DuckDBPyConnection, path: Path, out: Path) -> None:
     """Write the page from the published tables, which are in `db`'s current schema."""
     parts = content.listed_parts(db)
-    details, curves = content.details(db, parts), content.curves(db)
+    actions, curves = content.listed_actions(db), content.curves(db)
+    details = content.details(db, parts, actions)
     overview = content.overview(db, out)
     charts = {"curves": curves, "printers": overview["printers"], "service": overview["service"]}
-    scripts = [(_HERE / "page.js").read_text("utf-8"), *_bokeh(), (_HERE / "charts.js").read_text("utf-8")]
+    charts |= {"plans": db.sql("FROM comparison").pl(), "service_curve": db.sql("FROM service_curve").pl()}
+    own = [(_HERE / f"{name}.js").read_text("utf-8") for name in ("elements", "lists", "part", "charts")]
+    scripts = [*own[:-1], *_bokeh(), own[-1]]
     templates = Environment(loader=FileSystemLoader(_HERE), autoescape=True, undefined=StrictUndefined)
     templates.filters |= {
         "amount": lambda value: "–" if value is None else amount(value),
@@ -32,9 +35,14 @@ def write_report(db: duckdb.DuckDBPyConnection, path: Path, out: Path) -> None:
     page = templates.get_template("page.html").stream(
         **overview,
         listed=parts.height,
+        listed_actions=actions.height,
         detailed=details["reasons"]["part_id"].n_unique(),
         curves=curves.select("kind", "frontier_id").unique(maintain_order=True).rows(),
-        data={"parts": _as_json({"parts": parts}), "details": _as_json(details), "charts": _as_json(charts)},
+        data={
+            "parts": _as_json({"parts": parts, "actions": actions}),
+            "details": _as_json(details),
+            "charts": _as_json(charts),
+        },
         scripts=scripts,
         hashes=[base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts],
     )

@@ -91,7 +91,63 @@ function drawBounds(node, bounds) {
   });
 }
 
+const DAY = 86_400_000;
+const dots = (plot, rows, color, marker = "circle") => plot.scatter({
+  source: sourceOf({ x: rows.map((r) => r[0]), y: rows.map((r) => r[1]), tip: rows.map((r) => r[2]) }),
+  x: field("x"), y: field("y"), size: color === COLOURS.line ? 6 : 14, color, marker,
+});
+
+/** Demand per period, with the forecast and both levels as lines across it. */
+function drawHistory(node, history, site) {
+  const lines = [
+    ["forecast", COLOURS.ink, (site.demand_per_year * history.period_days) / 365, "dotted"],
+    ["today's max", COSTS.downtime, site.current_max, "dashed"],
+    ["our max", COLOURS.chosen, site.stock_level, "solid"],
+  ].filter((line) => line[2] !== null);
+  const span = [(history.days[0] - history.period_days) * DAY, (history.today + history.period_days) * DAY];
+  legend(node, [["used", COLOURS.line], ...lines.map(([name, colour, y]) => [`${name} ${amount(y)}`, colour])]);
+  draw(node, { x_axis_type: "datetime", x_range: span, y_axis_label: "Units" }, (plot) => {
+    const tip = history.days.map((day, i) => `${new Date(day * DAY).toISOString().slice(0, 10)}: ${amount(history.quantities[i])}`);
+    const source = sourceOf({ x: history.days.map((day) => day * DAY), top: history.quantities, tip });
+    const used = plot.vbar({ source, x: field("x"), top: field("top"), width: 0.8 * history.period_days * DAY, color: COLOURS.line });
+    for (const [, line_color, y, line_dash] of lines) plot.line({ x: span, y: [y, y], line_color, line_dash, line_width: 2 });
+    return [used];
+  });
+}
+
+function drawLevels(node, levels, site) {
+  const point = (level, cost, service) => [level, cost, `keep ${amount(level)}: ${money(cost)} a year, ${percent(service)}`];
+  const at = (rows) => rows.map((r) => point(r.stock_level, r.annual_cost, r.service_level));
+  const today = site.today_annual_cost ? [point(site.current_max, site.today_annual_cost, site.today_service_level)] : [];
+  legend(node, [["ours", COLOURS.chosen], ...today.map(() => ["today", COSTS.downtime]), ["other levels; point at one for its service", COLOURS.line]]);
+  draw(node, { x_axis_label: "Units kept", y_axis_label: "Cost a year" }, (plot) => {
+    numbers(plot.yaxes[0]);
+    plot.xaxes[0].ticker.min_interval = 1;
+    plot.line({ x: levels.map((r) => r.stock_level), y: levels.map((r) => r.annual_cost), line_color: COLOURS.line, line_width: 2 });
+    return [dots(plot, at(levels.filter((r) => !r.is_chosen)), COLOURS.line),
+      dots(plot, at(levels.filter((r) => r.is_chosen)), COLOURS.chosen), dots(plot, today, COSTS.downtime, "diamond")];
+  });
+}
+
 const charts = readData("charts");
+
+/** The best service for each amount of stock, with today's levels and ours. */
+function drawToday() {
+  const node = byId("today-chart");
+  const plans = rowsOf(charts.plans).filter((row) => ["today", "recommended"].includes(row.plan));
+  const most = 1.6 * Math.max(...plans.map((row) => row.stock_investment));
+  const curve = rowsOf(charts.service_curve).filter((row, i) => i < 3 || row.stock_investment <= most);
+  const at = (plan) => plans.filter((r) => r.plan === plan).map((r) =>
+    [r.stock_investment, r[node.dataset.measure], `${percent(r[node.dataset.measure])} for ${money(r.stock_investment)}`]);
+  legend(node, [["best for the money", COLOURS.line], ["today", COSTS.downtime], ["recommended", COLOURS.chosen]]);
+  draw(node, { x_axis_label: `Stock investment${unit && `, ${unit}`}`, y_axis_label: "Service" }, (plot) => {
+    numbers(plot.xaxes[0]);
+    numbers(plot.yaxes[0], "0.[0]%");
+    plot.line({ x: curve.map((r) => r.stock_investment), y: curve.map((r) => r.service_level), line_color: COLOURS.line, line_width: 2 });
+    return [dots(plot, at("today"), COSTS.downtime, "diamond"), dots(plot, at("recommended"), COLOURS.chosen)];
+  });
+}
+
 const CURVES = {
   fleet: ["Cost a year", "Availability", "0.[000]%", (share) => `${(100 * share).toFixed(3)}%`],
   metric: ["Stock investment", "Expected backorders", "0,0.[000]", amount],
@@ -142,6 +198,7 @@ function drawService() {
 // One at a time, after the page has opened, so that it answers at once.
 const pending = [...document.querySelectorAll("[data-curve]")].map((select) =>
   (select.onchange = () => drawCurve(select.dataset.curve, select.value)));
+if (byId("today-chart")) pending.unshift(drawToday);
 if (byId("printer-chart")) pending.push(drawPrinters);
 if (byId("service-chart")) pending.push(drawService);
 addEventListener("load", function next() {

@@ -8,7 +8,7 @@ import duckdb
 import polars as pl
 
 from ....schemas.results import COST_SPLIT
-from ..headlines import today_against_ours, what_to_expect
+from ..headlines import tally, today_against_ours, what_to_expect
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -17,6 +17,7 @@ LISTED = 120_000
 DETAILED = 5_000
 """Parts whose options and break-evens can be opened."""
 _DETAILED_ROWS = 30_000
+_ACTIONS, _CHARTED, _PERIODS = 20_000, 2_000, 84
 _LINES = 200
 _CURVES, _CURVE_POINTS = 60, 300
 _PLACE = "coalesce(network_id, site_id)"
@@ -34,7 +35,7 @@ def overview(db: Connection, out: Path) -> dict[str, Any]:
 
     runs = rows("FROM runs WHERE status = 'published' ORDER BY run_id DESC LIMIT 2")
     totals = rows(
-        f"""SELECT count(DISTINCT part_id) FILTER (NOT feasible) AS infeasible,
+        f"""SELECT count(DISTINCT part_id) FILTER (NOT feasible AND NOT is_overridden) AS infeasible,
                    count(DISTINCT part_id) FILTER (near_break_even) AS near,
                    count(DISTINCT part_id) FILTER (is_estimated) AS estimated,
                    count(*) FILTER ({_PLACE} = site_id) AS decisions FROM recommendations"""
@@ -44,6 +45,16 @@ def overview(db: Connection, out: Path) -> dict[str, Any]:
         "headlines": today_against_ours(db.sql("FROM comparison").pl(), f"{runs[0]['currency'] or ''} ".lstrip()),
         "expectation": what_to_expect(db.sql("FROM calibration").pl()),
         "is_first": len(runs) == 1,
+        "plans": {row["plan"]: row for row in rows("FROM comparison")},
+        "to_do": rows(
+            "SELECT action, count(*) AS n, sum(value) AS value FROM actions GROUP BY 1 ORDER BY min(priority)"
+        ),
+        "tally": tally(db.sql("SELECT action FROM actions ORDER BY priority").pl()),
+        "orders": lines("orders_by_supplier", "value DESC, supplier"),
+        "pins": lines(
+            "(FROM recommendations JOIN stock_points USING (part_id, site_id) WHERE is_overridden)",
+            "override_cost_per_year DESC, part_id, site_id",
+        ),
         "actions": rows(
             "SELECT action, count(DISTINCT part_id) AS parts FROM recommendations GROUP BY 1 ORDER BY 2 DESC, 1"
         ),
@@ -72,7 +83,8 @@ def listed_parts(db: Connection) -> pl.DataFrame:
     return db.sql(
         f"""WITH decided AS (
                 SELECT r.part_id, coalesce(r.network_id, r.site_id) AS place, r.model, action, supplier,
-                       is_estimated AS estimated, NOT feasible AS infeasible, near_break_even AS near,
+                       is_estimated AS estimated, NOT feasible AND NOT is_overridden AS infeasible,
+                       near_break_even AS near,
                        sum(stock_level)::BIGINT AS stock, sum(annual_cost) AS cost, sum(annual_saving) AS saving,
                        CASE WHEN count(*) > 1 AND sum(demand_per_year) > 0
                             THEN sum(service_level * demand_per_year) / sum(demand_per_year)
@@ -88,21 +100,43 @@ def listed_parts(db: Connection) -> pl.DataFrame:
     ).pl()
 
 
-def details(db: Connection, parts: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    """Reasons, options, break-evens and calendars of the first parts listed, and of those with the largest savings."""
-    ids = pl.concat([parts.top_k(_LINES, by=["saving", "part_id"]), parts.head(DETAILED)])["part_id"]
+def listed_actions(db: Connection) -> pl.DataFrame:
+    """The first actions."""
+    return db.sql(
+        f"""SELECT priority, part_id, left(description, 120) AS description, site_id AS place, action, supplier, value,
+                   reason FROM actions LEFT JOIN parts USING (part_id) ORDER BY priority LIMIT {_ACTIONS}"""
+    ).pl()
+
+
+def details(db: Connection, parts: pl.DataFrame, actions: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """All that a part's page shows: for the first actions, the largest savings, and the first parts listed."""
+    firsts = (actions.head(DETAILED // 5), parts.top_k(_LINES, by=["saving", "part_id"]), parts.head(DETAILED))
+    ids = pl.concat(each["part_id"] for each in firsts)
     db.register("opened", ids.unique(maintain_order=True).head(DETAILED).to_frame().with_row_index("turn"))
     # A part at hundreds of sites takes the room of hundreds of parts.
     fitting = db.sql(
-        f"""SELECT part_id FROM recommendations JOIN opened USING (part_id) GROUP BY part_id, turn
+        f"""SELECT part_id, turn FROM recommendations JOIN opened USING (part_id) GROUP BY part_id, turn
             QUALIFY sum(count(*)) OVER (ORDER BY turn) <= {_DETAILED_ROWS}"""
     ).pl()
     db.register("opened", fitting)
     costs = ", ".join(f"sum({name}) AS {name.partition('_')[0]}" for name in COST_SPLIT)
     among = "SEMI JOIN opened USING (part_id)"
     queries = {
-        "reasons": f"""SELECT part_id, {_PLACE} AS place, site_id, stock_level, service_level, reason
-                       FROM recommendations {among} ORDER BY part_id, place, site_id <> place, site_id""",
+        "reasons": f"""SELECT part_id, {_PLACE} AS place, site_id, stock_level, reorder_point, service_level,
+                              annual_cost, today_service_level, today_annual_cost, override_cost_per_year, reason,
+                              current_min, current_max, demand_per_year, position
+                       FROM recommendations {among}
+                       JOIN (SELECT * EXCLUDE (network_id) FROM stock_points) USING (part_id, site_id)
+                       LEFT JOIN positions USING (part_id, site_id)
+                       ORDER BY part_id, place, site_id <> place, site_id""",
+        "history": f"""SELECT part_id, site_id AS place, period_days,
+                              (SELECT as_of FROM runs ORDER BY run_id DESC LIMIT 1) - DATE '1970-01-01' AS today,
+                              list(period_start - DATE '1970-01-01' ORDER BY period_start)[-{_PERIODS}:] AS days,
+                              list(round(quantity, 3) ORDER BY period_start)[-{_PERIODS}:] AS quantities
+                       FROM demand_history SEMI JOIN (FROM opened WHERE turn < {_CHARTED}) USING (part_id)
+                       JOIN demand_estimates USING (part_id, site_id) GROUP BY 1, 2, 3 ORDER BY ALL""",
+        "levels": f"""SELECT part_id, site_id AS place, stock_level, annual_cost, service_level, is_chosen
+                      FROM cost_curves {among} ORDER BY ALL""",
         "options": f"""FROM (SELECT part_id, {_PLACE} AS place, offer_id, policy, is_chosen, is_baseline, feasible,
                                     note, is_estimated, nullif(rush_offer_id, offer_id) AS rush, option_number,
                                     sum(stock_level)::BIGINT AS stock, sum(annual_cost) AS total, {costs}

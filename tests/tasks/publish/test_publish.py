@@ -79,7 +79,7 @@ def test_a_dashboard_may_hold_the_results_open(tmp_path):
 
 def test_text_stays_text_in_the_workbook(awkward, tmp_path):
     export_actions(awkward.out, tmp_path / "actions.xlsx", as_csv=False)
-    heading, *rows = openpyxl.load_workbook(tmp_path / "actions.xlsx")["Actions"].rows
+    heading, *rows = openpyxl.load_workbook(tmp_path / "actions.xlsx")["Levels"].rows
     assert sorted(row[0].value for row in rows) == sorted(AWKWARD)
     assert {cell.data_type for row in rows for cell in row} == {"s", "n"}
     first = {name.value: cell.value for name, cell in zip(heading, rows[0], strict=True)}

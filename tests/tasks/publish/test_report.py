@@ -1,5 +1,6 @@
 """The report, in headless Chromium."""
 
+import datetime as dt
 import shutil
 
 import polars as pl
@@ -50,8 +51,12 @@ def test_the_first_screen_and_the_charts(visit, published, width):
     page = visit(published, width)
     expect(page.locator(".tiles")).to_contain_text(f"{published.run['annual_saving']:,.0f}")
     expect(page.locator(".tile").last).to_be_in_viewport(ratio=1)
+    expect(page.locator(".tile").first).to_contain_text("today")
+    expect(page.locator("#to-do tbody tr").first).to_be_in_viewport()
+    expect(page.locator("#to-do tbody tr").first).to_contain_text(published["actions"]["reason"][0])
+    expect(page.locator("#stale")).to_be_hidden()
     assert page.evaluate("document.documentElement.scrollWidth") <= width
-    for chart in ("curve-fleet", "curve-metric", "printer-chart", "service-chart"):
+    for chart in ("today-chart", "curve-fleet", "curve-metric", "printer-chart", "service-chart"):
         expect(page.locator(f"#{chart} canvas").first).to_be_visible()
     acting = published["recommendations"].filter(pl.col("policy") != "wait", model="remote")
     expect(page.locator("#remote .days")).to_have_count(acting.height)
@@ -59,7 +64,7 @@ def test_the_first_screen_and_the_charts(visit, published, width):
 
 def test_search_sort_and_details(visit, published):
     page, chosen = visit(published), published["recommendations"]
-    page.get_by_role("button", name="Cost").click()
+    page.locator("#table").get_by_role("button", name="Cost").click()
     costs = chosen.group_by("part_id").agg(pl.col("annual_cost").sum()).sort("annual_cost")
     expect(first_row(page)).to_have_text(costs["part_id"][-1])
     for row in chosen.filter(pl.col("annual_saving") > 0).unique("model").iter_rows(named=True):
@@ -70,6 +75,24 @@ def test_search_sort_and_details(visit, published):
         for chart in page.locator("dialog .chart").all():
             expect(chart.locator("canvas").first).to_be_visible()
         page.keyboard.press("Escape")
+
+
+def test_actions_filter_and_open_their_parts_history(visit, published):
+    page, actions = visit(published), published["actions"]
+    page.get_by_label("Kind of action").select_option("set_levels")
+    page.get_by_label("Find an action").fill("con-")
+    first = actions.filter(pl.col("part_id").str.starts_with("CON"), action="set_levels").row(0, named=True)
+    page.locator("#to-do tbody a").first.click()
+    for text in (first["reason"], "forecast", "today's max", "our max", "Cost against stock", "Where the choice holds"):
+        expect(page.locator("dialog")).to_contain_text(text)
+    expect(page.locator("dialog figure canvas").first).to_be_visible()
+
+
+def test_an_old_report_says_so(visit, published):
+    page = visit(published)
+    page.clock.set_system_time(dt.datetime.now() + dt.timedelta(days=5))
+    page.reload()
+    expect(page.locator("#stale")).to_contain_text("5 days old")
 
 
 def test_users_text_stays_text(visit, tmp_path):

@@ -1,0 +1,42 @@
+"""The charts of a part's page in the report, as `explain` prints them."""
+
+from collections.abc import Callable
+
+import polars as pl
+
+from ...models.discounting import DAYS_PER_YEAR
+from ...schemas.inputs import NO_SITE
+from ...tasks.wording import amount, percent
+from .terminal import say, show_table
+
+_PERIODS, _BAR = 12, 30
+
+
+def show_story(chosen: pl.DataFrame, points: pl.DataFrame, rows: Callable[[str], pl.DataFrame]) -> None:
+    """Today against ours, the history with its forecast, and cost against stock. `rows` gives the part's of a table."""
+    sites = chosen.join(points.select("site_id", "current_min", "current_max", "demand_per_year"), on="site_id")
+    for site in sites.iter_rows(named=True):
+        where, here = f" at {site['site_id']}" * (site["site_id"] != NO_SITE), pl.col("site_id") == site["site_id"]
+        if site["current_max"] is not None:
+            today = [site[name] for name in ("today_service_level", "today_investment", "today_annual_cost")]
+            ours = [site[name] for name in ("service_level", "stock_investment", "annual_cost")]
+            lines = (
+                ["today", site["current_min"], site["current_max"], today[0] and percent(today[0]), *today[1:]],
+                ["ours", site["reorder_point"], site["stock_level"], percent(ours[0]), *ours[1:]],
+            )
+            show_table(f"Today against ours{where}", ["", "min", "max", "service", "stock", "cost a year"], lines)
+        if site["override_cost_per_year"] is not None:
+            say(f"\nThe override{where} costs {amount(site['override_cost_per_year'])} a year against our own choice.")
+        history, estimate = rows("demand_history").filter(here), rows("demand_estimates").filter(here)
+        if history.height and estimate.height:
+            forecast = site["demand_per_year"] * estimate["period_days"][0] / DAYS_PER_YEAR
+            _show_history(history.tail(_PERIODS), f"Last periods with demand{where}; forecast {amount(forecast)} each")
+        if (curve := rows("cost_curves").filter(here)).height:
+            levels = curve.select("stock_level", "service_level", "annual_cost", "is_chosen").iter_rows()
+            steps = ([level, percent(service), cost, "chosen" * ours] for level, service, cost, ours in levels)
+            show_table(f"Cost against stock{where}", ["keep", "service", "cost a year", ""], steps)
+
+
+def _show_history(history: pl.DataFrame, title: str) -> None:
+    bars = history.select("period_start", "quantity", bar=(_BAR * pl.col("quantity") / pl.max("quantity")).ceil())
+    show_table(title, ["from", "units", ""], ([day, units, "#" * int(bar)] for day, units, bar in bars.iter_rows()))

@@ -1,0 +1,1 @@
+"""Recommendations and today's stock to what to do."""

@@ -1,0 +1,49 @@
+"""The act step: one ranked list of things to do."""
+
+import polars as pl
+
+from ...schemas.inputs import KEY
+from ...schemas.published import ACTIONS
+from ...schemas.settings import Acting
+from ..plan.routed import Routed
+from . import policies, supply
+from .last_time_buys import with_last_time_buys
+from .positions import Stock
+
+_OF_POINTS = (
+    *("dispersion", "dispersion_growth_per_day", "downtime_cost_per_day", "holding_rate_per_year", "horizon_years"),
+    *("service_target", "current_min", "current_max", "min_stock", "superseded_by", "pin_note"),
+)
+
+
+def list_actions(chosen: pl.DataFrame, routed: Routed, stock: Stock, settings: Acting) -> pl.DataFrame:
+    """`chosen` has the recommendations, and whether each `is_switch` from today's supplier or policy."""
+    plans = _with_terms(chosen, routed)
+    stocked = plans.join(stock.positions, on=KEY).with_columns(
+        goal=pl.col("stock_level").cast(pl.Float64), trigger=(pl.col("reorder_point") + 1).clip(0).cast(pl.Float64)
+    )
+    stocked = with_last_time_buys(stocked, routed.offers, stock.as_of).drop("supplier", "reason")
+    moves = supply.transfers(stocked)
+    no_lines = supply.cancellations(stocked, stock.lines.clear())
+    cancelled = supply.cancellations(supply.after(stocked, moves, no_lines), stock.lines)
+    stocked = supply.after(stocked, moves, cancelled)
+    found = (
+        moves,
+        cancelled,
+        supply.orders(stocked),
+        supply.expedites(stocked, stock.lines.join(cancelled, on="row", how="anti"), stock.as_of),
+        supply.excess(stocked),
+        policies.level_changes(plans, settings.least_saving_per_year),
+        policies.source_changes(plans.filter(pl.col("superseded_by").is_null()), settings.least_saving_per_year),
+    )
+    rows = pl.concat(map(ACTIONS.conform, found)).with_columns(pl.col("value", "at_stake").round(6))
+    rows = rows.sort(-pl.col("at_stake"), *KEY, "action", "reason")
+    return rows.with_columns(priority=pl.int_range(1, pl.len() + 1))
+
+
+def _with_terms(chosen: pl.DataFrame, routed: Routed) -> pl.DataFrame:
+    points = routed.points.select(*KEY, *_OF_POINTS, pl.col("demand_per_year") + pl.col("kit_demand_per_year"))
+    terms = ("unit_price", "lead_time_days", "min_order_qty", "order_multiple")
+    offers = routed.offers.select("part_id", *terms, supply_offer_id="offer_id", order_from="supplier")
+    plans = chosen.join(points, on=KEY).join(offers, on=["part_id", "supply_offer_id"])
+    return plans.with_columns(is_repairable=pl.col("repair_offer_id").is_not_null())

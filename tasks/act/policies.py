@@ -1,0 +1,70 @@
+"""The changes of level and of source that are worth a planner's time."""
+
+import polars as pl
+
+from ...schemas.inputs import KEY
+from ..findings import shown
+
+_NOTICEABLE = 0.15
+"""A level that differs by less than this share is left as it is."""
+_SERVICE_GAIN = 0.02
+"""A change that costs money has to add this much service."""
+
+
+def level_changes(plans: pl.DataFrame, least_saving: float) -> pl.DataFrame:
+    """Where today's min and max are too far from ours, or break a pin, a `min_stock` or a supersession."""
+    level, point, high = pl.col("stock_level"), pl.col("reorder_point"), pl.col("current_max")
+    low = pl.min_horizontal("current_min", high - 1)
+    moved = pl.max_horizontal((level - high).abs(), (point - low).abs() * (level > 0))
+    freed, gain = (high - level) * pl.col("unit_price"), pl.col("service_level") - pl.col("today_service_level")
+    # Where the source changes too, its saving belongs to that action.
+    saving = (
+        pl.when("is_switch")
+        .then(freed * pl.col("holding_rate_per_year"))
+        .otherwise(pl.col("today_annual_cost") - pl.col("annual_cost"))
+    )
+    must = pl.col("is_overridden") | pl.col("superseded_by").is_not_null() | (high < pl.col("min_stock"))
+    worth = (moved >= _NOTICEABLE * high) & ((saving >= least_saving) | (gain >= _SERVICE_GAIN))
+    rule = pl.when(level > 0).then(pl.format("min {} and max {}", point, level)).otherwise(pl.lit("no stock"))
+    effect = pl.format(
+        "service goes from {} to {}, and stock {} by {}",
+        _percent("today_service_level"),
+        _percent("service_level"),
+        pl.when(freed >= 0).then(pl.lit("falls")).otherwise(pl.lit("rises")),
+        shown(freed.abs().round()),
+    )
+    why = pl.coalesce(
+        pl.format("{} replaces it", "superseded_by"),
+        pl.concat_str(effect, "pin_note", separator=". ", ignore_nulls=True),
+    )
+    return plans.filter(moved >= 1, must.fill_null(False) | worth).select(
+        *KEY,
+        action=pl.lit("set_levels"),
+        quantity=level.cast(pl.Float64),
+        value=freed.abs(),
+        at_stake=pl.max_horizontal(saving, gain * pl.col("demand_per_year") * pl.col("unit_price"), 0),
+        reason=pl.format("Set {}, from {} and {}: {}.", rule, shown(pl.col("current_min")), shown(high), why),
+    )
+
+
+def source_changes(plans: pl.DataFrame, least_saving: float) -> pl.DataFrame:
+    """One row for a site or a whole network. A change that saves nothing is needed for a target, or is pinned."""
+    place = ["part_id", pl.coalesce("network_id", "site_id")]
+    rows = plans.filter("is_switch").with_columns(
+        saving=pl.when(pl.col("annual_saving").is_not_null()).then(pl.col("annual_saving").sum().over(place))
+    )
+    saving = pl.col("saving")
+    return rows.filter(
+        place[1] == pl.col("site_id"), ~saving.is_between(0, least_saving, "left").fill_null(False)
+    ).select(
+        *KEY,
+        "supplier",
+        action=pl.lit("switch_source"),
+        value=saving,
+        at_stake=saving.clip(0).fill_null(pl.col("annual_cost")),
+        reason=pl.col("reason").str.replace(r" Model \w+, as [^.]*\.$", ""),
+    )
+
+
+def _percent(name: str) -> pl.Expr:
+    return pl.format("{}%", shown((100 * pl.col(name)).floor()))

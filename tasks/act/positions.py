@@ -1,0 +1,109 @@
+"""Today's position at each stock point: what is on the shelf, and what is on its way."""
+
+import datetime as dt
+from typing import NamedTuple
+
+import polars as pl
+
+from ...schemas.inputs import KEY
+from ..findings import Findings, Recorder, shown
+from ..ingest.read import Portfolio
+from ..plan.routed import Routed
+
+
+class Stock(NamedTuple):
+    """The table `positions`; the open `lines`, each at the stock point that it serves; and all that has been found."""
+
+    as_of: dt.date
+    positions: pl.DataFrame
+    lines: pl.DataFrame
+    findings: Findings
+
+
+def take_stock(portfolio: Portfolio, routed: Routed, before: Findings) -> Stock:
+    """Add up stock and open orders. A superseded part's go to its successor."""
+    findings, parts, points = Recorder(before), portfolio.tables["parts"], routed.points
+    heirs = dict(parts.drop_nulls("superseded_by").select("part_id", "superseded_by").iter_rows())
+    lines = _open_lines(portfolio, routed, findings).with_columns(ordered_part_id="part_id")
+    lines = _at_points(lines.with_columns(pl.col("part_id").replace(heirs)), points)
+    astray = pl.format("{} is not stocked at this line's site, so it counts at {}.", "part_id", "site_id")
+    findings.warn(lines.filter("is_astray"), "orders", "site_id", astray)
+    inherited = _at_points(_old_stock(portfolio, heirs), points).group_by(KEY).agg(inherited=pl.col("held").sum())
+    on_order = lines.group_by(KEY).agg(on_order=pl.col("quantity").sum())
+    stated, more = pl.col("current_stock"), pl.col("inherited").fill_null(0)
+    rows = (
+        points.filter(pl.col("superseded_by").is_null())
+        .join(inherited, on=KEY, how="left", maintain_order="left")
+        .join(on_order, on=KEY, how="left", maintain_order="left")
+        .with_columns(
+            pl.col("on_order").fill_null(0),
+            on_hand=pl.when(stated.is_null())
+            .then(pl.coalesce(pl.col("on_hand") + more, "inherited"))
+            .otherwise(pl.col("on_hand") + more),
+        )
+        .select(
+            *KEY, "on_hand", "on_order", position=pl.coalesce(stated + more, pl.col("on_hand") + pl.col("on_order"))
+        )
+    )
+    return Stock(
+        portfolio.as_of, rows.drop_nulls("position").with_columns(pl.col(pl.Float64).round(9)), lines, findings.close()
+    )
+
+
+def _open_lines(portfolio: Portfolio, routed: Routed, findings: Recorder) -> pl.DataFrame:
+    """A line with no due date is due one lead time after it was ordered."""
+    as_of = portfolio.as_of
+    not_received = pl.col("received_date").is_null() | (pl.col("received_date") > as_of)
+    lines = portfolio.tables["orders"].filter(pl.col("order_date").fill_null(as_of) <= as_of)
+    lines = lines.with_columns(quantity=pl.coalesce("open_quantity", pl.when(not_received).then("quantity"))).filter(
+        pl.col("quantity") > 0
+    )
+    usual = routed.offers.filter("is_current", kind="conventional").select("part_id", "lead_time_days")
+    expected = pl.col("order_date") + pl.duration(days=pl.col("lead_time_days").ceil().cast(pl.Int64))
+    lines = lines.join(usual, on="part_id", how="left", maintain_order="left").with_columns(
+        pl.col("due_date").fill_null(expected)
+    )
+    problem = pl.format(
+        "{} of {} were due on {}, and are overdue. They still count as coming: chase the line, or close it.",
+        *(shown(pl.col("quantity")), "part_id", "due_date"),
+    )
+    findings.warn(lines.filter(pl.col("due_date") < as_of), "orders", "due_date", problem, pl.col("due_date"))
+    return lines.select(
+        "row",
+        *KEY,
+        "supplier",
+        "order_id",
+        "quantity",
+        "due_date",
+        line_price=pl.col("unit_price") / pl.col("price_per"),
+    )
+
+
+def _old_stock(portfolio: Portfolio, heirs: dict[str, str]) -> pl.DataFrame:
+    held = pl.coalesce("current_stock", "on_hand").clip(0).alias("held")
+    by_site, whole = (
+        portfolio.tables[name].filter(pl.col("part_id").is_in(list(heirs)), held.is_not_null())
+        for name in ("part_sites", "parts")
+    )
+    rows = pl.concat(
+        [by_site.select(*KEY, held), whole.join(by_site, on="part_id", how="anti").select("part_id", held)],
+        how="diagonal",
+    )
+    return rows.with_columns(pl.col("part_id").replace(heirs))
+
+
+def _at_points(rows: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
+    """A row for a site at which its part is not stocked goes to the depot, or else to the site that uses most."""
+    points = points.join(rows, on="part_id", how="semi")
+    is_depot = (pl.col("site_id") == pl.col("network_id")).fill_null(False)
+    mains = points.with_columns(has_choice=pl.col("part_id").is_duplicated() & ~is_depot).sort(
+        "part_id", ~is_depot, -pl.col("demand_per_year"), "site_id"
+    )
+    mains = mains.unique("part_id", keep="first").select("part_id", "has_choice", main="site_id")
+    rows = rows.join(points.select(*KEY, is_stocked=True), on=KEY, how="left", maintain_order="left").join(
+        mains, on="part_id", maintain_order="left"
+    )
+    return rows.with_columns(
+        site_id=pl.when("is_stocked").then("site_id").otherwise("main"),
+        is_astray=pl.col("is_stocked").is_null() & pl.col("has_choice"),
+    ).drop("is_stocked", "main", "has_choice")

@@ -1,0 +1,181 @@
+"""Moving stock towards its levels: transfers, orders, and what to chase, cancel or give up.
+
+Each function takes the plans of the stock points whose position is known, with `goal`, the level to fill up to, and
+`trigger`, below which to do so.
+"""
+
+import datetime as dt
+
+import polars as pl
+
+from ...models.discounting import DAYS_PER_YEAR
+from ...schemas.inputs import KEY
+from ..findings import shown
+
+_LIKELY = 0.5
+"""Units that are expected to be short before a line comes, from which it is worth chasing."""
+_POSITION, _GOAL, _QUANTITY, _PRICE = pl.col("position"), pl.col("goal"), pl.col("quantity"), pl.col("unit_price")
+_IS_DUE = pl.col("trigger") - 1e-9 > _POSITION
+_PER_DAY = pl.col("demand_per_year") / DAYS_PER_YEAR
+_SURPLUS = (_POSITION - _GOAL).floor().clip(0)
+_FREE_ON_SHELF = pl.min_horizontal(_SURPLUS, pl.col("on_hand").floor().clip(0))
+
+
+def transfers(plans: pl.DataFrame) -> pl.DataFrame:
+    """One site's surplus for another's need: the largest surplus first, to the emptiest site first."""
+    plans = plans.filter(pl.col("part_id").is_duplicated())
+    givers = (
+        plans.with_columns(spare=_FREE_ON_SHELF)
+        .filter(pl.col("spare") > 0)
+        .sort("part_id", -pl.col("spare"), "site_id")
+    )
+    givers = givers.select("part_id", "spare", from_site_id="site_id", given=pl.col("spare").cum_sum().over("part_id"))
+    takers = (
+        plans.filter(_IS_DUE)
+        .sort("part_id", _POSITION - pl.col("trigger"), "site_id")
+        .with_columns(need=(_GOAL - _POSITION).ceil())
+    )
+    pairs = takers.with_columns(taken=pl.col("need").cum_sum().over("part_id")).join(
+        givers, on="part_id", maintain_order="left_right"
+    )
+    overlap = pl.min_horizontal("given", "taken") - pl.max_horizontal(
+        pl.col("given") - pl.col("spare"), pl.col("taken") - pl.col("need")
+    )
+    reason = pl.format(
+        "Move {} from {}, which has more than it needs, instead of buying: {}.",
+        shown(_QUANTITY),
+        "from_site_id",
+        _standing(),
+    )
+    rows = pairs.with_columns(quantity=overlap).filter(_QUANTITY > 0)
+    return _as_actions(rows, "transfer", reason, _downtime(pl.col("lead_time_days")), "from_site_id")
+
+
+def after(plans: pl.DataFrame, moves: pl.DataFrame, cancelled: pl.DataFrame) -> pl.DataFrame:
+    """The plans once some transfers and cancellations are done."""
+    changes = pl.concat(
+        [
+            moves.select(*KEY, shelf=_QUANTITY, whole=_QUANTITY),
+            moves.select("part_id", site_id="from_site_id", shelf=-_QUANTITY, whole=-_QUANTITY),
+            cancelled.select(part_id="served_part_id", site_id="site_id", shelf=0.0, whole=-_QUANTITY),
+        ]
+    )
+    rows = plans.join(changes.group_by(KEY).sum(), on=KEY, how="left", maintain_order="left")
+    return rows.with_columns(
+        _POSITION + pl.col("whole").fill_null(0), pl.col("on_hand") + pl.col("shelf").fill_null(0)
+    ).drop("shelf", "whole")
+
+
+def orders(plans: pl.DataFrame) -> pl.DataFrame:
+    """As many of the plan's orders as it takes, in the supplier's minimum and packs."""
+    size, pack = pl.col("order_qty"), pl.col("order_multiple")
+    wanted = pl.max_horizontal(((pl.col("trigger") - _POSITION) / size).round(9).ceil() * size, "min_order_qty")
+    rows = plans.filter(_IS_DUE).with_columns(quantity=(wanted / pack).ceil() * pack, supplier="order_from")
+    last_time = pl.format(
+        "Last-time buy: order {}{} by {}. There is no source after that, and {} cover {} years.",
+        *(shown(_QUANTITY), _from(), "last_day", shown(_GOAL), shown(pl.col("horizon_years"))),
+    )
+    in_repair = (
+        pl.when("is_repairable")
+        .then(pl.lit(" Units in repair count only if they are among the orders."))
+        .otherwise(pl.lit(""))
+    )
+    usual = pl.format("Order {}{}: {}.{}", shown(_QUANTITY), _from(), _standing(), in_repair)
+    return _as_actions(rows, "order", pl.coalesce(last_time, usual), _downtime(pl.col("lead_time_days")), "supplier")
+
+
+def cancellations(plans: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
+    """Open lines that take the position past its level, the last due first. What is left can still be ordered."""
+    rows = lines.join(plans, on=KEY).sort(*KEY, "due_date", "row", descending=True).with_columns(ordered=_QUANTITY)
+    surplus, pack = _POSITION - _GOAL - (_QUANTITY.cum_sum().over(KEY) - _QUANTITY), pl.col("order_multiple")
+    in_part = (pl.min_horizontal(surplus, _QUANTITY - pl.col("min_order_qty")) / pack).floor() * pack
+    rows = rows.with_columns(quantity=pl.when(surplus >= _QUANTITY).then(_QUANTITY).otherwise(in_part)).filter(
+        _QUANTITY > 0
+    )
+    reason = pl.format("Cancel {} of the {}: {}.", shown(_QUANTITY), _line("ordered"), _standing())
+    return _as_actions(_as_ordered(rows), "cancel", reason, pl.lit(0), "supplier", "served_part_id", "row")
+
+
+def expedites(plans: pl.DataFrame, lines: pl.DataFrame, as_of: dt.date) -> pl.DataFrame:
+    """Open lines that are overdue, or before which the shelf is expected to run out."""
+    rows = lines.drop_nulls("due_date").join(plans, on=KEY).sort(*KEY, "due_date", "row")
+    days = (pl.col("due_date") - pl.lit(as_of)).dt.total_days()
+    shelf = pl.col("on_hand").fill_null(_POSITION - pl.col("on_order")) + _QUANTITY.cum_sum().over(KEY) - _QUANTITY
+    rows = rows.with_columns(shelf=shelf, short=_PER_DAY * days.clip(0) - shelf)
+    is_late = (pl.col("short") >= _LIKELY) & (days > 1)
+    why = (
+        pl.when(days < 0)
+        .then(pl.format("it is {} days overdue", -days))
+        .otherwise(
+            pl.format(
+                "about {} will be needed by then, and there are {}",
+                shown((_PER_DAY * days).round(1)),
+                shown(pl.col("shelf")),
+            )
+        )
+    )
+    reason = pl.format("Chase the {}: {}.", _line("quantity"), why)
+    stake = pl.col("short").clip(0) * pl.col("downtime_cost_per_day") * days.abs() / 2
+    return _as_actions(_as_ordered(rows.filter(is_late | (days < 0))), "expedite", reason, stake, "supplier")
+
+
+def excess(plans: pl.DataFrame) -> pl.DataFrame:
+    """Stock above the level that no other site needs. What is at stake is holding it until it is used, up to a year."""
+    rows = plans.with_columns(quantity=_FREE_ON_SHELF).filter(_QUANTITY > 0)
+    years = _QUANTITY / pl.col("demand_per_year")
+    lasts = (
+        pl.when(years.is_finite())
+        .then(pl.format("about {} years of use", shown(years.round_sig_figs(2))))
+        .otherwise(pl.lit("never used"))
+    )
+    reason = pl.format(
+        "{} more than its level of {}, {}. Order no more; return or sell what you can.",
+        shown(_QUANTITY),
+        shown(_GOAL),
+        lasts,
+    )
+    kept = pl.col("holding_rate_per_year") * (years / 2).clip(0, 1)
+    return _as_actions(rows, "excess", reason, (kept - 1) * _QUANTITY * _PRICE)
+
+
+def _as_actions(rows: pl.DataFrame, action: str, reason: pl.Expr, more_at_stake: pl.Expr, *kept: str) -> pl.DataFrame:
+    value = _QUANTITY * _PRICE
+    return rows.select(
+        *KEY, _QUANTITY, *kept, action=pl.lit(action), value=value, at_stake=value + more_at_stake, reason=reason
+    )
+
+
+def _as_ordered(rows: pl.DataFrame) -> pl.DataFrame:
+    """A line stays that of the part and the price that it was ordered for."""
+    return rows.with_columns(
+        served_part_id="part_id", part_id="ordered_part_id", unit_price=pl.coalesce("line_price", _PRICE)
+    )
+
+
+def _downtime(days: pl.Expr) -> pl.Expr:
+    """Roughly what the shortage over a lead time costs, if nothing is done."""
+    return (_PER_DAY * days - _POSITION).clip(0, _QUANTITY) * pl.col("downtime_cost_per_day") * days / 2
+
+
+def _standing() -> pl.Expr:
+    coming = (
+        pl.when(pl.col("on_order") > 0)
+        .then(pl.format(", counting {} on order", shown(pl.col("on_order"))))
+        .otherwise(pl.lit(""))
+    )
+    return pl.format("it has {}{}, and should keep {}", shown(_POSITION), coming, shown(_GOAL))
+
+
+def _from() -> pl.Expr:
+    return pl.format(" from {}", "supplier").fill_null("")
+
+
+def _line(quantity: str) -> pl.Expr:
+    return pl.concat_str(
+        shown(pl.col(quantity)),
+        pl.lit(" on order"),
+        pl.format(" {}", "order_id"),
+        _from(),
+        pl.format(", due {}", "due_date"),
+        ignore_nulls=True,
+    )

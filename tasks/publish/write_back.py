@@ -1,0 +1,47 @@
+"""The changed levels, in an ERP's import columns and its own meaning of "minimum"."""
+
+from pathlib import Path
+
+import polars as pl
+
+from ...data.vocabulary import dialects
+from ...schemas.inputs import KEY, NO_SITE
+from .snapshots import current_folder, read_published
+from .spreadsheets import replacing
+
+_FORMULA = r"^(\s*[=+\-@]|[\t\r])"
+
+
+def write_back(out: Path, erp: str, path: Path) -> list[str]:
+    """Write the levels that `set_levels` asks for, and those of parts that have none today. Says what it wrote."""
+    folder, dialect = current_folder(out), dialects()[erp]
+    asked = read_published(folder, "actions").filter(action="set_levels").select(*KEY, is_asked=True)
+    levels = (
+        read_published(folder, "recommendations")
+        .join(read_published(folder, "stock_points").select(*KEY, "current_max"), on=KEY)
+        .join(asked, on=KEY, how="left")
+        .filter(pl.col("is_asked") | (pl.col("current_max").is_null() & (pl.col("stock_level") > 0)))
+        .sort(KEY)
+        .collect()
+    )
+    minimum, is_stocked = pl.col("reorder_point") + int(dialect.min_means == "below"), pl.col("stock_level") > 0
+    values = {
+        "part_id": pl.col("part_id"),
+        "site_id": pl.col("site_id").replace(NO_SITE, None),
+        "minimum": minimum.clip(0),
+        "maximum": pl.col("stock_level"),
+        "quantity": pl.col("order_qty") * is_stocked,
+    }
+    columns = [value.alias(dialect.write_back[field]) for field, value in values.items() if field in dialect.write_back]
+    fixed = (pl.lit(value).alias(name) for name, value in dialect.write_back.get("values", {}).items())
+    # An apostrophe would keep such an id from running in a spreadsheet, but the ERP would then not know it.
+    is_formula = pl.any_horizontal(pl.col(KEY).str.contains(_FORMULA))
+    safe, unsafe = levels.filter(~is_formula), levels.filter(is_formula)
+    with replacing(path) as draft:
+        safe.select(*columns, *fixed).write_csv(draft)
+    lines = [f"Wrote {safe.height:,} changed levels for {dialect.name} to {path}"]
+    if early := safe.filter(minimum < 0, is_stocked).height:
+        lines.append(f"{early:,} of them order only once demand is waiting. Their minimum is 0, so they order sooner.")
+    for part, site, low, high in unsafe.select(*KEY, minimum.clip(0), "stock_level").iter_rows():
+        lines.append(f"Left out, as a spreadsheet would run its name: {part} at {site}, min {low} and max {high}.")
+    return lines
