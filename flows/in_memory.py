@@ -18,6 +18,7 @@ from ..tasks.ingest.settings_file import read_settings
 from ..tasks.ingest.supersession import supersede
 from ..tasks.ingest.validate import validate
 from ..tasks.plan.coupling import groups
+from ..tasks.plan.printers import Equipped, equip
 from ..tasks.plan.route import route
 from ..tasks.plan.routed import Routed
 from .progress import Progress
@@ -45,6 +46,11 @@ def prepare(input: Path, as_of: dt.date) -> Prepared:
     portfolio = ingest(input, settings, as_of)
     routed, findings = route(portfolio, estimate_demand(portfolio), settings.only(Planning))
     return Prepared(settings, portfolio, routed, take_stock(portfolio, routed, findings).findings)
+
+
+def equipped(routed: Routed, prepared: Prepared) -> Equipped:
+    """Some or all of an input's parts, perhaps changed, with their printers decided."""
+    return equip(routed, prepared.portfolio.tables["sites"], prepared.settings.only(Planning))
 
 
 def recommend(routed: Routed, settings: Settings, progress: Progress) -> tuple[pl.DataFrame, dict[str, str]]:

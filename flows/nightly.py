@@ -64,6 +64,7 @@ def _plan(request: Request, settings: Settings, runner: Runner, journal: Journal
     warehouse = journal.open()
     findings = do(steps.GUARD, portfolio, findings, last_run(warehouse), request.accept_shrink)
     stock = do(steps.TAKE_STOCK, portfolio, routed, findings)
+    routed, printers = do(steps.EQUIP, routed, portfolio.tables["sites"], planning)
     work = do(steps.FIND_WORK, routed, planning, None if request.full else stored_fingerprints(warehouse))
     evaluated = runner.evaluate(routed, work.due, planning, settings.execution)
     solved = stage(evaluated, work, journal.staging, portfolio, stock.findings)
@@ -71,7 +72,7 @@ def _plan(request: Request, settings: Settings, runner: Runner, journal: Journal
     comparison = do(steps.COMPARE, routed, planning)
     calibration = do(steps.CHECK_PROMISE, portfolio, demand, planning)
 
-    planned = Planned(portfolio, demand, routed, solved, comparison, calibration, stock.positions)
+    planned = Planned(portfolio, demand, routed, solved, comparison, calibration, stock.positions, printers)
     do(steps.STORE, warehouse, journal.run, planned, planning, settings.only(Printing))
     chosen = recommendations(warehouse)
     actions = do(steps.ACT, chosen, routed, stock, settings.only(Acting))

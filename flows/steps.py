@@ -17,6 +17,7 @@ from ..tasks.ingest.validate import validate
 from ..tasks.plan.batches import find_work
 from ..tasks.plan.comparison import compare_with_today
 from ..tasks.plan.cost_curves import cost_curves
+from ..tasks.plan.printers import equip
 from ..tasks.plan.route import route
 from ..tasks.publish.postgres import publish_to_postgres
 from ..tasks.publish.publish import publish
@@ -45,6 +46,7 @@ ESTIMATE = Step("estimate demand", estimate_demand, "estimate")
 ROUTE = Step("route the parts", route, "route")
 GUARD = Step("compare with the last run", compare_with_last_run, "evaluate")
 TAKE_STOCK = Step("take stock", take_stock, "route")
+EQUIP = Step("decide the printers", equip, "evaluate")
 FIND_WORK = Step("find what changed", find_work, "evaluate")
 COMPARE = Step("compare with today's levels", compare_with_today, "evaluate")
 CHECK_PROMISE = Step("test the promise on the history", check_promise, "estimate")

@@ -21,17 +21,20 @@ PLAN = np.dtype(
         ("unit_service_level", np.float64),
         ("line_service_level", np.float64),
         ("backorders", np.float64),
+        ("on_hand", np.float64),
         ("emergencies_per_year", np.float64),
         ("annual_cost", np.float64),
         *[(name, np.float64) for name in COSTS],
         ("feasible", np.bool_),
+        ("stopped_early", np.bool_),
     ],
     align=True,
 )
 """What every model answers for one alternative. Costs are per year, and `annual_cost` is their sum.
 
 `service_level` is by the measure that the target counts. The consumables' models also give it by units and by lines.
-`annual_cost` is NaN where the alternative is past a limit in `limits`.
+`annual_cost` is NaN where the alternative is past a limit in `limits`. A search that `stopped_early` may have missed a
+cheaper plan. Only `metric.tree` gives `on_hand`.
 """
 
 

@@ -133,6 +133,7 @@ SUPPLIERS = Table(
             "Standard deviation of the lead time. If blank, that of received orders, or 0.",
             most=_DAYS,
         ),
+        Column("print_hours", "number", "Printer hours that a unit takes.", most=1e6),
     ),
 )
 
@@ -155,12 +156,17 @@ SITES = Table(
     ("site_id",),
     (
         SITE_ID,
-        Column("parent_site_id", "id", "The depot that supports this base."),
-        Column("ship_days", "number", "Days for a unit to come from the depot.", most=_DAYS),
+        Column("parent_site_id", "id", "The site that supplies this one."),
+        Column("ship_days", "number", "Days for a unit to come from the parent.", most=_DAYS),
         Column(
             "resupply_cycle_days", "whole", "Days between a remote site's resupplies.", least=1, most=limits.CYCLE_DAYS
         ),
         Column("printer_cost_per_year", "money", "Yearly cost of having a printer here."),
+        Column("has_printer", "flag", "Whether it has one that is paid for already.", False),
+        Column("printer_hours_per_year", "number", "Hours that its printers can run. If blank, no limit."),
+        Column("lateral_group", "text", "Bases of one parent with the same name here may supply each other."),
+        Column("lateral_days", "number", "Days for a unit to come from such a neighbour.", 0, most=_DAYS),
+        Column("lateral_cost", "money", "The cost of that move.", 0),
     ),
 )
 
@@ -211,6 +217,17 @@ KITS = Table(
         PART_ID,
         Column("jobs_per_year", "number", "Jobs a year; the same on each of a kit's rows.", required=True, most=1e6),
         Column("lru_id", "id", "The assembly that the job repairs."),
+    ),
+)
+
+BREAKDOWN = Table(
+    "breakdown",
+    "One row per part that an assembly's repair may replace.",
+    ("assembly_id", "part_id"),
+    (
+        Column("assembly_id", "id", "A repairable part.", required=True),
+        PART_ID,
+        Column("share", "share", "The share of the assembly's repairs that need this part.", required=True, most=1),
     ),
 )
 
@@ -280,7 +297,10 @@ PROCESSES = Table(
     ),
 )
 
-INPUTS = {table.name: table for table in (PARTS, SUPPLIERS, DEMAND, SITES, PART_SITES, FLEETS, KITS, ORDERS, OVERRIDES)}
+INPUTS = {
+    table.name: table
+    for table in (PARTS, SUPPLIERS, DEMAND, SITES, PART_SITES, FLEETS, KITS, BREAKDOWN, ORDERS, OVERRIDES)
+}
 DISPENSABLE = ("orders", "overrides")
 """A bad row of these is set aside alone, and its part is still planned."""
 

@@ -61,8 +61,9 @@ RUNS = Table(
         Column("rows_rejected", "whole", "Rows in `rejects`."),
         Column("supplier_rows", "whole", "Rows read from the supplier file."),
         Column("recommendations_changed", "whole", "Rows in `changes`."),
-        replace(results.ANNUAL_COST, meaning="Total over the recommendations."),
-        Column("annual_saving", "money", "Total over the recommendations."),
+        replace(results.ANNUAL_COST, meaning="Total over the recommendations, plus the printers to buy."),
+        Column("annual_saving", "money", "Total over the recommendations, less those printers."),
+        Column("printer_cost_per_year", "money", "The printers to buy."),
         replace(results.INVESTMENT, meaning="Total over the recommendations."),
         *(Column(f"{step}_seconds", "number", f"Time in the {step} step.") for step in STEPS),
         Column("service_measure", "text", "What service targets count: units or lines."),
@@ -209,6 +210,18 @@ DEMAND_HISTORY = Table(
     ),
 )
 
+PRINTER_SITES = Table(
+    "printer_sites",
+    "The decision on each site whose printer has a cost or a limit, and where something could be printed.",
+    ("site_id",),
+    (
+        SITE_ID,
+        Column("decision", "text", "keep the printer that it has, buy one, or none."),
+        Column("printer_cost_per_year", "money", "What that adds to the totals."),
+        Column("hours_used", "number", "Printer hours a year."),
+        SITES["printer_hours_per_year"],
+    ),
+)
 PRINTER_CASES = Table(
     "printer_cases",
     "The case for printers, per network and scenario. A part prints only where that pays.",
@@ -294,7 +307,10 @@ STOCK_POINTS = Table(
         results.NETWORK_ID,
         Column("demand_source", "text", "stated, history or none."),
         replace(PARTS["demand_per_year"], meaning="Demand, apart from kits'."),
-        Column("kit_demand_per_year", "number", "Demand from kits."),
+        Column("kit_demand_per_year", "number", "Demand from kits, and from the repair of assemblies."),
+        Column("supplied_by", "id", "Its parent in its network."),
+        Column("has_printer", "flag", "Whether it may print here: false where a printer would not pay."),
+        Column("print_hours_allowed", "number", "Its part of the site's printer hours, where those run short."),
         *(DEMAND_ESTIMATES[name] for name in ("dispersion", "dispersion_growth_per_day")),
         *LUMPS,
         Column("pinned_level", "whole", "The `stock_level` of an override in force."),
@@ -309,7 +325,10 @@ STOCK_POINTS = Table(
             if column.name not in ("print_volume_cm3", "surface_cm2", "complex_geometry", "installed_base")
         ),
         *(PART_SITES[name] for name in ("installed_base", "repair_share", "repair_days", "am_repair_days")),
-        *(SITES[name] for name in ("ship_days", "resupply_cycle_days")),
+        *(
+            SITES[name]
+            for name in ("ship_days", "resupply_cycle_days", "lateral_group", "lateral_days", "lateral_cost")
+        ),
     ),
 )
 
@@ -336,6 +355,7 @@ PUBLISHED = {
         results.REMOTE_POLICIES,
         SITE_MATERIALS,
         PRINTER_CASES,
+        PRINTER_SITES,
         PRINT_RANKING,
         PART_DIMENSION,
         SITE_DIMENSION,

@@ -6,10 +6,8 @@ from .inputs import PART_ID, SITE_ID
 NEAR = 0.1
 """A recommendation is flagged when a value is within this share of flipping it."""
 
-MODEL = Column("model", "text", "The model that decided: lifecycle, periodic, erlang, metric or remote.")
-OFFER_ID = Column(
-    "offer_id", "id", "The offer that characterises the choice: the print or repair offer, if there is one."
-)
+MODEL = Column("model", "text", "The model that decided: lifecycle, periodic, depot, erlang, metric or remote.")
+OFFER_ID = Column("offer_id", "id", "The offer that characterises the choice: that of its action.")
 POLICY = Column("policy", "text", "How shortages or repairs are handled; the values depend on the model.")
 STOCK_LEVEL = Column(
     "stock_level", "whole", "The order-up-to position: on hand, plus on order or in repair, less backorders."
@@ -18,8 +16,8 @@ SERVICE = Column("service_level", "share", "Share of units demanded that are ser
 LINE_SERVICE = Column("line_service_level", "share", "Share of lines that are served on time and in full.")
 ANNUAL_COST = Column("annual_cost", "money", "All yearly costs, with one-off costs spread over the horizon.")
 INVESTMENT = Column("stock_investment", "money", "Stock level times price.")
-BACKORDERS = Column("expected_backorders", "number", "Mean units short at any moment; for erlang, systems down.")
-NETWORK_ID = Column("network_id", "id", "The depot of the network, for the metric model.")
+BACKORDERS = Column("expected_backorders", "number", "Mean units short at any moment; for repairables, systems down.")
+NETWORK_ID = Column("network_id", "id", "The depot of the network, for the metric and depot models.")
 
 _ALTERNATIVE = (
     PART_ID,
@@ -78,6 +76,7 @@ RECOMMENDATIONS = Table(
         Column("today_line_service_level", "share", "Their `line_service_level`."),
         Column("today_annual_cost", "money", "Their `annual_cost`, with the current offers."),
         Column("today_investment", "money", "`current_max` times the current price."),
+        Column("repair_wait_days", "number", "Mean days that an assembly's repair here waits for its parts."),
         Column("is_overridden", "flag", "Whether an override pins its level or source."),
         Column(
             "override_cost_per_year",

@@ -17,7 +17,9 @@ Positive = Annotated[float, Field(gt=0)]
 Criterion = Literal[
     "annual_saving", "unit_price", "lead_time_days", "downtime_cost_per_day", "demand_per_year", "box_volume_cm3"
 ]
-TableName = Literal["parts", "suppliers", "demand", "sites", "part_sites", "fleets", "kits", "orders", "overrides"]
+TableName = Literal[
+    "parts", "suppliers", "demand", "sites", "part_sites", "fleets", "kits", "breakdown", "orders", "overrides"
+]
 Rules = dict[str, list[str | int] | str | int]
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
-from sparewise.flows.in_memory import prepare
+from sparewise.flows.in_memory import equipped, prepare
 from sparewise.schemas.published import PUBLISHED
 from sparewise.schemas.results import OWNER
 from sparewise.tasks.plan.evaluate import solve
@@ -52,7 +52,8 @@ class Plan:
     """An input taken through the steps in memory. `plan["options"]` solves it on first use."""
 
     def __init__(self, folder, as_of=TODAY):
-        self.settings, self.portfolio, self.routed, findings = prepare(folder, as_of)
+        self.settings, self.portfolio, routed, findings = prepared = prepare(folder, as_of)
+        self.routed, self.printers = equipped(routed, prepared)
         self.rejects, self.warnings = findings.rejects, findings.warnings
         self.offers, self.points = self.routed.offers, self.routed.points
         self.planned = sorted(set(self.points["part_id"]))

@@ -33,12 +33,15 @@ def run_what_if(input: Path, as_of: dt.date, changes: list["Change"], csv: Path 
     from ...tasks.evidence.what_if import apply_changes
     from ...tasks.plan.coupling import groups
     from ...tasks.store.changes import compare
-    from ..in_memory import prepare, recommend
+    from ..in_memory import equipped, prepare, recommend
 
     with progress() as shown:
-        settings, _, today, _ = prepare(input, as_of)
-        changed, touched = apply_changes(today, changes)
-        parts = groups(today).filter(pl.col("part_id").is_in(touched.implode()).any().over("group"))["part_id"]
+        prepared = prepare(input, as_of)
+        settings, (changed, touched) = prepared.settings, apply_changes(prepared.routed, changes)
+        (today, printers), (changed, printers_then) = (equipped(each, prepared) for each in (prepared.routed, changed))
+        same = (today.points[name].eq_missing(changed.points[name]) for name in ("has_printer", "print_hours_allowed"))
+        moved = pl.concat([touched, today.points.filter(~pl.all_horizontal(same))["part_id"]])
+        parts = groups(today).filter(pl.col("part_id").is_in(moved.implode()).any().over("group"))["part_id"]
         (before, _), (after, failures) = (recommend(routed.only(parts), settings, shown) for routed in (today, changed))
     before = before.filter(~pl.col("part_id").is_in(list(failures)))
     rows = compare(before, after, every=True).sort(
@@ -52,6 +55,9 @@ def run_what_if(input: Path, as_of: dt.date, changes: list["Change"], csv: Path 
     for title, column in (("Cost a year", "annual_cost"), ("Stock investment", "stock_investment")):
         old, new = (float(frame[column].sum()) for frame in (before, after))
         say(f"{title}: {amount(old)} -> {amount(new)} ({'+' * (new >= old)}{amount(round(new - old, 6))})")
+    if not printers["decision"].equals(printers_then["decision"]):
+        old, new = (float(each["printer_cost_per_year"].sum()) for each in (printers, printers_then))
+        say(f"Printers to buy, a year, on top of that: {amount(old)} -> {amount(new)}")
     for part, reason in failures.items():
         say(f"Left out: {part}: {reason}")
     if (infeasible := int((~after["feasible"]).sum())) > (~before["feasible"]).sum():

@@ -2,10 +2,10 @@
 
 Reactive: a failure that finds no spare waits for a repair if one ends within its Go time G, and is exchanged otherwise.
 That share is the Erlang-A abandonment probability. Proactive: the failure that takes the last spare is exchanged at
-once, a share B(s - 1), and no aircraft waits.
+once, and one that finds none is exchanged too and waits.
 
     yearly cost = s c (1/A + h) + m (r1 + (r2 - r1) share) + b x downtime
-    downtime    = m (install + E[(X - G)+ ; exchanged]),  X the exchange's exponential arrival time
+    downtime    = m (install + E[(X - G)+ ; short]),  X the exchange's exponential arrival time
 
 In a plan, `backorders` is the downtime in years per year and `emergencies_per_year` the exchanges.
 """
@@ -18,14 +18,16 @@ from numpy.typing import ArrayLike
 from ..arrays import Ints, Records, blank_plans, records
 from ..compiled import kernel
 from ..discounting import DAYS_PER_YEAR
-from ..limits import UNITS_IN_REPAIR
+from ..limits import DISPERSION, UNITS_IN_REPAIR
+from ..stock_point import SLACK
+from .shares import blockings, equivalent_levels, outcome
 
 _DEVIATIONS, _SMALL_LOAD_TAIL = 9, 10
 """Levels are tried up to this many standard deviations, and units more, above the mean in repair."""
-_LAST_TERM = 1e-17
-"""A series ends where a term no longer changes its sum in floating point."""
-_NEVER_EMPTY = 1e40
-"""A queue this much likelier to be in use than empty is taken as never empty."""
+_LUMP_TAIL = 12
+"""And this many more for each unit of excess dispersion."""
+_LEVELS_AT_A_TIME, _LEVELS_LISTED = 16, 200
+"""A proactive level takes a chain to solve, so a long range is searched coarsely and then finely, or thinned."""
 
 
 def alternatives(
@@ -46,13 +48,19 @@ def alternatives(
     max_stock: ArrayLike = np.inf,
     published: ArrayLike = False,
     min_stock: ArrayLike = 0,
+    service_target: ArrayLike = 0,
+    lumps: ArrayLike = 1,
+    doubt: ArrayLike = 0,
 ) -> Records:
-    """One record per alternative, from numbers or arrays. `annuity_years` is A, from `discounting.annuity`."""
+    """One record per alternative, from numbers or arrays.
+
+    `annuity_years` is A, from `discounting.annuity`. `lumps` and `doubt` are as in `pipeline`.
+    """
     return records(**locals())
 
 
 def solve(rows: Records) -> Records:
-    """Each alternative at its cheapest stock."""
+    """Each alternative at the cheapest stock that meets its target, or else the nearest."""
     return evaluate(rows, -1)
 
 
@@ -65,63 +73,10 @@ def evaluate(rows: Records, stock_level: ArrayLike) -> Records:
 
 def all_levels(rows: Records) -> tuple[Ints, Ints, Records, Records]:
     """Every level worth weighing in a fleet: the row, the level, the yearly cost and the downtime."""
-    load = np.minimum(rows.demand_per_year * rows.repair_days / DAYS_PER_YEAR, UNITS_IN_REPAIR)
-    room = int((load + _DEVIATIONS * np.sqrt(load) + _SMALL_LOAD_TAIL + 2).sum())
+    room = int(_room(rows))
     row, level, cost, downtime = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room), np.empty(room)
     count = _list_levels(rows, row, level, cost, downtime)
     return row[:count], level[:count], cost[:count], downtime[:count]
-
-
-@kernel
-def _queue_sums(arrivals: float, service: float, patience: float) -> tuple[float, float]:
-    """Sums of t_n and n t_n, where t_n is the relative chance of n waiting. Infinite once the queue never empties."""
-    term, total, weighted, n = 1.0, 1.0, 0.0, 0
-    while term * (n + 1) > _LAST_TERM * weighted and term > 0:
-        n += 1
-        term *= arrivals / (service + n / patience)
-        total += term
-        weighted += n * term
-        if total > _NEVER_EMPTY:
-            return np.inf, np.inf
-    return total, weighted
-
-
-@kernel
-def _shares(row: Records, level: int, blocking: float) -> tuple[float, float]:
-    """Share of failures exchanged, and days that a failure waits for an exchange; `blocking` is B(level - 1)."""
-    if row.proactive:
-        return blocking, 0.0
-    rate, go, arrival = row.demand_per_year / DAYS_PER_YEAR, row.go_days, row.exchange_days
-    by_chance = row.exponential_go and go > 0
-    outlasts = 0.0 if arrival == 0 else arrival / (arrival + go) if by_chance else math.exp(-go / arrival)
-    wait = arrival * outlasts * (outlasts if row.published else 1.0)
-    if level == 0:
-        return 1.0, wait
-    if row.repair_days == 0 or rate == 0 or blocking == 0:
-        return 0.0, 0.0
-    capacity = level / row.repair_days
-    if not by_chance:
-        # Equation 1 with its cancelling terms removed, and scaled by whichever exponential is at most 1.
-        spare = capacity - rate
-        fading = math.exp(-abs(spare) * go)
-        waiting = go if abs(spare) * go < 1e-12 else -math.expm1(-abs(spare) * go) / abs(spare)
-        lost = rate / capacity * (fading if spare > 0 else 1.0)
-        share = lost / ((1.0 if spare > 0 else fading) / blocking + rate * waiting + lost)
-        return share, share * wait
-    total, weighted = _queue_sums(rate, capacity, go)
-    if total == np.inf:
-        share = 1 - capacity / rate
-    else:
-        share = weighted / (go * capacity) / (1 / blocking + rate * total / capacity)
-    if row.published or arrival == 0:
-        return share, share * wait
-    # The failures that are exchanged are those with the shorter Go times, so they wait longer than the average would.
-    faster = capacity + 1 / go + 1 / arrival
-    if total == np.inf:  # The sums are gamma functions here, and only their ratio is finite.
-        ratio = math.lgamma(faster * go) - math.lgamma(capacity * go) - (faster - capacity) * go * math.log(rate * go)
-        return share, wait * (-math.expm1(ratio) if rate > faster else 1.0)
-    gap = total / capacity - _queue_sums(rate, faster, go)[0] / faster
-    return share, wait * rate * gap / (1 / blocking + rate * total / capacity)
 
 
 @kernel
@@ -134,35 +89,55 @@ def _yearly(row: Records, level: int, share: float, wait_days: float) -> tuple[f
 
 
 @kernel
-def _top_level(row: Records) -> int:
+def _level_range(row: Records) -> tuple[int, int]:
+    """The least and most stock worth trying. The most is -1 past the model's limits."""
     load = row.demand_per_year * row.repair_days / DAYS_PER_YEAR
-    return int(min(row.max_stock, max(row.min_stock, load + _DEVIATIONS * math.sqrt(load) + _SMALL_LOAD_TAIL)))
+    dispersion, lowest = row.lumps + row.doubt * load, int(max(row.min_stock, row.proactive))
+    if load > UNITS_IN_REPAIR or dispersion > DISPERSION:
+        return lowest, -1
+    ample = load + _DEVIATIONS * math.sqrt(load * dispersion) + _SMALL_LOAD_TAIL + _LUMP_TAIL * (dispersion - 1)
+    return lowest, max(lowest, int(min(row.max_stock, ample)))
+
+
+@kernel
+def _stride(row: Records, levels: int, most: int) -> int:
+    return levels // most + 1 if row.proactive and not row.published else 1
+
+
+@kernel
+def _best_level(row: Records, lowest: int, top: int, blocking: Records, equivalent: Records) -> int:
+    least_work = row.demand_per_year * min(row.repair_price, row.exchange_price)
+    while True:
+        stride, chosen, best, nearest = _stride(row, top - lowest, _LEVELS_AT_A_TIME), lowest, np.inf, np.inf
+        for level in range(lowest, top + 1, stride):
+            share, short, wait = outcome(row, level, blocking, equivalent)
+            spares, cost, _ = _yearly(row, level, share, wait)
+            missing = max(0.0, row.service_target - SLACK - (1 - short)) if row.demand_per_year else 0.0
+            if missing < nearest or (missing == 0 and cost < best * (1 - 1e-12)):
+                chosen, best, nearest = level, cost, missing
+            if nearest == 0 and spares + least_work >= best:
+                break
+        if stride == 1:
+            return chosen
+        lowest, top = max(lowest, chosen - stride + 1), min(top, chosen + stride - 1)
 
 
 @kernel
 def _plan_all(rows: Records, levels: Ints, plans: Records) -> None:
     for i in range(len(rows)):
         row, plan = rows[i], plans[i]
-        load = row.demand_per_year * row.repair_days / DAYS_PER_YEAR
-        if load > UNITS_IN_REPAIR:
+        lowest, top = _level_range(row)
+        if top < 0:
             plan.annual_cost = np.nan
             continue
-        lowest = max(levels[i] if levels[i] >= 0 else int(row.min_stock), int(row.proactive))
-        top = lowest if levels[i] >= 0 else max(lowest, _top_level(row))
-        best, chosen, share, wait, blocking = np.inf, lowest, 1.0, 0.0, 1.0
-        for level in range(top + 1):
-            if level >= 2:
-                blocking = load * blocking / (level - 1 + load * blocking)
-            if level < lowest:
-                continue
-            its_share, its_wait = _shares(row, level, blocking)
-            spares, cost, _ = _yearly(row, level, its_share, its_wait)
-            if cost < best * (1 - 1e-12):
-                best, chosen, share, wait = cost, level, its_share, its_wait
-            if spares + row.demand_per_year * min(row.repair_price, row.exchange_price) >= best:
-                break
-        plan.stock_level, plan.order_qty, plan.feasible = chosen, 1, chosen <= row.max_stock
-        plan.service_level = 1.0 if row.proactive or row.demand_per_year == 0 else 1 - share
+        if levels[i] >= 0:
+            lowest = top = max(levels[i], int(row.proactive))
+        blocking, equivalent = blockings(row, top), equivalent_levels(row, top)
+        chosen = _best_level(row, lowest, top, blocking, equivalent) if top > lowest else top
+        share, short, wait = outcome(row, chosen, blocking, equivalent)
+        plan.stock_level, plan.order_qty = chosen, 1
+        plan.service_level = 1 - short if row.demand_per_year else 1.0
+        plan.feasible = chosen <= row.max_stock and plan.service_level >= row.service_target - SLACK
         plan.holding_cost, plan.annual_cost, plan.backorders = _yearly(row, chosen, share, wait)
         plan.emergencies_per_year = row.demand_per_year * share
         plan.repair_cost = row.demand_per_year * (1 - share) * row.repair_price
@@ -171,24 +146,27 @@ def _plan_all(rows: Records, levels: Ints, plans: Records) -> None:
 
 
 @kernel
+def _room(rows: Records) -> int:
+    room = 0
+    for i in range(len(rows)):
+        lowest, top = _level_range(rows[i])
+        room += max(top - lowest + 1, 0)
+    return room
+
+
+@kernel
 def _list_levels(rows: Records, owners: Ints, levels: Ints, costs: Records, downtimes: Records) -> int:
     count = 0
     for i in range(len(rows)):
         row = rows[i]
-        load = row.demand_per_year * row.repair_days / DAYS_PER_YEAR
-        blocking, first = 1.0, count
-        for level in range(_top_level(row) + 1 if load <= UNITS_IN_REPAIR else 0):
-            if level >= 2:
-                blocking = load * blocking / (level - 1 + load * blocking)
-            if level < max(row.proactive, row.min_stock):
-                continue
-            share, wait = _shares(row, level, blocking)
-            _, cost, downtime = _yearly(row, level, share, wait)
-            if row.proactive and count > first:  # Downtime is the same at every level, so only the cheapest counts.
-                if cost >= costs[first]:
-                    continue
-                count = first
-            owners[count], levels[count], costs[count], downtimes[count] = i, level, cost, downtime
+        lowest, top = _level_range(row)
+        if top < 0 or lowest > row.max_stock:
+            continue
+        blocking, equivalent = blockings(row, top), equivalent_levels(row, top)
+        for level in range(lowest, top + 1, _stride(row, top - lowest, _LEVELS_LISTED)):
+            share, _, wait = outcome(row, level, blocking, equivalent)
+            _, costs[count], downtimes[count] = _yearly(row, level, share, wait)
+            owners[count], levels[count] = i, level
             count += 1
             if share < 1e-12:
                 break

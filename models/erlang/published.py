@@ -1,4 +1,8 @@
-"""Bitton, Cohen and Cohen's equation 4, which counts the chance that an exchange outlasts the Go time twice."""
+"""Bitton, Cohen and Cohen's downtime.
+
+Their equation 4 counts the chance that an exchange outlasts the Go time twice, and their proactive pool takes it that
+nothing fails while an exchange is on its way.
+"""
 
 from ..arrays import Records
 

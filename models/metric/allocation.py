@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Records
+from ..arrays import Flags, Floats, Ints, Records
 from ..compiled import kernel
 from ..stock_point import SLACK
 from .pipelines import Pipelines
@@ -30,6 +30,7 @@ class Choices(NamedTuple):
 
     `end[j]` is one past site j's last column within its cap. `skipped` is the backorders to add to a first column
     that stands for less stock than its table starts at. `twin[j]` is the last base before j that is just like it, or 0.
+    `stopped[0]` is set once a search passes `NODES`.
     """
 
     level: Ints
@@ -37,12 +38,14 @@ class Choices(NamedTuple):
     skipped: Floats
     end: Ints
     twin: Ints
+    stopped: Flags
     per_unit: float
     per_backorder: float
 
 
 @kernel
-def _choices(tables: Pipelines, part: Records, sites: Records, demand: float) -> Choices:
+def choices_of(tables: Pipelines, part: Records, sites: Records, demand: float) -> Choices:
+    """What the search needs to know of each column."""
     size = tables.start[len(sites)]
     level, weight, skipped = np.empty(size, np.int64), np.empty(size), np.zeros(size)
     end, twin = np.zeros(len(sites), np.int64), np.zeros(len(sites), np.int64)
@@ -50,7 +53,12 @@ def _choices(tables: Pipelines, part: Records, sites: Records, demand: float) ->
         for other in range(1, j):
             a, b = sites[j], sites[other]
             same_limits = (a.min_stock, a.max_stock) == (b.min_stock, b.max_stock)
-            if same_limits and (a.demand, a.flow_share, a.pipeline) == (b.demand, b.flow_share, b.pipeline):
+            same_spread = (a.parent, a.variance, a.lumps) == (b.parent, b.variance, b.lumps)
+            if (
+                same_limits
+                and same_spread
+                and (a.demand, a.flow_share, a.pipeline) == (b.demand, b.flow_share, b.pipeline)
+            ):
                 twin[j] = other
         begin, least = tables.start[j], tables.least[j]
         for c in range(begin, tables.start[j + 1]):
@@ -61,15 +69,16 @@ def _choices(tables: Pipelines, part: Records, sites: Records, demand: float) ->
         for c in range(begin, tables.start[j + 1]):  # Below a site's least, a column costs that least and loses to it.
             level[c] = max(level[c], int(sites[j].min_stock))
         skipped[begin] = max(least - level[begin], 0)
+    stopped = np.zeros(1, np.bool_)
     if part.cost_per_unit == 0:  # A free part gets the least stock that meets its target.
-        return Choices(level, weight, skipped, end, twin, 1.0, 0.0)
-    return Choices(level, weight, skipped, end, twin, part.cost_per_unit, part.cost_per_backorder)
+        return Choices(level, weight, skipped, end, twin, stopped, 1.0, 0.0)
+    return Choices(level, weight, skipped, end, twin, stopped, part.cost_per_unit, part.cost_per_backorder)
 
 
 @kernel
 def _priced(tables: Pipelines, choices: Choices, row: int, price: float, picks: Ints) -> tuple[float, float]:
     """Cost and fill rate of the bases when each minimises its cost less `price` x its part of the fill rate."""
-    level, weight, skipped, end, _, per_unit, per_backorder = choices
+    level, weight, skipped, end, _, _, per_unit, per_backorder = choices
     fill, backorders, start = tables.fill, tables.backorders, tables.start
     cost = served = 0.0
     for j in range(1, len(end)):
@@ -91,7 +100,7 @@ def _search(
     tables: Pipelines, choices: Choices, row: int, need: float, price: float, limit: float, picks: Ints
 ) -> float:
     """The least cost under `limit` at which the bases serve `need`, written to `picks`; else `limit`."""
-    level, weight, skipped, end, twin, per_unit, per_backorder = choices
+    level, weight, skipped, end, twin, stopped, per_unit, per_backorder = choices
     fill, backorders, count = tables.fill, tables.backorders, len(end)
     floor, trial = np.empty(count, np.int64), np.empty(count, np.int64)
     _priced(tables, choices, row, 0.0, floor)  # Less than its own cheapest stock helps no base.
@@ -129,19 +138,20 @@ def _search(
             spent[j], served[j], trial[j] = cost, got, floor[j] - 1
             if twin[j]:  # Twins can swap stocks, so only one order of them need be tried.
                 trial[j] += trial[twin[j]] - floor[twin[j]]
+    stopped[0] |= j >= 1
     return limit
 
 
 @kernel
-def _solve_row(
+def bracket(
     tables: Pipelines, choices: Choices, row: int, need: float, limit: float, picks: Ints
-) -> tuple[float, float]:
-    """The bases' least cost if it is under `limit`, and the price of service that bounds it best."""
+) -> tuple[float, float, float]:
+    """A bound below the bases' least cost, the cost of the `picks`, which serve `need`, and the price of service."""
     low_cost, low_served = _priced(tables, choices, row, 0.0, picks)
     if low_served >= need:
-        return low_cost, 0.0
+        return low_cost, low_cost, 0.0
     trial = np.empty(len(picks), np.int64)
-    high_cost = high_served = price = 0.0
+    high_cost = high_served = price = bound = 0.0
     for j in range(1, len(picks)):
         c = picks[j] = choices.end[j] - 1
         waiting = tables.backorders[row, c] + choices.skipped[c]
@@ -152,7 +162,7 @@ def _solve_row(
         cost, served = _priced(tables, choices, row, price, trial)
         bound = cost + price * (need - served)
         if bound >= limit:
-            return np.inf, price
+            return np.inf, np.inf, price
         if bound >= (low_cost + price * (need - low_served)) * _CHEAPER:
             break
         if served >= need:
@@ -161,21 +171,21 @@ def _solve_row(
                 picks[j] = trial[j]
         else:
             low_cost, low_served = cost, served
-    return _search(tables, choices, row, need, price, min(high_cost, limit), picks), price
+    return bound, high_cost, price
 
 
 @kernel
-def allocate(tables: Pipelines, part: Records, sites: Records, levels: Ints) -> tuple[float, float]:
-    """Write the best stock of every site to `levels`. Returns the shortfall from the target, and the cost."""
+def allocate(tables: Pipelines, part: Records, sites: Records, levels: Ints) -> tuple[float, float, bool]:
+    """Write every site's best stock to `levels`. Returns the shortfall, the cost, and whether the search was cut."""
     demand = 1e-300
     for j in range(len(sites)):
         demand += sites[j].demand
-    choices = _choices(tables, part, sites, demand)
+    choices = choices_of(tables, part, sites, demand)
     rows, picks = len(tables.depot_fill), np.zeros(len(sites), np.int64)
     fixed, need, bound = np.empty(rows), np.empty(rows), np.full(rows, np.inf)
     nearest, shortfall = 0, np.inf
     for row in range(rows):
-        fixed[row] = choices.per_unit * (tables.lowest + row) + choices.per_backorder * tables.depot_backorders[row]
+        fixed[row] = choices.per_unit * tables.upper[row] + choices.per_backorder * tables.depot_backorders[row]
         missing = need[row] = part.service_target - SLACK - sites[0].demand / demand * tables.depot_fill[row]
         for j in range(1, len(sites)):
             missing -= sites[j].demand / demand * tables.fill[row, choices.end[j] - 1]
@@ -189,7 +199,9 @@ def allocate(tables: Pipelines, part: Records, sites: Records, levels: Ints) -> 
         row = int(np.argmin(bound))
         if not bound[row] < best * _CHEAPER:
             break
-        cost, price = _solve_row(tables, choices, row, need[row], best - fixed[row], picks)
+        least, cost, price = bracket(tables, choices, row, need[row], best - fixed[row], picks)
+        if least < cost:
+            cost = _search(tables, choices, row, need[row], price, min(cost, best - fixed[row]), picks)
         bound[row] = np.inf
         if fixed[row] + cost < best * _CHEAPER:
             best, levels[0] = fixed[row] + cost, tables.lowest + row
@@ -202,11 +214,11 @@ def allocate(tables: Pipelines, part: Records, sites: Records, levels: Ints) -> 
                     cost, served = _priced(tables, choices, other, price, picks)
                     bound[other] = max(bound[other], fixed[other] + cost + price * (need[other] - served))
     if best < np.inf:
-        return 0.0, best
+        return 0.0, best, choices.stopped[0]
     levels[0] = tables.lowest + nearest
     for j in range(1, len(sites)):
         c = tables.start[j]
         while tables.fill[nearest, c] < tables.fill[nearest, choices.end[j] - 1] - _NEARLY_BEST and sites[j].demand > 0:
             c += 1
         levels[j] = choices.level[c]
-    return shortfall, np.inf
+    return shortfall, np.inf, False

@@ -5,26 +5,40 @@ import numpy as np
 from ..arrays import Floats, Ints, Records
 from ..compiled import kernel
 from .network import Networks
-from .pipelines import METHODS, at_level, depot_levels, pipelines
+from .pipelines import METHODS, Pipelines, at_level, depot_levels, pipelines
+from .tree import ample_levels, blank_tables, tree_of, write_row
 
 NEGLIGIBLE_BACKORDERS = 1e-4
 
 
 def backorder_curve(networks: Networks, index: int, method: str = "exact") -> tuple[Floats, Ints]:
-    """For total stock 0, 1, ... of one network: the backorders, and a row of site stocks.
+    """For total stock 0, 1, ... of one two-level network: the backorders, and a row of site stocks.
 
     The curve is not convex, because a unit more can call for moving several from the depot to the bases.
     """
     sites = networks.sites[networks.first[index] : networks.first[index + 1]]
-    return _curve(networks.parts.depot_pipeline[index], sites, METHODS.index(method))
+    part = networks.parts[index]
+    if part.is_general:
+        return _general_curve(part, sites)
+    lowest, highest = depot_levels(part.depot_pipeline, sites[0].max_stock)
+    return _curve(pipelines(part.depot_pipeline, sites, lowest, highest, METHODS.index(method)), sites)
 
 
 @kernel
-def _curve(mean: float, sites: Records, method: int) -> tuple[Floats, Ints]:
-    count = len(sites)
-    lowest, highest = depot_levels(mean, sites[0].max_stock)
-    tables = pipelines(mean, sites, lowest, highest, method)
-    size = highest + 1 + tables.start[count] + tables.least.sum()
+def _general_curve(part: Records, sites: Records) -> tuple[Floats, Ints]:
+    tree = tree_of(part, sites)
+    ample = ample_levels(tree)
+    tables, levels = blank_tables(tree, ample, int(min(ample[0], sites[0].max_stock)) + 1), np.zeros_like(ample)
+    for row in range(len(tables.upper)):
+        levels[0] = row
+        write_row(tree, tables, row, levels)
+    return _curve(tables, sites)
+
+
+@kernel
+def _curve(tables: Pipelines, sites: Records) -> tuple[Floats, Ints]:
+    count, lowest = len(sites), tables.lowest
+    size = lowest + len(tables.fill) + tables.start[count] + tables.least.sum()
     best, stock = np.full(size, np.inf), np.zeros((size, count), np.int64)
     levels, gain = np.zeros(count, np.int64), np.zeros(count)
     for row in range(len(tables.fill)):

@@ -33,7 +33,7 @@ class Pipelines(NamedTuple):
     """Row i is for depot level `lowest + i`. Site j has columns `start[j]` to `start[j + 1] - 1`.
 
     Its column c is for `least[j] + c` units in stock, and holds the chance that a demand is served from the shelf and
-    the expected backorders. The depot's own demand has the two arrays by row.
+    the expected backorders. The depot's own demand has the two arrays by row, and `upper` is a row's stock.
     """
 
     lowest: int
@@ -43,6 +43,7 @@ class Pipelines(NamedTuple):
     backorders: Floats
     depot_fill: Floats
     depot_backorders: Floats
+    upper: Ints
 
 
 @kernel
@@ -103,10 +104,10 @@ def pipelines(mean: float, sites: Records, lowest: int, highest: int, method: in
                 once += above
                 above += fill[row, c]
                 backorders[row, c], fill[row, c] = once, max(0.0, 1 - above)
-            fill[row, begin] = 1.0 if own + share * mean == 0 else 0.0
+            fill[row, begin] = 0.0 if own > 0 else depot_fill[row] if share > 0 else 1.0
     for row in range(len(waiting)):
         waiting[row] *= sites[0].flow_share
-    return Pipelines(lowest, start, least, fill, backorders, depot_fill, waiting)
+    return Pipelines(lowest, start, least, fill, backorders, depot_fill, waiting, np.arange(lowest, highest + 1))
 
 
 @kernel

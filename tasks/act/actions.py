@@ -12,7 +12,7 @@ from .positions import Stock
 
 _OF_POINTS = (
     *("dispersion", "dispersion_growth_per_day", "downtime_cost_per_day", "holding_rate_per_year", "horizon_years"),
-    *("service_target", "current_min", "current_max", "min_stock", "superseded_by", "pin_note"),
+    *("service_target", "current_min", "current_max", "min_stock", "superseded_by", "pin_note", "supplied_by"),
 )
 
 
@@ -25,6 +25,8 @@ def list_actions(chosen: pl.DataFrame, routed: Routed, stock: Stock, settings: A
     stocked = with_last_time_buys(stocked, routed.offers, stock.as_of).drop("supplier", "reason")
     moves = supply.transfers(stocked)
     no_lines = supply.cancellations(stocked, stock.lines.clear())
+    while (asked := supply.requisitions(supply.after(stocked, moves, no_lines))).height:
+        moves = pl.concat([moves, asked])  # What a site sends down may make it due in turn.
     cancelled = supply.cancellations(supply.after(stocked, moves, no_lines), stock.lines)
     stocked = supply.after(stocked, moves, cancelled)
     found = (

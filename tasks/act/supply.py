@@ -51,6 +51,14 @@ def transfers(plans: pl.DataFrame) -> pl.DataFrame:
     return _as_actions(rows, "transfer", reason, _downtime(pl.col("lead_time_days")), "from_site_id")
 
 
+def requisitions(plans: pl.DataFrame) -> pl.DataFrame:
+    """What the sites that are supplied through a depot ask of their parents."""
+    rows = plans.filter(_IS_DUE, pl.col("supplied_by").is_not_null(), policy="via_depot")
+    rows = rows.with_columns(quantity=(_GOAL - _POSITION).ceil(), from_site_id="supplied_by")
+    reason = pl.format("Ask {} for {}: {}.", "from_site_id", shown(_QUANTITY), _standing())
+    return _as_actions(rows, "transfer", reason, _downtime(pl.col("lead_time_days")), "from_site_id")
+
+
 def after(plans: pl.DataFrame, moves: pl.DataFrame, cancelled: pl.DataFrame) -> pl.DataFrame:
     """The plans once some transfers and cancellations are done."""
     changes = pl.concat(

@@ -112,7 +112,8 @@ def _net(rows: pl.DataFrame, in_order: bool) -> pl.DataFrame:
 def _never_moved(tables: Mapping[str, pl.DataFrame], moved: pl.DataFrame) -> pl.DataFrame:
     """The series that a list of movements has no row for, where nothing else says what their demand is."""
     unstated = pl.col("demand_per_year").is_null()
-    parts = tables["parts"].filter(unstated).join(tables["kits"], on="part_id", how="anti").select("part_id")
+    derived = pl.concat(tables[name].select("part_id") for name in ("kits", "breakdown"))
+    parts = tables["parts"].filter(unstated).join(derived, on="part_id", how="anti").select("part_id")
     parts = parts.join(moved.filter(pl.col("site_id") == NO_SITE), on="part_id", how="anti")
     placed = tables["part_sites"].filter(unstated).join(parts, on="part_id", how="semi")
     # Where some sites state a rate and the part has no history, the others are meant to have no demand.

@@ -28,6 +28,7 @@ from ..plan.today import by_units_and_lines
 
 FOLDER = "backtest"
 FITTED_SHARE = 2 / 3
+_LEFT_OUT = ("kits", "overrides", "breakdown", "fleets")
 
 
 class Backtest(NamedTuple):
@@ -75,9 +76,9 @@ def stock_from(portfolio: Portfolio, early: Demand, settings: Planning) -> pl.Da
     assert early.past is not None
     portfolio = replace(
         portfolio,
-        tables={**portfolio.tables, **{name: portfolio.tables[name].clear() for name in ("kits", "overrides")}},
+        tables={**portfolio.tables, **{name: portfolio.tables[name].clear() for name in _LEFT_OUT}},
     )
-    routed = route(portfolio, early, settings).routed
+    routed = route(portfolio, early, settings, through_depots=False).routed
     points = _testable(routed.points, early.past).with_columns(current_stock=pl.coalesce("current_stock", "on_hand"))
     offers = routed.offers.filter(pl.col("kind").is_in(["conventional", "additive"]))
     offers = offers.sort("part_id", ~pl.col("is_current"), "position").unique(

@@ -12,8 +12,9 @@ from numpy.random import Generator
 
 from ...models.simulation import interval
 from ...models.simulation.consumables import Lumps, simulate_shelf
+from ...models.simulation.network import Network, simulate_network
 from ...models.simulation.remote_site import simulate_site
-from ...models.simulation.repairables import simulate_network, simulate_pool
+from ...models.simulation.repairables import simulate_pool
 from ..publish.snapshots import read_published
 
 FOLDER = "simulation"
@@ -36,12 +37,13 @@ class _Decision:
         horizon = self.row["horizon_years"]
         self.years = (1 - math.exp(-discount * horizon)) / discount if discount else horizon
         self.development = sum(offer["development_cost"] for offer in used.values() if offer) / self.years
+        self.development *= self.row["network_id"] in (None, self.row["site_id"])
         self.rates = np.array([site["demand_per_year"] + site["kit_demand_per_year"] for site in sites])
         self.holding = self.supply["unit_price"] * self.row["holding_rate_per_year"]
 
     def consumable(self, rng: Generator) -> tuple[float, float]:
         row, supply, fast = self.row, self.supply, self.row["policy"] == "fast_resupply"
-        review = row["review_days"] if row["model"] == "periodic" else 0.0
+        review = row["review_days"] or 0.0
         review = min(review, supply["lead_time_days"]) if row["action"] == "print" else review
         growth = row["dispersion_growth_per_day"] * (supply["lead_time_days"] + review) / supply["life_ratio"]
         in_lumps = row.get("lump_size") and not fast and not row["kit_demand_per_year"]
@@ -56,7 +58,7 @@ class _Decision:
             level=row["stock_level"],
             quantity=row["order_qty"],
             review_days=review,
-            wait_days=row["allowed_wait_days"] if row["model"] == "lifecycle" else 0.0,
+            wait_days=0.0 if row["review_days"] else row["allowed_wait_days"],
             fast_lead_days=self.rush["lead_time_days"] if fast else None,
         )
         cost = (shelf.units - shelf.fast_units) * supply["unit_price"] + shelf.orders * supply["order_cost"]
@@ -64,42 +66,92 @@ class _Decision:
         return cost + shelf.late_unit_days * row["downtime_cost_per_day"], shelf.service
 
     def erlang(self, rng: Generator) -> tuple[float, float]:
-        row, proactive = self.row, self.row["policy"] == "proactive"
+        row = self.row
+        if row["rush_offer_id"] is None:
+            return self.metric(rng)
+        share, supply = 1.0 if row["repair_share"] is None else row["repair_share"], self.supply
+        rate = self._drawn(rng)[0]
         pool = simulate_pool(
             rng,
-            demand_per_year=self.rates[0],
+            demand_per_year=rate,
             level=row["stock_level"],
-            repair_days=self._days("repair_days", self.repair)[0],
+            repair_days=share * self._days("repair_days", self.repair)[0] + (1 - share) * supply["lead_time_days"],
             exchange_days=self.rush["lead_time_days"],
             go_days=row["go_days"],
             exponential_go=row["go_distribution"] == "exponential",
-            proactive=proactive,
+            proactive=row["policy"] == "proactive",
+            lumps=self._lumps()[0],
         )
-        each = pool.exchanged * self.rush["unit_price"] + (1 - pool.exchanged) * self.repair["unit_price"]
+        repair = share * self.repair["unit_price"] + (1 - share) * supply["unit_price"]
+        each = pool.exchanged * self.rush["unit_price"] + (1 - pool.exchanged) * repair
         each += (row["install_hours"] / 24 + pool.wait_days) * row["downtime_cost_per_day"]
-        return self._spares() + self.rates[0] * each, 1.0 if proactive else 1 - pool.exchanged
+        return self._spares() + rate * each, 1 - pool.short * rate / self.rates[0]
 
     def metric(self, rng: Generator) -> tuple[float, float]:
-        own, sent, local = (flag * self.row["am_share"] for flag in _PRINTED[self.row["policy"]])
-        run = simulate_network(
+        row, rates, sites = self.row, self._drawn(rng), self.sites
+        neighbours = (
+            [(site["supplied_by"], site["lateral_group"]) for site in sites] if row["policy"] == "lateral" else []
+        )
+        groups = [neighbours.index(each) if each[1] else place for place, each in enumerate(neighbours)]
+        run = self._network(
+            rng,
+            rates,
+            repair_share=np.array([1.0 if site["repair_share"] is None else site["repair_share"] for site in sites]),
+            printed_shares=tuple(flag * row["am_share"] for flag in _PRINTED.get(row["policy"], (0, 0, 0))),
+            has_printer=np.array([site.get("has_printer") is not False for site in sites]),
+            go_days=row["go_days"],
+            exponential_go=row["go_distribution"] == "exponential",
+            groups=np.array(groups) if groups else None,
+        )
+        down = row["downtime_cost_per_day"]
+        each = run.repaired * self.repair["unit_price"] + run.printed * self.printer["unit_price"]
+        each += run.bought * self.supply["unit_price"] + row["install_hours"] / 24 * down
+        for site, moved in zip(sites, run.moved, strict=True) if groups else ():
+            each += moved * ((site["lateral_cost"] or 0) + max((site["lateral_days"] or 0) - row["go_days"], 0) * down)
+        service = 1 - (1 - run.service) * rates.sum() / self.rates.sum()
+        return self._spares() + rates.sum() * each + 365 * run.backorders * down, service
+
+    def depot(self, rng: Generator) -> tuple[float, float]:
+        row, supply = self.row, self.supply
+        if row["policy"] != "via_depot":
+            return self.consumable(rng)
+        rates, review = self._drawn(rng) / supply["life_ratio"], row["review_days"] or 0.0
+        terms = {
+            "order_qty": row["order_qty"],
+            "review_days": review,
+            "go_days": 0 if review else row["allowed_wait_days"],
+        }
+        run = self._network(rng, rates, repair_share=np.zeros(len(rates)), **terms)
+        orders = min(rates.sum() / row["order_qty"], 365 / review if review else math.inf)
+        cost = rates.sum() * supply["unit_price"] + orders * supply["order_cost"] + run.on_hand * self.holding
+        service = 1 - (1 - run.service) * rates.sum() * supply["life_ratio"] / self.rates.sum()
+        return cost + 365 * run.backorders * row["downtime_cost_per_day"], service
+
+    def _network(self, rng: Generator, rates: np.ndarray, **more: Any) -> Network:
+        names = [site["site_id"] for site in self.sites]
+        return simulate_network(
             rng,
             level=np.array([site["stock_level"] for site in self.sites]),
-            demand_per_year=self.rates,
-            repair_share=np.array([site["repair_share"] for site in self.sites]),
+            demand_per_year=rates,
+            parent=np.array([names.index(site.get("supplied_by") or names[0]) for site in self.sites]),
+            lumps=self._lumps(),
             repair_days=self._days("repair_days", self.repair),
             am_repair_days=self._days("am_repair_days", self.printer),
             ship_days=np.array([site["ship_days"] or 0.0 for site in self.sites]),
-            printed_shares=(own, sent, local),
             purchase_days=self.supply["lead_time_days"],
+            purchase_sd_days=self.supply.get("lead_time_sd_days") or 0.0,
+            **more,
         )
-        each = (
-            run.repaired * self.repair["unit_price"]
-            + run.printed * self.printer["unit_price"]
-            + run.bought * self.supply["unit_price"]
-        )
-        return self._spares() + self.rates.sum() * each + 365 * run.backorders * self.row[
-            "downtime_cost_per_day"
-        ], run.service
+
+    def _drawn(self, rng: Generator) -> np.ndarray:
+        """Each site's true rate in one replication, where it is in doubt."""
+        own, growth = np.array([(site["demand_per_year"], site["dispersion_growth_per_day"]) for site in self.sites]).T
+        scale = np.maximum(365 * growth, 1e-12)
+        return np.where(growth > 0, self.rates - own + rng.gamma(own / scale, scale) + 1e-9, self.rates)
+
+    def _lumps(self) -> np.ndarray:
+        excess = np.array([max(site["dispersion"] - 1, 0) * site["demand_per_year"] for site in self.sites])
+        return 1 + excess / np.maximum(self.rates, 1e-300)
 
     def remote(self, rng: Generator) -> tuple[float, float]:
         row, life = self.row, self.supply["life_ratio"]
@@ -130,6 +182,7 @@ _SIMULATORS = {
     "periodic": _Decision.consumable,
     "erlang": _Decision.erlang,
     "metric": _Decision.metric,
+    "depot": _Decision.depot,
     "remote": _Decision.remote,
 }
 
@@ -143,6 +196,8 @@ def simulate(
     if "remote=run_to_failure" in (run["methods"] or ""):  # Its actions depend on a state that the table does not give.
         rows = rows.filter(pl.col("model") != "remote")
     rows = rows.filter(pl.col("model").is_in(list(_SIMULATORS)))
+    if "repair_wait_days" in rows.columns:  # An assembly cannot be played without its parts.
+        rows = rows.filter(pl.col("repair_wait_days").count().over("part_id") == 0)
     if sample:
         parts = rows["part_id"].unique().sort()
         rows = rows.filter(pl.col("part_id").is_in(parts.sample(min(sample, len(parts)), seed=seed).implode()))
@@ -165,7 +220,8 @@ def simulate(
 
 def _decisions(rows: pl.DataFrame) -> Iterator[tuple[int, list[Row]]]:
     sites: list[Row] = []
-    ordered = rows.with_columns(is_base=(pl.col("site_id") != pl.col("network_id")).fill_null(False))
+    alone = (pl.col("model") == "depot") & (pl.col("policy") != "via_depot")
+    ordered = rows.with_columns(is_base=(pl.col("site_id") != pl.col("network_id")).fill_null(False) & ~alone)
     for done, row in enumerate(ordered.sort("part_id", "network_id", "is_base", "site_id").iter_rows(named=True)):
         if sites and not row["is_base"]:
             yield done, sites

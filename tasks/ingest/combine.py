@@ -31,7 +31,7 @@ def combine(portfolio: Portfolio, settings: Reading) -> Portfolio:
     """One row per part, site and offer. Add `terms`: what the parts' own rows say of price and lead time."""
     tables, findings = dict(portfolio.tables), Recorder(portfolio.findings)
     tables["parts"] = _same_names(tables["parts"], findings)
-    for name in ("suppliers", "part_sites", "demand", "kits", "orders", "overrides"):
+    for name in ("suppliers", "part_sites", "demand", "kits", "breakdown", "orders", "overrides"):
         tables[name] = identifiers.match(tables[name], name, "part_id", tables["parts"]["part_id"], findings)
         tables["parts"] = _with_unlisted(tables["parts"], tables[name], name, portfolio, settings)
     findings.files.setdefault("parts", "the parts of the other tables")

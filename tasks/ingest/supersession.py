@@ -21,6 +21,8 @@ def supersede(portfolio: Portfolio) -> Portfolio:
     has_figure = (pl.col("quantity").count() > 0).over(*KEY, "date") & pl.col("part_id").is_in(list(heirs.values()))
     tables["demand"] = demand.filter(pl.col("quantity").is_not_null() | ~has_figure)
     tables["kits"] = tables["kits"].with_columns(heir).unique(["kit_id", "part_id"], keep="first", maintain_order=True)
+    renamed = tables["breakdown"].with_columns(heir, pl.col("assembly_id").replace(heirs))
+    tables["breakdown"] = renamed.unique(["assembly_id", "part_id"], keep="first", maintain_order=True)
     for name, key in (("parts", ["part_id"]), ("part_sites", KEY)):
         rows, rate = tables[name], pl.col("demand_per_year")
         passed = (

@@ -16,8 +16,11 @@ from .read import Portfolio
 LAST_RESORTS = ("unit_price", "lead_time_days")
 """Their defaults apply only once orders and the parts' own rows have given nothing."""
 _PACKS_TRIED = 10
+_DEEPEST = 52
 _REFERENCES = (
     *((table, "part_id", "parts") for table in ("suppliers", "demand", "part_sites", "kits", "orders", "overrides")),
+    ("breakdown", "part_id", "parts"),
+    ("breakdown", "assembly_id", "parts"),
     ("sites", "parent_site_id", "sites"),
     ("part_sites", "site_id", "sites"),
     ("demand", "site_id", "sites"),
@@ -185,17 +188,17 @@ def _check_networks(sites: pl.DataFrame, findings: Recorder) -> None:
     problems: list[str | None] = []
     for site, parent in sites.select("site_id", "parent_site_id").iter_rows():
         chain = [site, parent]
-        while chain[-1] in parents and chain[-1] not in chain[:-1] and len(chain) < 50:
+        while chain[-1] in parents and chain[-1] not in chain[:-1] and len(chain) < _DEEPEST:
             chain.append(parents[chain[-1]])
         path = " -> ".join(name for name in chain if name)
-        if parent is None or chain[2:] == [None]:
+        if chain[-1] is None:
             problems.append(None)
-        elif parent not in parents:
-            problems.append(f'the parent "{parent}" is unknown. Add it as a site, or correct the name.')
+        elif chain[-1] not in parents:
+            problems.append(f'the parent "{chain[-1]}" is unknown. Add it as a site, or correct the name.')
         elif chain[-1] in chain[:-1]:
             problems.append(f"the sites form a cycle: {path}. Leave the depot's parent blank.")
         else:
-            problems.append(f"{path} is deeper than two levels. A base's parent must be a depot, which has no parent.")
+            problems.append(f"it has over {_DEEPEST - 2} sites above it. Check the parents.")
     faulty = sites.with_columns(problem=pl.Series(problems, dtype=pl.String)).drop_nulls("problem")
     findings.reject(faulty, "sites", "parent_site_id", pl.col("problem"), pl.col("parent_site_id"))
 

@@ -9,7 +9,8 @@ import polars as pl
 
 from ...models.arrays import Floats, Ints, Records, blank_plans
 from .choosing import Solution, choose
-from .problem import Problem, Terms, terms_of
+from .problem import LIFE, SUPPLY, Problem, Terms, own_demand, points_of, terms_of
+from .tradeoffs import Tradeoffs, by_probing
 
 Row = dict[str, Any]
 
@@ -17,7 +18,8 @@ Row = dict[str, Any]
 class Policy(NamedTuple):
     """A way to supply a part: an option for each way to fill its slots with offers of the given kinds.
 
-    A `plain` one, with today's offers, is the baseline. `where` limits it to some decisions.
+    A `plain` one, with today's offers, is the baseline. `where` limits it to some decisions. `main` is the slot whose
+    offer the action goes to, where that is not by the adapter's `main_slots`.
     """
 
     name: str
@@ -25,6 +27,7 @@ class Policy(NamedTuple):
     slots: Mapping[str, tuple[str, ...]]
     plain: bool = False
     where: pl.Expr = pl.lit(True)
+    main: str | None = None
 
 
 class Rule(NamedTuple):
@@ -65,16 +68,31 @@ class Adapter(ABC):
     network: ClassVar[pl.Expr] = pl.lit(None, pl.String)
     """The depot of a stock point that is decided together with others."""
     traits: ClassVar[frozenset[str]] = frozenset({"target"})
-    """It plans to a service `target`; for `lumps`; in `kits`, `fleets` or the `portfolio`; its stock is `capital`;
-    it is `slow`, and so gets small batches."""
+    """It plans to a service `target`; for `lumps`, or for their `dispersion` alone; in `kits` or the `portfolio`; it
+    `repairs`; it orders in `batches`; its stock is `capital`; it is `slow`, and so gets small chunks."""
 
     @abstractmethod
     def solve(self, problem: Problem, terms: Terms, probing: bool = False) -> Records:
         """Each option's best plan. When `probing` for a break-even, one that would take long is given up as NaN."""
 
+    def solve_sites(self, problem: Problem, terms: Terms) -> tuple[Records, Records]:
+        """Each option's best plan, and its split over the option's stock points."""
+        plans = self.solve(problem, terms)
+        return plans, plans
+
     def decide(self, problem: Problem) -> Solution:
         """Solve every option and choose."""
-        return choose(problem, self.solve(problem, terms_of(problem)))
+        return choose(problem, *self.solve_sites(problem, terms_of(problem)))
+
+    def tradeoffs(self, problem: Problem, decisions: Ints) -> Tradeoffs:
+        """Plans of some decisions that trade cost against downtime, with all the efficient ones among them."""
+        return by_probing(self.solve, problem, decisions)
+
+    def prints(self, problem: Problem, terms: Terms, rows: Records) -> Floats:
+        """Units a year that some options print, at each of their stock points."""
+        printed = problem.options.holds("action", "print")[terms.option] / terms.offers[:, SUPPLY, LIFE]
+        owner, point = points_of(problem, terms.option)
+        return printed[owner] * (own_demand(problem, terms) + problem.points.numbers("kit_demand_per_year")[point])
 
     def service_at(self, solution: Solution, terms: Terms) -> Floats:
         """The service that chosen options' stock gives under changed terms; NaN if the model cannot say."""

@@ -13,7 +13,7 @@ from ...schemas.settings import Execution, Planning
 from ...schemas.version import __version__
 from .adapters import models_with
 from .coupling import groups
-from .routed import Routed
+from .routed import BY_PART, Routed
 
 _SLOWER = 5
 """A slow model's chunks are this many times smaller."""
@@ -56,6 +56,7 @@ def fingerprints(routed: Routed, settings: Planning) -> pl.DataFrame:
         points,
         routed.offers.drop("row", "valid_from", "price_source", "lead_time_source", "valid_to", "is_last_chance"),
         routed.kits,
+        routed.breakdown,
     )
     hashes = pl.concat(
         frame.select("part_id").with_columns(hash=frame.hash_rows(seed)) for seed, frame in enumerate(frames)
@@ -84,15 +85,17 @@ def batches(routed: Routed, parts: pl.DataFrame, settings: Planning, execution: 
     parts = parts.with_columns(chunk=pl.col("place").min().over("group") // size_here)
     parts = parts.with_columns(batch=pl.struct("model", "chunk").rle_id())
     listing = parts.group_by("batch", maintain_order=True).agg(pl.col("model").first(), pl.len(), pl.col("place").min())
-    frames = (routed.points, routed.offers, routed.kits)
+    frames = [getattr(routed, name) for name in BY_PART]
     numbers = [
         rows.select("part_id").join(parts, on="part_id", how="left", maintain_order="left")["batch"] for rows in frames
     ]
     for number, model, count, first in listing.iter_rows():
-        points, offers, kits = (rows.filter(column == number) for rows, column in zip(frames, numbers, strict=True))
+        some = {
+            name: rows.filter(column == number) for name, rows, column in zip(BY_PART, frames, numbers, strict=True)
+        }
         yield Batch(
             f"{model}: parts {first + 1:,}-{first + count:,}",
-            routed._replace(points=points, offers=offers, kits=kits),
+            routed._replace(**some),
             settings,
             model_version(),
         )

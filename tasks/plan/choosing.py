@@ -11,6 +11,7 @@ from ...models.choice import winners
 from ...schemas.results import OWNER
 from .costing import row_costs, standing
 from .problem import Problem, Terms, TooLarge, steered, terms_of
+from .tradeoffs import paid
 
 _CLEAR_WIN = 1e-8
 """The share of cost by which an upheld option leads: just past what counts as a tie."""
@@ -72,6 +73,22 @@ def with_tables(solution: Solution, more: Mapping[str, pl.DataFrame]) -> Solutio
         )
         tables[name] = pl.concat(both, how="diagonal_relaxed")
     return replace(solution, tables=tables)
+
+
+def unpriced(solution: Solution) -> Solution:
+    """A solution with the costs that are paid, without any price that steered it."""
+    problem, options = solution.problem, solution.problem.options
+    if not problem.steering.downtime_price.any():
+        return solution
+    plans = paid(problem, options.decision, solution.plans)
+    rows = (
+        plans if solution.rows is solution.plans else paid(problem, options.decision[options.row_option], solution.rows)
+    )
+    baseline, counts = solution.baseline_cost.copy(), options.is_baseline[options.row_option]
+    is_priced = (problem.steering.downtime_price > 0)[problem.points.decision] & ~np.isnan(baseline)
+    counts &= is_priced[options.row_point]
+    baseline[options.row_point[counts]] = row_costs(problem, rows)[counts]
+    return replace(solution, plans=plans, rows=rows, baseline_cost=baseline)
 
 
 def draft_of(solution: Solution) -> Solution:

@@ -25,7 +25,8 @@ def cost_curves(chosen: pl.DataFrame, actions: pl.DataFrame, routed: Routed, set
     dearest = chosen.top_k(_PARTS, by=["annual_cost", "part_id"]).sort("annual_cost", "part_id", descending=True)
     wanted = pl.concat([actions["part_id"].head(_PARTS // 2), dearest["part_id"]]).unique(maintain_order=True)
     sizes = wanted.head(_PARTS).to_frame().join(chosen.group_by("part_id").len(), on="part_id", maintain_order="left")
-    some = routed.only(sizes.filter(pl.col("len").cum_sum() <= _MOST_POINTS)["part_id"])
+    waits = pl.col("part_id").is_in(routed.breakdown["assembly_id"].implode())  # Its parts would move with it.
+    some = routed.only(sizes.filter(pl.col("len").cum_sum() <= _MOST_POINTS, ~waits)["part_id"])
     models = (model for model in MODELS if model.name in some.points["model"])
     curves = [_curves(model, pose(model, some, settings), chosen) for model in models]
     return pl.concat([COST_CURVES.empty(), *map(COST_CURVES.conform, curves)])

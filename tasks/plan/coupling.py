@@ -1,8 +1,7 @@
-"""Which parts must be planned together: those that share a kit, a fleet's target or the portfolio's."""
+"""Which parts must be planned together: those that share a kit, an assembly, a fleet's target or the portfolio's."""
 
 import polars as pl
 
-from .adapters import models_with
 from .links import linked_parts
 from .routed import Routed
 
@@ -10,12 +9,12 @@ from .routed import Routed
 def groups(routed: Routed) -> pl.DataFrame:
     """Each part's `group` and first `model`. A part that stands alone is its own group."""
     points = routed.points
-    in_fleet = points.filter(pl.col("model").is_in(models_with("fleets"))).join(
-        routed.fleets, on="fleet_id", how="semi"
-    )
+    in_fleet = points.join(routed.fleets, on="fleet_id", how="semi")
     links = pl.concat(
         [
             routed.kits.select("part_id", link="kit " + pl.col("kit_id")),
+            routed.breakdown.select("part_id", link="assembly " + pl.col("assembly_id")),
+            routed.breakdown.select(part_id="assembly_id", link="assembly " + pl.col("assembly_id")),
             in_fleet.select("part_id", link="fleet " + pl.col("fleet_id")),
             points.filter("in_portfolio").select("part_id").with_columns(link=pl.lit("portfolio")),
         ]

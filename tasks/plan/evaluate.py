@@ -9,12 +9,13 @@ from ..findings import SparewiseError
 from .adapter import Adapter
 from .adapters import MODELS
 from .batches import Batch, model_version
-from .choosing import Solution
+from .choosing import Solution, unpriced
 from .costing import row_costs
+from .fleets import Fleet, plan_fleets, priced, with_fleets
 from .overrides import with_pin_costs, without_pins
 from .portfolio import share_stock
 from .posing import pose
-from .problem import TooLarge
+from .problem import Problem, TooLarge
 from .routed import Routed
 from .tabulate import tabulate
 
@@ -57,11 +58,32 @@ def evaluate(batch: Batch) -> Evaluated:
     return result
 
 
+def steered_problems(routed: Routed, settings: Planning) -> dict[Adapter, Problem]:
+    """Each model's problem, with all that its parts' fleets and assemblies ask of it."""
+    return _steer(routed, settings)[0]
+
+
+def _steer(routed: Routed, settings: Planning) -> tuple[dict[Adapter, Problem], list[Fleet]]:
+    present = set(routed.points["model"])
+    problems = {model: pose(model, routed, settings) for model in reversed(MODELS) if model.name in present}
+    fleets = plan_fleets(problems)
+    problems = priced(problems, fleets)
+    if routed.breakdown.height:
+        from .indentures import traded
+
+        # A fleet's price sets what an assembly's wait is worth, and the wait then moves the fleet's frontier.
+        for _ in range(2 if fleets else 1):
+            problems = traded(problems)
+            fleets = plan_fleets(problems)
+            problems = priced(problems, fleets)
+    return problems, fleets
+
+
 def decide(routed: Routed, settings: Planning) -> dict[Adapter, Solution]:
     """Each model's solution for some parts, which must be whole groups."""
-    present = set(routed.points["model"])
-    models = [model for model in reversed(MODELS) if model.name in present]
-    return share_stock({model: model.decide(pose(model, routed, settings)) for model in models}, settings)
+    problems, fleets = _steer(routed, settings)
+    solved = {model: unpriced(model.decide(problem)) for model, problem in problems.items()}
+    return share_stock(with_fleets(solved, fleets), settings)
 
 
 def solve(routed: Routed, settings: Planning) -> dict[str, pl.DataFrame]:

@@ -9,6 +9,7 @@ from ...models.arrays import Flags, Floats, Ints
 from ...models.discounting import annuity
 from ...schemas.settings import Planning
 from .adapter import Adapter, Policy
+from .printing import within_printers
 from .problem import EMPTY, PARAMETERS, SLOTS, Decisions, Offers, Options, Points, Problem, Steering, ranges
 from .routed import Routed
 
@@ -21,6 +22,11 @@ _BUDGET_CHOICE_TARGET = 0.95
 def pose(adapter: Adapter, routed: Routed, settings: Planning) -> Problem:
     """The problem of the stock points that are routed to one model."""
     rows = _within_pins(routed.points.filter(pl.col("model") == adapter.name))
+    if "wait_days" not in rows.columns:
+        rows = rows.with_columns(wait_days=0.0, wait_sd_days=0.0)
+    place = pl.int_range(pl.len()).over("part_id", "network_id")
+    places = rows.select("part_id", supplied_by="site_id", parent=place)
+    rows = rows.join(places, on=["part_id", "supplied_by"], how="left", maintain_order="left")
     decisions = _decisions(rows, settings.discount_rate_per_year)
     points = Points(rows, np.repeat(np.arange(len(decisions)), np.diff(decisions.first_point)))
     offers = _offers(routed.offers)
@@ -28,7 +34,7 @@ def pose(adapter: Adapter, routed: Routed, settings: Planning) -> Problem:
     # Under a portfolio target, offers are compared at that target and stock is shared out later.
     shared = decisions.numbers("in_portfolio") * (settings.portfolio_service_target or _BUDGET_CHOICE_TARGET)
     target = np.maximum(decisions.numbers("service_target"), shared)
-    return Problem(
+    problem = Problem(
         routed,
         settings,
         settings.method(adapter.name),
@@ -40,6 +46,7 @@ def pose(adapter: Adapter, routed: Routed, settings: Planning) -> Problem:
         options,
         Steering(target, np.zeros(len(decisions)), _pin_handicaps(points, offers, options)),
     )
+    return within_printers(adapter, problem)
 
 
 def at_pinned_levels(problem: Problem, level: Ints) -> Problem:
@@ -71,7 +78,15 @@ def _pin_handicaps(points: Points, offers: Offers, options: Options) -> Floats:
 def _decisions(points: pl.DataFrame, discount_rate_per_year: float) -> Decisions:
     leads = (pl.col("network_id") == pl.col("site_id")).fill_null(True)
     first_point = np.append(points.select(leads.arg_true()).to_series().to_numpy(), points.height).astype(np.int64)
-    rows = points.filter(leads).with_row_index("decision").with_columns(points=np.diff(first_point))
+    group = pl.struct("part_id", "supplied_by", "lateral_group")
+    shares = points.select(pl.col("lateral_group").is_not_null() & ~leads & group.is_duplicated()).to_series()
+    rows = (
+        points.filter(leads)
+        .with_row_index("decision")
+        .with_columns(
+            points=np.diff(first_point), has_neighbours=np.logical_or.reduceat(shares.to_numpy(), first_point[:-1])
+        )
+    )
     demand = np.add.reduceat(points["demand_per_year"].to_numpy(), first_point[:-1])
     return Decisions(rows, first_point, demand, annuity(discount_rate_per_year, rows["horizon_years"].to_numpy()))
 
@@ -87,7 +102,7 @@ def _offers(offers: pl.DataFrame) -> Offers:
 def _options(adapter: Adapter, decisions: Decisions, offers: Offers) -> Options:
     rows = pl.concat([_combine(policy, decisions, offers) for policy in adapter.policies], how="diagonal")
     rows = rows.with_columns(pl.lit(None, pl.Int64).alias(slot) for slot in SLOTS if slot not in rows.columns)
-    rows = rows.with_columns(main=pl.coalesce(adapter.main_slots)).sort("decision", maintain_order=True)
+    rows = rows.with_columns(main=pl.coalesce("main", *adapter.main_slots)).sort("decision", maintain_order=True)
     decision = rows["decision"].to_numpy().astype(np.int64)
     slots = rows.select(pl.col(SLOTS).fill_null(EMPTY)).to_numpy().astype(np.int64)
     usual, current = (offers.rows[name].fill_null(True).to_numpy()[slots] for name in ("is_usual", "is_current"))
@@ -112,7 +127,12 @@ def _combine(policy: Policy, decisions: Decisions, offers: Offers) -> pl.DataFra
         fitting = offers.rows.filter(pl.col("kind").is_in(kinds))
         fitting = fitting.select("part_id", pl.col("offer").cast(pl.Int64).alias(slot))
         options = options.join(fitting, on="part_id", maintain_order="left_right")
-    return options.with_columns(policy=pl.lit(policy.name), action=pl.lit(policy.action), plain=policy.plain)
+    return options.with_columns(
+        policy=pl.lit(policy.name),
+        action=pl.lit(policy.action),
+        plain=policy.plain,
+        main=policy.main or pl.lit(None, pl.Int64),
+    )
 
 
 def _departures_from_today(usual: Flags, current: Flags) -> Ints:

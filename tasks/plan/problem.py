@@ -129,6 +129,10 @@ class Terms(NamedTuple):
     offers: Floats
     demand: Floats
 
+    def where(self, some: Flags) -> "Terms":
+        """Those of some of the options."""
+        return Terms(self.option[some], self.offers[some], self.demand[some])
+
 
 def terms_of(problem: Problem, option: Ints | None = None) -> Terms:
     """Today's terms of some options, or of all, free to be changed."""
@@ -138,9 +142,37 @@ def terms_of(problem: Problem, option: Ints | None = None) -> Terms:
 
 
 def of_parts(problem: Problem, option: Ints, *names: str) -> dict[str, Floats]:
-    """Columns for some options, to pass to a model. A blank `max_stock` is no limit."""
+    """Columns for some options, to pass to a model. A blank `max_stock` is no limit, and downtime has its price."""
     decision = problem.options.decision[option]
-    return {name: problem.decisions.numbers(name, np.inf if name == "max_stock" else 0)[decision] for name in names}
+    columns = {name: problem.decisions.numbers(name, np.inf if name == "max_stock" else 0)[decision] for name in names}
+    if "downtime_cost_per_day" in columns:
+        columns["downtime_cost_per_day"] += problem.steering.downtime_price[decision]
+    return columns
+
+
+def points_of(problem: Problem, option: Ints) -> tuple[Ints, Ints]:
+    """Every stock point of some options: the place of its option among them, and the point."""
+    first, decision = problem.decisions.first_point, problem.options.decision[option]
+    return ranges(first[decision], first[decision + 1] - first[decision])
+
+
+def own_demand(problem: Problem, terms: Terms) -> Floats:
+    """The demand in some terms, split over their `points_of` as it is today."""
+    (owner, point), decision = points_of(problem, terms.option), problem.options.decision[terms.option]
+    total, even = problem.decisions.demand[decision][owner], 1 / np.bincount(owner)[owner]
+    today = problem.points.numbers("demand_per_year")[point]
+    return terms.demand[owner] * np.where(total > 0, today / np.maximum(total, 1e-300), even)
+
+
+def revised(problem: Problem, **columns: Floats) -> Problem:
+    """The same problem with other values in some columns of its stock points."""
+    points, decisions = problem.points, problem.decisions
+    leads = {name: values[decisions.first_point[:-1]] for name, values in columns.items()}
+    return replace(
+        problem,
+        points=replace(points, rows=points.rows.with_columns(**columns)),
+        decisions=replace(decisions, rows=decisions.rows.with_columns(**leads)),
+    )
 
 
 def of_offers(problem: Problem, option: Ints, slot: int, name: str) -> Floats:

@@ -7,26 +7,22 @@ from typing import NamedTuple
 import polars as pl
 
 from ...schemas import limits
-from ...schemas.inputs import KEY, KINDS
-from ...schemas.published import LUMPS, STOCK_POINTS
+from ...schemas.inputs import KINDS
+from ...schemas.published import STOCK_POINTS
 from ...schemas.settings import Planning, did_you_mean
 from ..demand.estimate import Demand
 from ..findings import Findings, Recorder, SparewiseError, expression, shown
 from ..ingest.read import Portfolio
 from .adapter import Adapter, Rule
 from .adapters import MODELS, models_with
+from .breakdown import as_parts_of_assemblies, in_tiers, needed_by_repairs
 from .overrides import with_pins
-from .routed import Routed
+from .routed import NO_BREAKDOWN, Routed
+from .sites import site_facts, with_depots
 from .stock_points import stock_points
 
 LUMPY = 1.5
 """Variance over mean from which a model that assumes Poisson demand warns."""
-_NOT_A_BASES = (
-    *("installed_base", "repair_share", "repair_days", "am_repair_days", "ship_days", "current_stock"),
-    *("parent_site_id", "demand_per_year", "periods_with_demand", "resupply_cycle_days"),
-    *("on_hand", "min_stock", "current_min", "current_max", *(column.name for column in LUMPS)),
-)
-"""What an unlisted depot does not take over from one of its bases."""
 
 
 class Routing(NamedTuple):
@@ -36,15 +32,28 @@ class Routing(NamedTuple):
     findings: Findings
 
 
-def route(portfolio: Portfolio, demand: Demand, settings: Planning) -> Routing:
+def route(portfolio: Portfolio, demand: Demand, settings: Planning, through_depots: bool = True) -> Routing:
     """Give each stock point its model, and reject the parts that lack something."""
     _check_methods(settings)
     tables, findings = portfolio.tables, Recorder(demand.findings)
-    points = _with_models(_with_facts(stock_points(portfolio, demand.estimates, findings), portfolio))
+    tiers, breakdown = in_tiers(tables["breakdown"], tables["parts"], findings), NO_BREAKDOWN
+
+    def placed(findings: Recorder) -> pl.DataFrame:
+        points = _with_facts(stock_points(portfolio, demand.estimates, breakdown, findings), portfolio)
+        may = pl.col("has_shipping").fill_null(False) & (through_depots and not settings.plans_portfolio)
+        return with_depots(_with_models(points.with_columns(can_be_supplied=may)), tables["sites"])
+
+    for tier in tiers["tier"].unique().sort():  # Where an assembly is repaired says where its parts are needed.
+        breakdown = pl.concat([breakdown, needed_by_repairs(tiers.filter(tier=tier), placed(Recorder()))])
+    points = placed(findings)
     for rule, faulty in _breaches(findings.without_rejected(points), _needs()):
         findings.reject(faulty, "parts", rule.column, _about_part(rule))
     points = findings.without_rejected(points).with_columns(pl.col("demand_per_year").fill_null(0))
-    in_portfolio = pl.col("model").is_in(models_with("portfolio")) & ~pl.col("in_kit") & settings.plans_portfolio
+    points = as_parts_of_assemblies(points, breakdown)
+    by_availability = pl.col("in_fleet") & pl.col("model").is_in(models_with("repairs"))
+    points = points.with_columns(service_target=pl.when(by_availability).then(0.0).otherwise("service_target"))
+    is_coupled = pl.col("in_kit") | pl.col("in_fleet") | pl.col("needed").is_not_null()
+    in_portfolio = pl.col("model").is_in(models_with("portfolio")) & ~is_coupled & settings.plans_portfolio
     points = points.with_columns(
         in_portfolio=in_portfolio,
         service_target=pl.when(in_portfolio).then("service_floor").otherwise("service_target"),
@@ -58,8 +67,19 @@ def route(portfolio: Portfolio, demand: Demand, settings: Planning) -> Routing:
         _check_current_budget(points.filter("in_portfolio"), findings)
     planned_jointly = points.filter(pl.col("model").is_in(models_with("kits")))
     kits = tables["kits"].join(planned_jointly, on="part_id", how="semi").drop("row").sort("kit_id", "part_id")
-    routed = Routed(STOCK_POINTS.conform(points), offers, tables["fleets"].drop("row"), kits)
+    routed = Routed(
+        STOCK_POINTS.conform(points), offers, tables["fleets"].drop("row"), kits, _planned(breakdown, points, findings)
+    )
     return Routing(routed, findings.close())
+
+
+def _planned(breakdown: pl.DataFrame, points: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
+    has_part, has_assembly = (pl.col(name).is_in(points["part_id"].implode()) for name in ("part_id", "assembly_id"))
+    problem = pl.format(
+        "{} is not planned, so the repairs of {} are taken not to wait for it.", "part_id", "assembly_id"
+    )
+    findings.warn(breakdown.filter(has_assembly, ~has_part), "breakdown", "part_id", problem)
+    return breakdown.filter(has_assembly, has_part)
 
 
 def _check_methods(settings: Planning) -> None:
@@ -88,7 +108,7 @@ def _check_current_budget(points: pl.DataFrame, findings: Recorder) -> None:
 
 def _usable(offers: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
     """A model that orders one unit at a time never earns a price break."""
-    one_at_a_time = points.filter(~pl.col("model").is_in(models_with("portfolio")))["part_id"]
+    one_at_a_time = points.filter(~pl.col("model").is_in(models_with("batches")))["part_id"]
     is_break = pl.col("from_qty") > pl.col("from_qty").min().over("part_id", "supplier", "kind")
     return offers.filter(~(is_break & pl.col("part_id").is_in(one_at_a_time.implode())).fill_null(False))
 
@@ -99,9 +119,10 @@ def _with_facts(points: pl.DataFrame, portfolio: Portfolio) -> pl.DataFrame:
     counts = ((pl.col("kind") == kind).sum().cast(pl.Int64).alias(kind) for kind in KINDS)
     return (
         points.join(tables["offers"].group_by("part_id").agg(counts), on="part_id", how="left")
-        .join(tables["sites"].drop("row"), on="site_id", how="left")
+        .join(site_facts(tables["sites"]), on="site_id", how="left")
         .with_columns(
             pl.col(KINDS).fill_null(0),
+            pl.col("root_site_id").fill_null(pl.col("site_id")),
             in_kit=pl.col("part_id").is_in(tables["kits"]["part_id"].implode()),
             in_fleet=pl.col("fleet_id").is_in(tables["fleets"]["fleet_id"].implode()).fill_null(False),
         )
@@ -109,21 +130,9 @@ def _with_facts(points: pl.DataFrame, portfolio: Portfolio) -> pl.DataFrame:
 
 
 def _with_models(points: pl.DataFrame) -> pl.DataFrame:
-    """Add `model` and `network_id`, and the depots that only support their bases and so need not be listed."""
+    """Add `model` and `network_id`."""
     points = points.with_columns(model=pl.coalesce(pl.when(each.takes).then(pl.lit(each.name)) for each in MODELS))
-    points = points.with_columns(network_id=pl.coalesce(pl.when(_is(each)).then(each.network) for each in MODELS))
-    is_depot = pl.col("site_id") == pl.col("network_id")
-    bases = points.filter(~is_depot).unique(["part_id", "network_id"], keep="first")
-    depots = bases.with_columns(
-        *(pl.lit(None, points.schema[name]).alias(name) for name in _NOT_A_BASES),
-        site_id="network_id",
-        max_stock="part_max_stock",
-        demand_source=pl.lit("none"),
-        dispersion=1.0,
-        dispersion_growth_per_day=0.0,
-    ).join(points, on=KEY, how="anti")
-    repair_share = pl.when(is_depot.is_not_null()).then(pl.col("repair_share").fill_null(is_depot.cast(pl.Float64)))
-    return pl.concat([points, depots]).with_columns(repair_share=repair_share)
+    return points.with_columns(network_id=pl.coalesce(pl.when(_is(each)).then(each.network) for each in MODELS))
 
 
 def _is(model: Adapter) -> pl.Expr:
@@ -146,8 +155,8 @@ def _about_part(rule: Rule) -> pl.Expr:
 
 
 def _needs() -> Iterator[Rule]:
-    sites, supports_bases = pl.col("sites"), pl.struct("part_id", "network_id").is_duplicated()
-    idle_depot = (pl.col("site_id") == pl.col("network_id")).fill_null(False) & supports_bases
+    sites = pl.col("sites")
+    idle_depot = pl.struct("part_id", site="site_id").is_in(pl.struct("part_id", site="supplied_by").implode())
     no_demand = pl.col("demand_per_year").is_null() & ~idle_depot
     for model in MODELS:
         options = sum(math.prod(map(pl.sum_horizontal, policy.slots.values())) for policy in model.policies)
@@ -177,7 +186,11 @@ def _needs() -> Iterator[Rule]:
 
 def _cautions(settings: Planning) -> Iterator[Rule]:
     model = pl.col("model")
-    for_lumps = [name for name in models_with("lumps") if settings.method(name) != "published"]
+    for_lumps = [
+        name
+        for name in models_with("lumps") + models_with("dispersion")
+        if settings.method(name) not in ("published", "metric")
+    ]
     yield Rule(
         ~model.is_in(for_lumps) & (pl.col("dispersion") > LUMPY),
         pl.format(
@@ -193,6 +206,21 @@ def _cautions(settings: Planning) -> Iterator[Rule]:
     )
     for each in MODELS:
         yield from _only_for(each, each.cautions)
+    repairs, remote = model.is_in(models_with("repairs")), pl.col("resupply_cycle_days").is_not_null()
+    unused = {
+        "allowed_wait_days": repairs | remote,
+        "review_days": repairs | remote,
+        "go_days": ~repairs,
+        "install_hours": ~repairs,
+    }
+    for name, where in unused.items():
+        yield Rule(where & (pl.col(name) > 0), pl.format("the {} model does not use this.", "model"), name)
+    yield Rule(
+        model.is_in(models_with("dispersion"))
+        & (pl.col("units_per_line") > LUMPY)
+        & (settings.service_measure == "lines"),
+        "in a network, or for a repairable, the target counts units and not lines.",
+    )
     yield Rule(
         ~pl.col("repairable") & (pl.col("repair") + pl.col("exchange") > 0),
         "it has a repair or exchange offer but is not marked repairable.",
@@ -209,6 +237,14 @@ def _warn_of_the_rest(points: pl.DataFrame, offers: pl.DataFrame, portfolio: Por
         "{} is free, so it is stocked for service alone, and counts for no money. Check the price.", "part_id"
     )
     findings.warn(free, "suppliers", "unit_price", problem, "0")
+    varying = offers.filter(pl.col("kind").is_in(["exchange", "additive_fast"]), pl.col("lead_time_sd_days") > 0)
+    findings.warn(
+        varying, "suppliers", "lead_time_sd_days", pl.format("an offer of kind {} does not use this.", "kind")
+    )
+    if (points["supplied_by"] != points["network_id"]).any():
+        findings.note(
+            "sites", "networks of three levels or more are searched locally, so a slightly cheaper plan may exist."
+        )
     caps = points.group_by("part_id").agg(pl.col("max_stock").min())
     bulky = offers.join(caps, on="part_id", maintain_order="left").filter(pl.col("min_order_qty") > pl.col("max_stock"))
     problem = pl.format(

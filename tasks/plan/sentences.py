@@ -62,7 +62,9 @@ def reason(row: Row, model: Adapter, measure: str) -> str:
         clauses.append(_limit(row))
     if not clauses:
         served = (
-            percent(row["service_level"]) if measure == "units" else f"{percent(row['line_service_level'])} of lines"
+            percent(row["service_level"])
+            if measure == "units" or row["line_service_level"] is None
+            else f"{percent(row['line_service_level'])} of lines"
         )
         clauses.append(f"serves {served} for {amount(row['annual_cost'])} a year")
     sentence = f"{model.instruction(row)}: {'; '.join(clauses)}."
@@ -72,6 +74,8 @@ def reason(row: Row, model: Adapter, measure: str) -> str:
         sentence = f"No option is feasible: {row['note']}. Raise max_stock or lower the target. Nearest: {sentence}"
     elif row["stock_level"] and row["stock_level"] == row["min_stock"]:
         sentence += " That is its min_stock."
+    if row["repair_wait_days"]:
+        sentence += f" A repair here waits {amount(round(row['repair_wait_days'], 1))} days for parts."
     extras = [row["remark"], "It rests on an estimated offer; get a quote." if row["is_estimated"] else None]
     return " ".join([sentence, *filter(None, extras), f"Model {row['model']}, as {model.why}."])
 
@@ -91,7 +95,10 @@ def option_notes(solution: Solution) -> pl.Series:
             failing.tolist(), solution.plans[failing], caps, problem.steering.target[decision], strict=True
         )
     } | dict(solution.notes)
-    texts |= dict.fromkeys(np.flatnonzero(np.isinf(problem.steering.handicap)).tolist(), "another offer is pinned")
+    texts |= dict.fromkeys(
+        np.flatnonzero(np.isinf(problem.steering.handicap)).tolist(),
+        "another offer is pinned, or no printer is free for it",
+    )
     notes = pl.Series([None] * len(problem.options), dtype=pl.String)
     return notes.scatter(list(texts), list(texts.values())) if texts else notes
 

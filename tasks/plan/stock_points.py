@@ -15,7 +15,9 @@ _TOTALS = ("current_stock", "on_hand", "current_min", "current_max")
 """A part's value of these says nothing of any one site, unless that is its only one, or the value is 0."""
 
 
-def stock_points(portfolio: Portfolio, estimates: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
+def stock_points(
+    portfolio: Portfolio, estimates: pl.DataFrame, breakdown: pl.DataFrame, findings: Recorder
+) -> pl.DataFrame:
     """A row per part and site with the columns of both. `demand_per_year` is null where nothing gives it."""
     tables = portfolio.tables
     history = estimates.select(*KEY, *_SPREAD, "demand_class", "periods_with_demand", estimated="demand_per_year")
@@ -30,7 +32,8 @@ def stock_points(portfolio: Portfolio, estimates: pl.DataFrame, findings: Record
         .drop("row")
         .rename({name: f"site_{name}" for name in ("demand_per_year", *_SHARED, *_TOTALS)})
     )
-    places = pl.concat([local.select(KEY), sited.select(KEY)]).unique()
+    places = pl.concat([local.select(KEY), sited.select(KEY), breakdown.select(KEY)]).unique()
+    needed = breakdown.group_by(KEY).agg(for_repairs=pl.col("units").sort().sum())
     kit_rates = tables["kits"].group_by("part_id").agg(kit_demand_per_year=pl.col("jobs_per_year").sort().sum())
     points = (
         tables["parts"]
@@ -41,6 +44,7 @@ def stock_points(portfolio: Portfolio, estimates: pl.DataFrame, findings: Record
         .join(sited, on=KEY, how="left")
         .join(unsited, on="part_id", how="left", suffix="_all")
         .join(kit_rates, on="part_id", how="left")
+        .join(needed, on=KEY, how="left")
         .sort(KEY)
         .with_columns(sites=pl.len().over("part_id"))
     )
@@ -53,7 +57,8 @@ def stock_points(portfolio: Portfolio, estimates: pl.DataFrame, findings: Record
     points = points.with_columns(
         *(pl.coalesce(f"site_{name}", name).alias(name) for name in _SHARED),
         *(pl.coalesce(f"site_{name}", pl.when(alone | (pl.col(name) == 0)).then(name)).alias(name) for name in _TOTALS),
-        pl.col("kit_demand_per_year").fill_null(0),
+        pl.col("kit_demand_per_year").fill_null(0) + pl.col("for_repairs").fill_null(0),
+        pl.col("demand_per_year").fill_null(pl.when(pl.col("for_repairs").is_not_null()).then(0.0)),
         installed_base=pl.coalesce("installed_base", pl.when(alone).then("whole_base")),
         part_max_stock="max_stock",
     )

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from ...models.arrays import COSTS
+from ...models.arrays import COSTS, Flags
 from ...models.discounting import DAYS_PER_YEAR
 from ...schemas.results import NEAR, OWNER, PER_PART
 from .adapter import Adapter
@@ -11,12 +11,13 @@ from .break_evens import break_evens, policy_ranges
 from .choosing import Solution
 from .costing import row_costs, row_development
 from .overrides import IS_PINNED
-from .problem import PRICE, SLOTS, SUPPLY
+from .problem import PRICE, SLOTS, SUPPLY, Problem
 from .sentences import option_notes, reason, source_name
 from .today import by_units_and_lines, today_columns
 
 _ON_THE_EDGE = 1e-3
 """A margin this small is within the search's own tolerance."""
+_SINGLE_UNITS = 1.05
 _NEXT_RANK = 1e4
 """More than the ratio of any break-even to today's value, so that adding it puts one kind after another."""
 
@@ -46,7 +47,7 @@ def _options(model: Adapter, solution: Solution) -> pl.DataFrame:
     by_units, by_lines = by_units_and_lines(model, problem, rows)
     figures = {name: rows[name] for name in (*COSTS, "stock_level", "order_qty")} | {
         "service_level": by_units,
-        "line_service_level": by_lines,
+        "line_service_level": np.where(_counts_lines(model, problem)[problem.options.row_point], by_lines, np.nan),
         "reorder_point": rows.stock_level - rows.order_qty,
         "annual_cost": costs,
         "development_cost_per_year": row_development(problem),
@@ -61,7 +62,7 @@ def _options(model: Adapter, solution: Solution) -> pl.DataFrame:
         *(offers["offer_id"].gather(listed[slot]).alias(f"{slot}_offer_id") for slot in SLOTS),
         *(offers["name"].gather(listed[slot]).alias(f"{slot}_name") for slot in SLOTS),
         *(
-            pl.when(solved).then(pl.Series(np.ascontiguousarray(values))).alias(name)
+            pl.when(solved).then(pl.Series(np.ascontiguousarray(values), nan_to_null=True)).alias(name)
             for name, values in figures.items()
         ),
         listed["policy"],
@@ -76,6 +77,11 @@ def _options(model: Adapter, solution: Solution) -> pl.DataFrame:
     )
 
 
+def _counts_lines(model: Adapter, problem: Problem) -> Flags:
+    """Where service by lines is known: the model counts them, or takes demand as coming one unit at a time."""
+    return ("dispersion" not in model.traits) | (problem.points.numbers("units_per_line", 1) <= _SINGLE_UNITS)
+
+
 def _recommendations(
     model: Adapter, solution: Solution, options: pl.DataFrame, bounds: pl.DataFrame | None
 ) -> pl.DataFrame:
@@ -83,6 +89,9 @@ def _recommendations(
     extra = {
         "baseline_annual_cost": solution.baseline_cost,
         "baseline_stock_level": solution.baseline_level,
+        "repair_wait_days": np.where(
+            problem.points.numbers("wait_days") > 0, problem.points.numbers("wait_days"), np.nan
+        ),
         **today_columns(model, problem),
         **solution.columns,
     }

@@ -55,6 +55,11 @@ class Results:
             f"Cost {unit}{amount(run['annual_cost'])} a year, saving {unit}{amount(run['annual_saving'] or 0)} a year; "
             f"stock {unit}{amount(run['stock_investment'])}.",
         ]
+        if sites := self._if_published("printer_sites").filter(decision="buy")["site_id"].to_list():
+            cost = f"{unit}{amount(run['printer_cost_per_year'])}"
+            lines.append(
+                f"That is net of {cost} a year for printers at {', '.join(sites[:10])}{', ...' * (len(sites) > 10)}."
+            )
         lines += what_to_expect(self._if_published("calibration"))
         if (
             infeasible := recommendations.filter(~pl.col("feasible"), ~pl.col("is_overridden").fill_null(False))

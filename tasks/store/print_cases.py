@@ -20,12 +20,17 @@ def printer_cases(warehouse: Warehouse, findings: Recorder) -> pl.DataFrame:
                   round(sum(o.annual_cost), 6) AS cost, coalesce(max(f.development_cost), 0) AS development,
                   max(o.development_cost_per_year) AS development_per_year
            FROM now_options o LEFT JOIN now_offers f ON f.part_id = o.part_id AND f.offer_id = o.print_offer_id
-           WHERE o.model = 'metric' GROUP BY ALL"""
+           WHERE o.model = 'metric' AND o.policy <> 'lateral' GROUP BY ALL"""
     ).sort("network_id", "part_id", ~pl.col("feasible"), "cost", "option_number")
     sites = warehouse.frame(
-        """SELECT DISTINCT p.network_id, p.site_id, s.printer_cost_per_year AS cost
-           FROM now_stock_points p LEFT JOIN now_sites s USING (site_id) WHERE p.model = 'metric' ORDER BY ALL"""
+        """SELECT DISTINCT p.network_id, p.site_id, if(s.has_printer, 0, s.printer_cost_per_year) AS cost,
+                  coalesce(d.decision <> 'none', true) AS is_equipped
+           FROM now_stock_points p LEFT JOIN now_sites s USING (site_id) LEFT JOIN now_printer_sites d USING (site_id)
+           WHERE p.model = 'metric' ORDER BY ALL"""
     )
+    # Where some bases get a printer, the options print at those alone.
+    is_base = pl.col("site_id") != pl.col("network_id")
+    sites = sites.filter(~is_base | pl.col("is_equipped") | ~(is_base & pl.col("is_equipped")).any().over("network_id"))
     key, cases = ["network_id", "part_id"], []
     without = options.filter(pl.col("policy") == "no_am").unique(key, keep="first")
     networks = options.filter(pl.col("policy") != "no_am").select("network_id").unique()

@@ -33,6 +33,7 @@ class Planned(NamedTuple):
     comparison: Comparison
     calibration: pl.DataFrame
     positions: pl.DataFrame
+    printers: pl.DataFrame
 
 
 class _Writer:
@@ -80,6 +81,11 @@ def store(warehouse: Warehouse, run: int, planned: Planned, planning: Planning, 
     if writer.known:
         causes = [name for name in ("settings", "model version") if writer.has_changed(name)]
         warehouse.replace_table(run, "changes", changes(warehouse, run, causes))
+    overrun = planned.printers.filter(pl.col("hours_used") > pl.col("printer_hours_per_year") * (1 + 1e-6))
+    problem = pl.format(
+        "{} needs {} hours for parts that can only be printed.", "site_id", pl.col("hours_used").round()
+    )
+    findings.warn(overrun, "sites", "printer_hours_per_year", problem)
     found, notes = findings.close(), warehouse.frame("SELECT * FROM now_model_notes")
     writer.replace("rejects", found.rejects)
     writer.replace("warnings", pl.concat([found.warnings, notes], how="diagonal"))
@@ -95,15 +101,15 @@ def store_actions(warehouse: Warehouse, run: int, actions: pl.DataFrame, curves:
 
 def _whole_tables(planned: Planned) -> dict[str, pl.DataFrame]:
     """The tables that every run makes afresh."""
-    portfolio, demand, routed, solved, comparison, calibration, positions = planned
+    portfolio, demand, routed, solved, comparison, calibration, positions, printers = planned
     tables = {
         name: portfolio.tables[name]
-        for name in ("parts", "sites", "part_sites", "fleets", "kits", "orders", "overrides")
+        for name in ("parts", "sites", "part_sites", "fleets", "kits", "breakdown", "orders", "overrides")
     }
     tables |= {"supplier_rows": portfolio.tables["suppliers"], "offers": routed.offers, "stock_points": routed.points}
     tables |= {"demand": _summed(portfolio), "demand_estimates": demand.estimates, "calibration": calibration}
     tables |= {"fingerprints": solved.work.parts, "service_curve": comparison.curve}
-    tables |= {"positions": positions, "demand_history": periods_with_demand(demand.past)}
+    tables |= {"positions": positions, "printer_sites": printers, "demand_history": periods_with_demand(demand.past)}
     tables = {
         name: solved.findings.without_rejected(rows) if solved.failed and "part_id" in rows.columns else rows
         for name, rows in tables.items()
@@ -127,10 +133,11 @@ def _facts(warehouse: Warehouse, planned: Planned, settings: Planning, parts: in
     portfolio, solved = planned.portfolio, planned.solved
     evaluated = solved.work.due.height - solved.failed
     methods = " ".join(f"{model}={method}" for model, method in settings.methods.items() if method != "exact")
+    printers = float(planned.printers["printer_cost_per_year"].sum())
     sums = warehouse.frame(
         "SELECT sum(annual_cost) annual_cost, sum(annual_saving) annual_saving, sum(stock_investment) stock_investment "
         "FROM now_recommendations"
-    )
+    ).with_columns(pl.col("annual_cost") + printers, pl.col("annual_saving") - printers, printer_cost_per_year=printers)
     return {
         "currency": portfolio.currency,
         "discount_rate_per_year": settings.discount_rate_per_year,

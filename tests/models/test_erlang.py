@@ -9,6 +9,7 @@ from sparewise.data import CASES
 from sparewise.models import erlang
 from sparewise.models.discounting import annuity
 from sparewise.models.erlang.fleet import plan_fleet
+from sparewise.models.erlang.proactive import proactive_shares
 from sparewise.models.simulation import interval
 from sparewise.models.simulation.repairables import simulate_pool
 
@@ -21,6 +22,7 @@ def test_exact_frontier_of_the_papers_example():
     columns = {name: np.repeat(case[name], 2) for name in case.columns[1:-1]}
     holding = np.repeat(case["holding_cost_per_year"] / case["unit_price"], 2)
     rows = erlang.alternatives(annuity_years=years, holding_rate_per_year=holding, proactive=[0, 1] * 5, **columns)
+    rows.exchange_days[1::2] = 0  # The paper's proactive pool is ours with an instant exchange.
     frontier = plan_fleet(rows, np.repeat(range(5), 2), 0).frontier
     costs = [7532562, 7575826, 7587226, 7753860, 7829839, 8006768, 8075411, 8157196, 8701553, 8787499, 9090220]
     downtimes = [232877, 203763, 200572, 171393, 163567, 152689, 150843, 149209, 145562, 145554, 145548]
@@ -44,6 +46,64 @@ def test_smooth_where_demand_equals_repair_capacity():
     shares = erlang.evaluate(erlang.alternatives(demand_per_year=rates, repair_days=30, go_days=5, **PRICES), 3)
     blocking = 4.5 / 8.5
     assert 1 - shares.service_level == pytest.approx(1 / (1 / blocking + 0.1 * 15), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("level", "rate", "repair", "exchange", "exchanged", "short"),
+    [
+        (1, 18.4, 75, 2, 1, 0.091588),
+        (3, 18.4, 75, 2, 0.599888, 0.052290),
+        (6, 18.4, 75, 2, 0.180096, 0.014646),
+        (4, 12, 60, 5, 0.209076, 0.024046),
+    ],
+)
+def test_proactive_shares(level, rate, repair, exchange, exchanged, short):
+    rows = erlang.alternatives(
+        demand_per_year=rate, repair_days=repair, proactive=True, **PRICES | {"exchange_days": exchange}
+    )
+    plan = erlang.evaluate(rows, level)[0]
+    assert (plan.emergencies_per_year / rate, 1 - plan.service_level) == pytest.approx((exchanged, short), abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_proactive_equals_its_whole_chain(seed):
+    rng = np.random.default_rng(seed)
+    level, rate, repair, exchange = rng.integers(1, 30), rng.uniform(0.01, 2), *rng.uniform(0.1, 40, 2)
+    states = [(i, j) for i in range(level + 1) for j in range(level + 1 - i)]
+    flows = np.zeros((len(states), len(states)))
+    for here, (i, j) in enumerate(states):
+        failure = (i + 1, j) if i + j < level - 1 else (i, j + 1)
+        for there, speed in ((failure, rate), ((i - 1, j), i / repair), ((i, j - 1), j / exchange)):
+            if there in states:
+                flows[[states.index(there), here], here] += speed, -speed
+    flows[0] = 1
+    chance, out = np.linalg.solve(flows, np.eye(len(states))[0]), np.sum(states, axis=1)
+    expected = chance[out >= level - 1].sum(), chance[out == level].sum()
+    assert proactive_shares(rate, repair, exchange, level) == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_level_is_the_cheapest_that_meets_the_target(seed):
+    rng = np.random.default_rng(seed)
+    rows = erlang.alternatives(
+        demand_per_year=rng.lognormal(4, 1.2),
+        repair_days=rng.uniform(5, 90),
+        downtime_cost_per_day=rng.choice([0, 300]),
+        service_target=rng.choice([0, 0.9, 0.99]),
+        proactive=seed % 4 > 0,
+        lumps=rng.choice([1, 3]),
+        **PRICES,
+    )
+    every = erlang.evaluate(rows[[0] * 400], np.arange(400))
+    assert erlang.solve(rows).annual_cost[0] == pytest.approx(every.annual_cost[every.feasible].min())
+
+
+@pytest.mark.parametrize(("rate", "lumps", "proactive"), [(6, 5, 0), (30, 2, 1), (120, 2, 0), (30, 5, 1)])
+def test_lumps_against_simulation(rate, lumps, proactive):
+    pool = {"demand_per_year": rate, "repair_days": 45, "proactive": proactive, "lumps": lumps}
+    plan = erlang.solve(erlang.alternatives(service_target=0.95, **pool, **PRICES))[0]
+    run = simulate_pool(np.random.default_rng(1), level=plan.stock_level, exchange_days=4, events=80_000, **pool)
+    assert plan.service_level == pytest.approx(1 - run.short, abs=0.01)
 
 
 def test_zeros():

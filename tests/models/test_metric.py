@@ -10,7 +10,7 @@ from sparewise.models.discounting import annuity
 from sparewise.models.metric.curve import backorder_curve
 from sparewise.models.metric.network import PRINTED
 from sparewise.models.simulation import interval
-from sparewise.models.simulation.repairables import simulate_network
+from sparewise.models.simulation.network import simulate_network
 
 SITES = {
     "demand_per_year": np.array([10.0, 10, 10]),
@@ -128,7 +128,7 @@ def test_simulation_agrees(scenario):
     shares = tuple(0.9 * PRINTED[scenario])
     runs = np.array(
         [
-            simulate_network(rng, level=stock, printed_shares=shares, purchase_days=50, events=20000, **sites)
+            simulate_network(rng, level=stock, printed_shares=shares, purchase_days=50, events=20000, **sites)[:5]
             for _ in range(20)
         ]
     )

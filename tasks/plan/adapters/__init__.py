@@ -1,13 +1,14 @@
 """One adapter per model, between the tables and the model's arrays."""
 
 from ..adapter import Adapter
+from .depot import Depot
 from .erlang import Erlang
 from .lifecycle import Lifecycle
 from .metric import Metric
 from .periodic import Periodic
 from .remote import Remote
 
-MODELS: list[Adapter] = [Metric(), Erlang(), Remote(), Periodic(), Lifecycle()]
+MODELS: list[Adapter] = [Metric(), Erlang(), Remote(), Depot(), Periodic(), Lifecycle()]
 """The registry. The first model that takes a stock point plans it."""
 
 

@@ -25,7 +25,7 @@ class Consumable(Adapter):
     """A model of one stock point with an order-up-to level and a service target."""
 
     methods = ("exact", "published")
-    traits = frozenset({"target", "lumps", "portfolio"})
+    traits = frozenset({"target", "lumps", "portfolio", "batches"})
     needs = (lacks_offer("conventional", "additive", message="no conventional or additive offer."),)
     limit = (
         f"its demand over the lead time passes {limits.UNITS_IN_PIPELINE:,} units, or comes in lumps of over "

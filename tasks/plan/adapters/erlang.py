@@ -1,20 +1,42 @@
-"""The Erlang model's options: reactive and proactive exchange, with each repair and exchange offer."""
+"""A repairable's options at one site with an exchange offer: two exchange policies, repair alone, and printing."""
 
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from ....models import erlang, limits
-from ....models.arrays import Ints, Records
+from ....models import erlang, limits, metric
+from ....models.arrays import Flags, Floats, Ints, Records, blank_plans
+from ....models.discounting import DAYS_PER_YEAR
+from ....models.erlang.exact import all_levels
 from ....models.erlang.published import as_published
 from ...wording import amount
 from ..adapter import NEEDS_REPAIR, NEEDS_SPARES, Adapter, Policy, Row, Rule, keep
-from ..choosing import Solution, choose, require_solved
-from ..problem import LEAD, PRICE, REPAIR, RUSH, SUPPLY, Problem, Terms, of_parts, terms_of
-from .fleets import fleets_of, plan_with_fleets, priced
+from ..choosing import Solution
+from ..costing import development
+from ..problem import (
+    EMPTY,
+    LEAD,
+    PRICE,
+    PRINT,
+    REPAIR,
+    RUSH,
+    SUPPLY,
+    Problem,
+    Terms,
+    of_parts,
+    options_of,
+    ranges,
+    terms_of,
+)
+from ..tradeoffs import Tradeoffs, joined
+from .networks import demand_of, installed, repair_networks
 
-_SLOTS = {"supply": ("conventional",), "repair": ("repair",), "rush": ("exchange",)}
+_REPAIRED = {"supply": ("conventional",), "repair": ("repair",)}
+_EXCHANGED = {**_REPAIRED, "rush": ("exchange",)}
+_PROBE_LOAD = 200
+"""Mean units in repair past which a break-even search does not wait for a proactive pool's answer."""
+_DEVIATIONS, _TAIL, _LUMP_TAIL, _LEVELS_LISTED = 7, 7, 10, 200
 
 
 class Erlang(Adapter):
@@ -23,41 +45,68 @@ class Erlang(Adapter):
     name = "erlang"
     takes = pl.col("repairable")
     why = "it is repairable and has an exchange offer"
-    policies = (Policy("reactive", "repair", _SLOTS, plain=True), Policy("proactive", "exchange", _SLOTS))
-    varies = {(SUPPLY, PRICE), (REPAIR, PRICE), (REPAIR, LEAD), (RUSH, PRICE), (RUSH, LEAD)}
+    policies = (
+        Policy("reactive", "repair", _EXCHANGED, plain=True),
+        Policy("proactive", "exchange", _EXCHANGED, main="rush"),
+        Policy("no_am", "repair", _REPAIRED),
+        Policy("central_am", "print", {"print": ("additive",), **_REPAIRED}),
+    )
+    varies = {(slot, parameter) for slot in (SUPPLY, REPAIR, PRINT, RUSH) for parameter in (PRICE, LEAD)}
     needs = (NEEDS_SPARES, NEEDS_REPAIR)
     cautions = (
         Rule(
-            ~pl.col("in_fleet") & (pl.col("downtime_cost_per_day") == 0) & (pl.col("demand_per_year") > 0),
-            "with no fleet target and no downtime cost, downtime counts for nothing.",
+            ~pl.col("in_fleet")
+            & (pl.col("downtime_cost_per_day") + pl.col("service_target") == 0)
+            & (pl.col("demand_per_year") > 0),
+            "with no target and no downtime cost, downtime counts for nothing.",
         ),
-        Rule(pl.col("additive") > 0, "the erlang model does not weigh additive offers."),
+        Rule(pl.col("dispersion") > 1.5, "its demand comes in lumps, for which the exchange policies are approximate."),
     )
     methods = ("exact", "published")
     limit = f"it would have over {limits.UNITS_IN_REPAIR:,} units in repair. Check its demand and repair time."
-    main_slots = ("repair",)
-    traits = frozenset({"fleets", "capital"})
+    main_slots = ("print", "repair")
+    traits = frozenset({"target", "dispersion", "repairs", "capital"})
 
     def solve(self, problem: Problem, terms: Terms, probing: bool = False) -> Records:
-        rows = _rows(problem, terms)
-        rows.downtime_cost_per_day += problem.steering.downtime_price[problem.options.decision[terms.option]]
-        return erlang.solve(rows)
+        return _plans(problem, terms, np.full(len(terms.option), -1), probing)
 
     def decide(self, problem: Problem) -> Solution:
-        terms = terms_of(problem)
-        rows = _rows(problem, terms)
-        require_solved(problem, erlang.solve(rows))
-        fleets = fleets_of(problem, rows)
-        problem = priced(problem, fleets)
-        solution = plan_with_fleets(choose(problem, self.solve(problem, terms)), fleets, rows)
+        solution = super().decide(problem)
         chosen = solution.plans[solution.chosen]
         columns = {"exchanges_per_year": chosen.emergencies_per_year, "exchange_spend_per_year": chosen.emergency_cost}
-        return replace(solution, columns=columns)
+        left_out = np.flatnonzero(np.isinf(solution.plans.annual_cost)).tolist()
+        return replace(
+            solution, columns=columns, notes=dict.fromkeys(left_out, "the paper weighs only its two policies")
+        )
+
+    def tradeoffs(self, problem: Problem, decisions: Ints) -> Tradeoffs:
+        option = options_of(problem, decisions)[1]
+        option = option[np.isfinite(problem.steering.handicap[option])]
+        exchanging = _exchanges(problem, option)
+        row, level, cost, downtime = all_levels(_pools(problem, terms_of(problem, option[exchanging])))
+        cost += development(problem, terms_of(problem, option[exchanging]))[row]
+        pieces = [Tradeoffs(option[exchanging][row], level, cost, downtime, np.full(len(row), np.nan))]
+        if problem.method != "published" and not exchanging.all():
+            pieces.append(_repair_levels(problem, option[~exchanging]))
+        # Where max_stock bars every level of a part's options, it still has its nearest plan.
+        if len(lacking := np.setdiff1d(decisions, problem.options.decision[joined(pieces).option])):
+            pieces.append(super().tradeoffs(problem, lacking))
+        return joined(pieces)
+
+    def prints(self, problem: Problem, terms: Terms, rows: Records) -> Floats:
+        return repair_networks(problem, terms).sites.shop_prints
+
+    def service_at(self, solution: Solution, terms: Terms) -> Floats:
+        plans = _plans(solution.problem, terms, solution.plans.stock_level[terms.option], probing=True)
+        return np.where(np.isnan(plans.annual_cost), np.nan, plans.service_level)
 
     def at_levels(self, problem: Problem, terms: Terms, level: Ints, reorder_point: Ints) -> Records:
-        return erlang.evaluate(_rows(problem, terms), level)
+        return _plans(problem, terms, level)
 
     def instruction(self, row: Row) -> str:
+        if row["rush_name"] is None:
+            verb = "Print repairs with" if row["action"] == "print" else "Repair at"
+            return f"{verb} {row['main_name']}, {keep(row)}, and exchange none"
         proactive, exchanges = row["policy"] == "proactive", f"({amount(round(row['exchanges_per_year'], 2))} a year)"
         if row["stock_level"] == int(proactive):  # No unit is ever repaired.
             return f"Exchange every failed unit at {row['rush_name']} {exchanges}, {keep(row)}"
@@ -65,27 +114,61 @@ class Erlang(Adapter):
         return f"Repair at {row['repair_name']}, {keep(row)}, and exchange at {row['rush_name']} {when} {exchanges}"
 
     def rival(self, row: Row) -> str:
-        return row["baseline_name"] if row["baseline_name"] != row["main_name"] else "reactive exchange"
+        return row["baseline_name"] if row["baseline_name"] != row["repair_name"] else "reactive exchange"
 
 
-def _rows(problem: Problem, terms: Terms) -> Records:
-    """The model's input."""
+def _exchanges(problem: Problem, option: Ints) -> Flags:
+    return problem.options.slots[option, RUSH] != EMPTY
+
+
+def _plans(problem: Problem, terms: Terms, level: Ints, probing: bool = False) -> Records:
+    plans, exchanging = blank_plans(len(level)), _exchanges(problem, terms.option)
+    with_exchange, without = terms.where(exchanging), terms.where(~exchanging)
+    if exchanging.any():
+        pools = _pools(problem, with_exchange)
+        too_slow = probing & (pools.proactive * pools.demand_per_year * pools.repair_days > _PROBE_LOAD * DAYS_PER_YEAR)
+        pools.demand_per_year[too_slow] *= limits.UNITS_IN_REPAIR
+        plans[exchanging] = erlang.evaluate(pools, level[exchanging])
+    if problem.method == "published":
+        plans.annual_cost[~exchanging] = np.inf
+    elif not exchanging.all():
+        networks = repair_networks(problem, without)
+        plans[~exchanging] = installed(problem, without, networks, metric.evaluate(networks, level[~exchanging])).total
+    return plans
+
+
+def _repair_levels(problem: Problem, option: Ints) -> Tradeoffs:
+    """Every level worth weighing, of options with no exchange."""
+    networks = repair_networks(problem, terms_of(problem, option))
+    mean, site = networks.parts.depot_pipeline, networks.sites
+    excess = (site.variance / np.maximum(mean, 1e-300) - 1).clip(0)
+    ample = np.minimum(mean + _DEVIATIONS * np.sqrt(site.variance) + _TAIL + _LUMP_TAIL * excess, site.max_stock)
+    stride = (ample - site.min_stock).clip(0) // _LEVELS_LISTED + 1
+    row, step = ranges(np.zeros_like(option), ((ample - site.min_stock).clip(0) // stride + 1).astype(np.int64))
+    terms = terms_of(problem, option[row])
+    level = (site.min_stock[row] + step * stride[row]).astype(np.int64)
+    plans = _plans(problem, terms, level)
+    cost = plans.annual_cost + development(problem, terms)
+    return Tradeoffs(terms.option, level, cost, plans.backorders.copy(), np.full(len(row), np.nan))
+
+
+def _pools(problem: Problem, terms: Terms) -> Records:
+    """The model's input. What cannot be repaired here is bought new, which takes a repair's place."""
     decisions, decision, offers = problem.decisions, problem.options.decision[terms.option], terms.offers
-    at_site = decisions.numbers("repair_days", np.nan)[decision]
+    at_site, share = decisions.numbers("repair_days", np.nan)[decision], decisions.numbers("repair_share", 1)[decision]
+    days = np.where(np.isnan(at_site), offers[:, REPAIR, LEAD], at_site) + decisions.numbers("wait_days")[decision]
+    names = ("holding_rate_per_year", "downtime_cost_per_day", "install_hours", "go_days", "max_stock", "min_stock")
     rows = erlang.alternatives(
-        demand_per_year=terms.demand + decisions.numbers("kit_demand_per_year")[decision],
         unit_price=offers[:, SUPPLY, PRICE],
-        repair_price=offers[:, REPAIR, PRICE],
-        repair_days=np.where(np.isnan(at_site), offers[:, REPAIR, LEAD], at_site),
+        repair_price=share * offers[:, REPAIR, PRICE] + (1 - share) * offers[:, SUPPLY, PRICE],
+        repair_days=share * days + (1 - share) * offers[:, SUPPLY, LEAD],
         exchange_price=offers[:, RUSH, PRICE],
         exchange_days=offers[:, RUSH, LEAD],
         annuity_years=decisions.years[decision],
         proactive=problem.options.holds("policy", "proactive")[terms.option],
         exponential_go=decisions.holds("go_distribution", "exponential")[decision],
-        **of_parts(
-            problem,
-            terms.option,
-            *("holding_rate_per_year", "downtime_cost_per_day", "install_hours", "go_days", "max_stock", "min_stock"),
-        ),
+        service_target=problem.steering.target[decision] * (problem.method != "published"),
+        **of_parts(problem, terms.option, *names),
+        **demand_of(problem, terms),
     )
     return as_published(rows) if problem.method == "published" else rows

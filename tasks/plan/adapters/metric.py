@@ -11,8 +11,9 @@ from ....models.frontier import lower_hulls
 from ....models.metric.curve import backorder_curve
 from ....models.metric.network import movement_class
 from ..adapter import NEEDS_REPAIR, NEEDS_SPARES, Adapter, Policy, Row, Rule, keep
-from ..choosing import Solution, choose
-from ..problem import LEAD, PRICE, PRINT, REPAIR, SUPPLY, Problem, Terms, of_parts, ranges, terms_of
+from ..choosing import Solution
+from ..problem import LEAD, PRICE, PRINT, REPAIR, SUPPLY, Problem, Terms, points_of, ranges, terms_of
+from .networks import cut_short, installed, repair_networks
 
 _PROBE_LOAD = 5_000
 """Mean units in repair and transit past which a break-even search does not wait for an answer."""
@@ -25,12 +26,9 @@ _WHERE_PRINTED = {
 }
 
 _IS_BASE = pl.col("site_id") != pl.col("network_id")
-_ROOT = pl.coalesce("parent_site_id", "site_id")
 # A lone base belongs to a network only if it says that it sends repairs on.
-_SENDS = (
-    pl.col("parent_site_id").is_not_null() & (pl.col("repair_share") < 1).fill_null(False) & (pl.col("exchange") == 0)
-)
-_NETWORKED = pl.struct("part_id", _ROOT.alias("root")).is_duplicated() | _SENDS
+_SENDS = pl.col("parent_site_id").is_not_null() & (pl.col("repair_share") < 1).fill_null(False)
+_NETWORKED = pl.struct("part_id", "root_site_id").is_duplicated() | _SENDS
 
 
 class Metric(Adapter):
@@ -41,6 +39,7 @@ class Metric(Adapter):
     why = "it is repairable, in a network or with no exchange offer"
     policies = (
         Policy("no_am", "repair", _REPAIRED, plain=True),
+        Policy("lateral", "repair", _REPAIRED, where=pl.col("has_neighbours")),
         Policy("central_am", "print", _PRINTED),
         Policy("local_am", "print", _PRINTED, where=pl.col("points") > 1),
         Policy("hybrid_am", "print", _PRINTED, where=pl.col("points") > 1),
@@ -55,28 +54,31 @@ class Metric(Adapter):
             "ship_days",
         ),
     )
-    cautions = (
-        Rule(pl.col("in_fleet"), "it is planned by metric, so its fleet's availability leaves it out."),
-        Rule(pl.col("exchange") > 0, "a network does not weigh exchange offers."),
-    )
+    cautions = (Rule(pl.col("exchange") > 0, "a network does not weigh exchange offers."),)
     methods = ("exact", "metric", "vari_metric", "published")
     limit = (
         f"it would have over {limits.UNITS_IN_REPAIR:,} units in repair and transit, or too many for so many sites. "
         "Check its demand and repair times."
     )
     main_slots = ("print", "repair")
-    network = pl.when(_NETWORKED).then(_ROOT).otherwise("site_id")
-    traits = frozenset({"target", "capital", "slow"})
+    network = pl.when(_NETWORKED).then("root_site_id").otherwise("site_id")
+    traits = frozenset({"target", "dispersion", "repairs", "capital", "slow"})
 
     def solve(self, problem: Problem, terms: Terms, probing: bool = False) -> Records:
         return _plans(problem, terms, probing).total
 
+    def solve_sites(self, problem: Problem, terms: Terms) -> tuple[Records, Records]:
+        return _plans(problem, terms)
+
+    def prints(self, problem: Problem, terms: Terms, rows: Records) -> Floats:
+        return repair_networks(problem, terms).sites.shop_prints
+
     def decide(self, problem: Problem) -> Solution:
-        solution = choose(problem, *_plans(problem, terms_of(problem)))
+        solution = super().decide(problem)
         return replace(
             solution,
             columns={"movement_class": movement_class(problem.decisions.demand)[problem.points.decision]},
-            tables={"network_steps": _steps(problem, solution.chosen)},
+            tables={"network_steps": _steps(solution), "model_notes": cut_short(problem, solution.plans)},
         )
 
     def service_at(self, solution: Solution, terms: Terms) -> Floats:
@@ -85,13 +87,13 @@ class Metric(Adapter):
             return super().service_at(solution, terms)
         count = np.diff(problem.decisions.first_point)[problem.options.decision[terms.option]]
         rows = ranges(np.searchsorted(problem.options.row_option, terms.option), count)[1]
-        plans = metric.evaluate(_networks(problem, terms), solution.rows.stock_level[rows], problem.method).total
+        plans = _plans(problem, terms, level=solution.rows.stock_level[rows]).total
         return np.where(np.isnan(plans.annual_cost), np.nan, plans.service_level)
 
     def at_levels(self, problem: Problem, terms: Terms, level: Ints, reorder_point: Ints) -> Records:
         if problem.method == "published":
             return super().at_levels(problem, terms, level, reorder_point)
-        total, sites = metric.evaluate(_networks(problem, terms), level, problem.method)
+        total, sites = _plans(problem, terms, level=level)
         count = np.diff(problem.decisions.first_point)[problem.options.decision[terms.option]]
         sites.annual_cost[np.repeat(np.isnan(total.annual_cost), count)] = np.nan
         return sites
@@ -99,70 +101,77 @@ class Metric(Adapter):
     def price_slope(self, problem: Problem, slot: int) -> Floats | None:
         if slot == SUPPLY:
             return None
-        networks = _networks(problem, terms_of(problem))
+        networks = repair_networks(problem, terms_of(problem))
         return np.add.reduceat(networks.sites["repairs" if slot == REPAIR else "prints"], networks.first[:-1])
 
     def instruction(self, row: Row) -> str:
         stock = keep(row) + " here" * (row["sites"] > 1)
-        if row["policy"] == "no_am":
-            return f"Repair at {row['main_name']}, {stock}"
+        if row["policy"] not in _WHERE_PRINTED:
+            return f"Repair at {row['main_name']}, {stock}" + ", and share stock between bases" * (
+                row["policy"] == "lateral"
+            )
         return f"Print repairs {_WHERE_PRINTED[row['policy']]} with {row['main_name']}, {stock}"
 
 
-def _networks(problem: Problem, terms: Terms) -> metric.Networks:
-    """The model's input."""
-    decisions, sites, offers = problem.decisions, problem.points, terms.offers
-    decision = problem.options.decision[terms.option]
-    count = np.diff(decisions.first_point)[decision]
-    owner, point = ranges(decisions.first_point[decision], count)
-    total = decisions.demand[decision][owner]
-    share = np.where(total > 0, sites.numbers("demand_per_year")[point] / np.maximum(total, 1e-300), 1 / count[owner])
-    scenario = sum(code * problem.options.holds("policy", name) for code, name in enumerate(metric.SCENARIOS))
-
-    def days(name: str, slot: int) -> Floats:
-        at_site = sites.numbers(name, np.nan)[point]
-        return np.where(np.isnan(at_site), offers[owner, slot, LEAD], at_site)
-
-    return metric.networks(
-        site_count=count,
-        demand_per_year=terms.demand[owner] * share + sites.numbers("kit_demand_per_year")[point],
-        repair_share=sites.numbers("repair_share")[point],
-        repair_days=days("repair_days", REPAIR),
-        am_repair_days=days("am_repair_days", PRINT),
-        ship_days=sites.numbers("ship_days")[point],
-        max_stock=sites.numbers("max_stock", np.inf)[point],
-        min_stock=sites.numbers("min_stock")[point],
-        scenario=np.asarray(scenario)[terms.option],
-        unit_price=offers[:, SUPPLY, PRICE],
-        purchase_days=offers[:, SUPPLY, LEAD],
-        repair_price=offers[:, REPAIR, PRICE],
-        am_price=offers[:, PRINT, PRICE],
-        annuity_years=decisions.years[decision],
-        **of_parts(
-            problem, terms.option, "am_share", "holding_rate_per_year", "downtime_cost_per_day", "service_target"
-        ),
-    )
-
-
-def _plans(problem: Problem, terms: Terms, probing: bool = False) -> metric.NetworkPlans:
-    networks = _networks(problem, terms)
+def _plans(problem: Problem, terms: Terms, probing: bool = False, level: Ints | None = None) -> metric.NetworkPlans:
+    networks = repair_networks(problem, terms)
     if probing:
         load = networks.parts.depot_pipeline + np.add.reduceat(networks.sites.pipeline, networks.first[:-1])
         networks.parts.depot_pipeline[load > _PROBE_LOAD] = 2 * limits.UNITS_IN_REPAIR
-    if problem.method != "published":
-        return metric.solve(networks, problem.method)
-    from ....models.metric import published
+    if problem.method == "published":
+        from ....models.metric import published
 
-    return published.solve(networks)
+        return published.solve(networks)
+    plans = metric.evaluate(networks, -1 if level is None else level, problem.method)
+    if (lateral := problem.options.holds("policy", "lateral")[terms.option]).any():
+        rows = np.repeat(lateral, np.diff(networks.first))
+        some = terms.where(lateral)
+        plans.total[lateral], plans.sites[rows] = _sharing(problem, some, None if level is None else level[rows])
+    return installed(problem, terms, networks, plans)
 
 
-def _steps(problem: Problem, chosen: Ints) -> pl.DataFrame:
-    """The efficient points of each network under its chosen scenario, with the sites that each one changes."""
+def _sharing(problem: Problem, terms: Terms, level: Ints | None) -> metric.NetworkPlans:
+    """Plans in which the bases of each lateral group supply each other. A site that supplies others is in no group."""
+    from ....models.metric.lateral import solve_lateral
+
+    networks, (owner, point) = repair_networks(problem, terms), points_of(problem, terms.option)
+    supplies = np.isin(np.arange(len(owner)), networks.first[owner] + networks.sites.parent)
+    sites = problem.points.rows.select("supplied_by", "lateral_group")[point].with_columns(
+        owner=owner, supplies=supplies
+    )
+    is_alone = pl.col("lateral_group").is_null() | pl.col("supplies")
+    first = pl.col("index").min().over("owner", "supplied_by", "lateral_group", "supplies")
+    leader = sites.with_row_index().select(pl.when(is_alone).then("index").otherwise(first)).to_series().to_numpy()
+    days, price = (problem.points.numbers(name)[point] for name in ("lateral_days", "lateral_cost"))
+    late = (days - problem.points.numbers("go_days")[point]).clip(0)
+    return solve_lateral(networks, leader.astype(np.int64), late, price, -1 if level is None else level)
+
+
+def _steps(solution: Solution) -> pl.DataFrame:
+    """The efficient points of each network under its chosen scenario, with the sites that each one changes.
+
+    A network of three levels or more has only two: no stock, and the recommended one.
+    """
+    problem, chosen = solution.problem, solution.chosen
     terms, pieces = terms_of(problem, chosen), []
-    networks, method = _networks(problem, terms), problem.method.replace("published", "exact")
+    networks, method = repair_networks(problem, terms), problem.method.replace("published", "exact")
+    first, rows = networks.first, solution.rows[np.isin(problem.options.row_option, chosen)]
+    is_deep = np.maximum.reduceat(networks.sites.depth, first[:-1]) > 1
+    ends = (
+        [metric.evaluate(networks, each, method).total.backorders for each in (0, rows.stock_level)]
+        if is_deep.any()
+        else []
+    )
+    levels = rows.stock_level.copy()
     for decision, price in enumerate(terms.offers[:, SUPPLY, PRICE]):
-        backorders, stock = backorder_curve(networks, decision, method)
-        units = np.arange(len(backorders), dtype=np.float64)
+        if is_deep[decision]:
+            backorders, stock = (
+                np.array([end[decision] for end in ends]),
+                np.outer([0, 1], levels[first[decision] : first[decision + 1]]),
+            )
+        else:
+            backorders, stock = backorder_curve(networks, decision, method)
+        units = stock.sum(axis=1).astype(np.float64)
         hull = lower_hulls(np.zeros(len(units), np.int64), units, backorders)
         step, site = np.nonzero(np.diff(stock[hull], axis=0, prepend=-1))
         spent, added = price * np.diff(units[hull], prepend=0), np.diff(backorders[hull], prepend=0)

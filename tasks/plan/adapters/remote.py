@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ....models import limits, remote
-from ....models.arrays import Flags, Ints, Records
+from ....models.arrays import Flags, Floats, Ints, Records
 from ....models.discounting import DAYS_PER_YEAR
 from ....models.remote.exact import RemotePlans, work
 from ...wording import counted
@@ -116,6 +116,10 @@ class Remote(Adapter):
             ),
             notes=dict.fromkeys(slow.tolist(), "an emergency offer that takes more than a day does not fit this model"),
         )
+
+    def prints(self, problem: Problem, terms: Terms, rows: Records) -> Floats:
+        cycles = DAYS_PER_YEAR / of_parts(problem, terms.option, "resupply_cycle_days")["resupply_cycle_days"]
+        return _plans(problem, terms, probing=False)[0].prints_mean * cycles
 
     def at_levels(self, problem: Problem, terms: Terms, level: Ints, reorder_point: Ints) -> Records:
         # Today's offers include no printing, so running to failure changes nothing. Unused stock is only held.

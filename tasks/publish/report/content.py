@@ -72,6 +72,7 @@ def overview(db: Connection, out: Path) -> dict[str, Any]:
         "fleets": lines("fleet_results", "target_met, fleet_id"),
         "kits": lines("kit_results", "on_time_rate >= service_target, kit_id"),
         "printers": db.sql(f"FROM printer_cases ORDER BY network_id, printers, scenario LIMIT {_LINES}").pl(),
+        "printer_sites": lines("printer_sites", "site_id"),
         "calendars": _calendars(db),
         "materials": {row["site_id"]: row for row in rows("FROM site_materials")},
         **_service(db, out),

@@ -1,0 +1,288 @@
+"""Networks of any depth, with lumps, doubt about rates, varying lead times or batch orders (VARI-METRIC).
+
+Each site's outstanding orders are negative binomial, with the mean and variance of its own pipeline and of its part of
+its parent's backorders. Given the stock at the sites that supply others, the leaves are set as in a two-level network.
+Those upper stocks are all tried where they are few. Otherwise a pattern search finds the most promising, going by a
+lower bound on the leaves' cost, which unlike the cost itself has no plateaus.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Records
+from ..compiled import kernel
+from ..counts import likely_range
+from ..limits import DISPERSION, NETWORK_CELLS, UNITS_IN_REPAIR
+from ..pipeline import at_stock, shelf_table
+from .allocation import Choices, allocate, bracket, choices_of
+from .pipelines import Pipelines
+
+FILL, WAITING, SPREAD, MEAN = range(4)
+"""The columns of a `state`: a site's fill rate, all its backorders, their variance, and its mean outstanding orders."""
+_ALL_TRIED, _MOST_TRIED, _FINALISTS = 48, 600, 12
+_DEVIATIONS, _TAIL, _LUMP_TAIL = 6, 5, 8
+_OUT_OF_REACH = 1e30
+
+
+class Tree(NamedTuple):
+    """One network. `upper` lists the sites that supply others, parents first; `depot` is the depot's shelf table."""
+
+    sites: Records
+    upper: Ints
+    leaves: Ints
+    depot_mean: float
+    depot_first: int
+    depot: Floats
+    state: Floats
+
+
+@kernel
+def tree_of(part: Records, sites: Records) -> Tree:
+    """Sort out a network's sites."""
+    count, root, batch = len(sites), sites[0], int(part.order_qty)
+    supplies, order, placed, depth = np.zeros(count, np.bool_), np.empty(count, np.int64), 0, 0
+    for j in range(count):
+        supplies[int(sites[j].parent)] = True
+    uppers = 0
+    while depth < count:
+        for j in range(count):
+            if supplies[j] and sites[j].depth == depth:
+                order[placed], placed = j, placed + 1
+        uppers, depth = placed, count if placed == uppers else depth + 1
+    for j in range(count):
+        if not supplies[j]:
+            order[placed], placed = j, placed + 1
+    first, table = shelf_table(part.depot_pipeline, root.variance, root.own_lumps, root.own_doubt, batch)
+    mean = part.depot_pipeline + (batch - 1) / 2
+    return Tree(sites, order[:uppers], order[uppers:], mean, first, table, np.zeros((count, 4)))
+
+
+@kernel
+def _outstanding(tree: Tree, j: int) -> tuple[float, float]:
+    """Mean and variance. The rarer the parent's backorders, the more of them belong to its lumpier children."""
+    site, state = tree.sites[j], tree.state
+    parent = int(site.parent)
+    waiting, spread = state[parent, WAITING], state[parent, SPREAD]
+    rarity = max(0.0, 1 - waiting / state[parent, MEAN]) if waiting > 0 else 0.0
+    share = min(1.0, site.flow_share * (1 + (site.lumps / tree.sites[parent].lumps - 1) * rarity))
+    square = spread + waiting * waiting
+    in_lumps = min(site.lumps * waiting, square)
+    split = share * (1 - share) * (in_lumps + site.doubt * share * (square - in_lumps))
+    variance = site.variance + share * share * spread + split + 2 * site.doubt * site.pipeline * share * waiting
+    return site.pipeline + share * waiting, variance
+
+
+@kernel
+def _fill_with_none(tree: Tree, j: int) -> float:
+    """With no stock, a site serves in time only what takes no time."""
+    site = tree.sites[j]
+    return 0.0 if site.pipeline > 0 else tree.state[int(site.parent), FILL] if site.flow_share > 0 else 1.0
+
+
+@kernel
+def settle(tree: Tree, some: Ints, levels: Ints) -> None:
+    """Work out the state of some sites, whose parents come before them or are settled."""
+    for j in some:
+        mean, shelf, site = tree.depot_mean, (tree.depot_first, tree.depot), tree.sites[j]
+        if j:
+            mean, variance = _outstanding(tree, j)
+            shelf = shelf_table(mean, variance, site.own_lumps, site.own_doubt, 1)
+        fill, tree.state[j, WAITING], tree.state[j, SPREAD] = at_stock(shelf, levels[j])
+        tree.state[j, FILL], tree.state[j, MEAN] = _fill_with_none(tree, j) if j and not levels[j] else fill, mean
+
+
+@kernel
+def ample_levels(tree: Tree) -> Ints:
+    """For each site, more than it could use with no stock above it. That is also the state that this leaves."""
+    ample = np.zeros(len(tree.sites), np.int64)
+    settle(tree, tree.upper, ample)
+    settle(tree, tree.leaves, ample)
+    for j in range(len(ample)):
+        mean, variance = tree.state[j, MEAN], tree.state[j, SPREAD]
+        excess = max(variance / mean - 1, 0.0) if mean > 0 else 0.0
+        reach = int(mean + _DEVIATIONS * math.sqrt(variance) + _TAIL + _LUMP_TAIL * excess)
+        ample[j] = reach if j else min(reach, tree.depot_first + len(tree.depot))
+    return ample
+
+
+@kernel
+def blank_tables(tree: Tree, ample: Ints, rows: int) -> Pipelines:
+    """Room for some rows, or for none if that is too much. Its site 0 stands for all the upper sites together."""
+    count = len(tree.leaves) + 1
+    start, least = np.zeros(count + 1, np.int64), np.zeros(count, np.int64)
+    for k in range(1, count):
+        site = tree.sites[tree.leaves[k - 1]]
+        least[k] = likely_range(site.pipeline, max(site.variance / site.pipeline, 1.0) if site.pipeline else 1.0)[0]
+        start[k + 1] = start[k] + ample[tree.leaves[k - 1]] + 1 - least[k]
+    rows *= rows * start[count] <= NETWORK_CELLS
+    fill, backorders = np.empty((rows, start[count])), np.empty((rows, start[count]))
+    return Pipelines(0, start, least, fill, backorders, np.empty(rows), np.empty(rows), np.empty(rows, np.int64))
+
+
+@kernel
+def write_row(tree: Tree, tables: Pipelines, row: int, levels: Ints) -> None:
+    """Fill a row for some upper stocks."""
+    settle(tree, tree.upper, levels)
+    demand = served = waiting = 0.0
+    tables.upper[row] = 0
+    for j in tree.upper:
+        site = tree.sites[j]
+        demand, served = demand + site.demand, served + site.demand * tree.state[j, FILL]
+        waiting += tree.state[j, WAITING] * site.demand / max(site.flow, 1e-300)
+        tables.upper[row] += levels[j]
+    tables.depot_fill[row], tables.depot_backorders[row] = served / max(demand, 1e-300), waiting
+    fill, backorders = tables.fill[row], tables.backorders[row]
+    for k in range(1, len(tree.leaves) + 1):
+        j, begin = tree.leaves[k - 1], tables.start[k]
+        mean, variance = _outstanding(tree, j)
+        shelf = shelf_table(mean, variance, tree.sites[j].own_lumps, tree.sites[j].own_doubt, 1)
+        for c in range(begin, tables.start[k + 1]):
+            fill[c], backorders[c], _ = at_stock(shelf, tables.least[k] + c - begin)
+        fill[begin] = _fill_with_none(tree, j)
+
+
+@kernel
+def as_two_levels(tree: Tree) -> Records:
+    """The sites as the tables have them."""
+    sites = tree.sites[: len(tree.leaves) + 1].copy()
+    for j in tree.upper[1:]:
+        sites[0].demand += tree.sites[j].demand
+    for k in range(len(tree.leaves)):
+        sites[k + 1] = tree.sites[tree.leaves[k]]
+    return sites
+
+
+@kernel
+def _promise(tables: Pipelines, choices: Choices, target: float, picks: Ints) -> float:
+    """A bound below the cost of row 0."""
+    weight, most = 0.0, 0.0
+    for k in range(1, len(picks)):
+        weight += choices.weight[tables.start[k]]
+        most += choices.weight[tables.start[k]] * tables.fill[0, choices.end[k] - 1]
+    need = target - 1e-12 - (1 - weight) * tables.depot_fill[0]
+    if most < need:
+        return _OUT_OF_REACH * (need - most + 1e-6)
+    fixed = choices.per_unit * tables.upper[0] + choices.per_backorder * tables.depot_backorders[0]
+    return fixed + bracket(tables, choices, 0, need, np.inf, picks)[0]
+
+
+@kernel
+def _moved(tree: Tree, levels: Ints, move: int, step: int, trial: Ints) -> None:
+    """Moves 0 to 3 change one site, or all its upper children, with or without taking that from the site above."""
+    j, kind = tree.upper[move // 4], move % 4
+    for each in range(len(levels)):
+        trial[each] = levels[each]
+    if kind < 2:
+        trial[j] += step
+        trial[int(tree.sites[j].parent)] -= step * kind
+        return
+    for child in tree.upper[1:]:
+        if tree.sites[child].parent == j:
+            trial[child] += step
+            trial[j] -= step * (kind - 2)
+
+
+@kernel
+def _searched(tree: Tree, part: Records, ample: Ints, low: Ints, high: Ints) -> Ints:
+    """The most promising upper stocks, one to a row."""
+    tables, flat, count = blank_tables(tree, ample, 1), as_two_levels(tree), len(tree.sites)
+    demand = 1e-300
+    for k in range(len(flat)):
+        demand += flat[k].demand
+    choices, picks = choices_of(tables, part, flat, demand), np.zeros(len(flat), np.int64)
+    tried, value = np.zeros((_MOST_TRIED, count), np.int64), np.full(_MOST_TRIED, np.inf)
+    tried[0, 0], step = int(tree.depot_mean), 1 << int(math.log2(1 + math.sqrt(tree.state[0, SPREAD]) / 2))
+    for j in tree.upper[1:]:
+        tried[0, j] = int(tree.sites[j].pipeline + 0.5)
+    best, done, turn, quiet, turns = 0, 0, -1, 0, 8 * len(tree.upper)
+    while done < _MOST_TRIED and step:
+        trial = tried[done]
+        if done:
+            _moved(tree, tried[best], turn // 2, step if turn % 2 else -step, trial)
+        for j in tree.upper:
+            trial[j] = min(max(trial[j], low[j]), high[j])
+        is_new = True
+        for earlier in range(done):
+            differs = False
+            for j in tree.upper:
+                differs |= tried[earlier, j] != trial[j]
+            is_new &= differs
+        if is_new:
+            write_row(tree, tables, 0, trial)
+            value[done], done = _promise(tables, choices, part.service_target, picks), done + 1
+            if value[done - 1] < value[best]:
+                best, quiet = done - 1, 0
+                continue
+        turn, quiet = (turn + 1) % turns, quiet + 1
+        if quiet > turns:
+            step, quiet = step // 2, 0
+    finalists = np.empty((min(done, _FINALISTS), count), np.int64)
+    for row in range(len(finalists)):
+        best = int(np.argmin(value))
+        value[best] = np.inf
+        for j in range(count):
+            finalists[row, j] = tried[best, j]
+    return finalists
+
+
+@kernel
+def _candidates(tree: Tree, part: Records, ample: Ints) -> Ints:
+    low, high, ways = ample.copy(), ample.copy(), 1.0
+    for j in tree.upper:
+        low[j] = tree.sites[j].min_stock
+        high[j] = max(low[j], int(min(ample[j], tree.sites[j].max_stock)))
+        ways *= high[j] - low[j] + 1
+    if ways > _ALL_TRIED and len(tree.leaves):
+        return _searched(tree, part, ample, low, high)
+    every = np.zeros((int(ways), len(ample)), np.int64)
+    for row in range(len(every)):
+        rest = row
+        for j in tree.upper:
+            every[row, j], rest = low[j] + rest % (high[j] - low[j] + 1), rest // (high[j] - low[j] + 1)
+    return every
+
+
+@kernel
+def fits(part: Records, sites: Records) -> bool:
+    """Whether a network is within the model's limits."""
+    load, dispersion = part.depot_pipeline + part.order_qty, 1.0
+    for j in range(len(sites)):
+        mean = sites[j].pipeline if j else part.depot_pipeline
+        load, dispersion = load + sites[j].pipeline, max(dispersion, sites[j].variance / mean if mean else 1.0)
+    return load <= UNITS_IN_REPAIR and dispersion <= DISPERSION
+
+
+@kernel
+def plan_trees(first: Ints, parts: Records, sites: Records, levels: Ints, totals: Records, plans: Records) -> None:
+    """For each general network: its sites' levels where the depot's is negative, their service and backorders."""
+    for i in range(len(parts)):
+        part, own, level = parts[i], sites[first[i] : first[i + 1]], levels[first[i] : first[i + 1]]
+        if not part.is_general:
+            continue
+        totals[i].annual_cost = np.nan
+        if not fits(part, own):
+            continue
+        tree = tree_of(part, own)
+        if level[0] < 0:
+            ample = ample_levels(tree)
+            rows = _candidates(tree, part, ample)
+            tables, picked = blank_tables(tree, ample, len(rows)), np.zeros(len(tree.leaves) + 1, np.int64)
+            if len(tables.upper) == 0:
+                continue
+            for row in range(len(rows)):
+                write_row(tree, tables, row, rows[row])
+            totals[i].stopped_early = allocate(tables, part, as_two_levels(tree), picked)[2]
+            for j in tree.upper:
+                level[j] = rows[picked[0], j]
+            for k in range(len(tree.leaves)):
+                level[tree.leaves[k]] = picked[k + 1]
+        settle(tree, tree.upper, level)
+        settle(tree, tree.leaves, level)
+        totals[i].annual_cost = 0.0
+        for j in range(len(own)):
+            plan, state = plans[first[i] + j], tree.state[j]
+            plan.service_level = state[FILL]
+            plan.backorders = state[WAITING] * own[j].demand / max(own[j].flow, 1e-300)
+            plan.on_hand = max(0.0, level[j] - state[MEAN] + state[WAITING])

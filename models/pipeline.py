@@ -1,0 +1,76 @@
+"""A stock that is replenished unit for unit, from the mean and variance of what is on its way.
+
+`lumps` is the variance over mean that lumps alone give demand, and `doubt` the squared coefficient of variation of its
+rate. Both also lengthen the queue that a unit finds: the rest of its lump may be ahead of it, and more units arrive
+when the rate is high.
+"""
+
+import numpy as np
+
+from .arrays import Floats
+from .compiled import kernel
+from .counts import Table, probabilities, units_ahead
+
+FILL, BACKORDERS, VARIANCE = range(3)
+
+
+@kernel
+def _ahead(mean: float, dispersion: float, lumps: float) -> Table:
+    """Exact with no lumps, and where they make all of the dispersion; between the two, a blend with the right mean."""
+    first, alone = probabilities(mean, dispersion)
+    if lumps <= 1 or mean <= 0:
+        return first, alone
+    start, behind = units_ahead(mean, mean, max(dispersion, lumps))
+    weight, least = (lumps - 1) / (max(dispersion, lumps) - 1), min(first, start)
+    chance = np.zeros(max(first + len(alone), start + len(behind)) - least)
+    for k in range(len(alone)):
+        chance[first - least + k] = (1 - weight) * alone[k]
+    for k in range(len(behind)):
+        chance[start - least + k] += weight * behind[k]
+    return least, chance
+
+
+@kernel
+def shelf_table(mean: float, variance: float, lumps: float, doubt: float, batch: int) -> Table:
+    """By stock level: the unit fill rate, and the mean and variance of backorders.
+
+    With orders of `batch`, the position is spread evenly over that many values up to the level.
+    """
+    dispersion = max(variance / mean, 1.0) if mean > 0 else 1.0
+    first, chance = probabilities(mean, dispersion)
+    start, ahead = (first, chance) if lumps <= 1 and doubt == 0 else _ahead(mean * (1 + doubt), dispersion, lumps)
+    least = min(first, start)
+    table = np.empty((max(first + len(chance), start + len(ahead)) + batch - least, 3))
+    here = found = short = above = once = square = 0.0
+    for level in range(least + len(table) - 1, least - 1, -1):
+        square += 2 * once + above
+        once += above
+        # Running sums over the positions from level - batch + 1 to level.
+        low, high = level - batch + 1, level + 1
+        here += chance[low - first] if 0 <= low - first < len(chance) else 0.0
+        here -= chance[high - first] if 0 <= high - first < len(chance) else 0.0
+        found += ahead[low - start] if 0 <= low - start < len(ahead) else 0.0
+        found -= ahead[high - start] if 0 <= high - start < len(ahead) else 0.0
+        above, short = above + here / batch, short + found / batch
+        row = level - least
+        table[row, FILL] = max(0.0, 1 - short) if row else 1.0 * (mean <= 0) / batch
+        table[row, BACKORDERS], table[row, VARIANCE] = max(once, 0.0), max(0.0, square - once * once)
+    return least, table
+
+
+@kernel
+def at_stock(shelf: Table, level: int) -> tuple[float, float, float]:
+    """A row of a `shelf_table`, for any level."""
+    first, table = shelf
+    row = min(max(level - first, 0), len(table) - 1)
+    return table[row, FILL], table[row, BACKORDERS] + max(first - level, 0), table[row, VARIANCE]
+
+
+def past_go(days: Floats, go_days: Floats, exponential: Floats) -> tuple[Floats, Floats]:
+    """The mean and variance of what is left of some days after a Go time."""
+    if not (exponential * go_days).any():
+        return np.maximum(days - go_days, 0), np.zeros_like(days)
+    ratio = days / np.maximum(go_days, 1e-12)
+    used = np.where(exponential, -go_days * np.expm1(-ratio), np.minimum(days, go_days))
+    variance = exponential * go_days**2 * (-np.expm1(-2 * ratio) - 2 * ratio * np.exp(-ratio))
+    return (days - used).clip(0), variance.clip(0)
