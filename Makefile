@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := pip install --quiet --disable-pip-version-check --constraint constraints.txt
 INSTALL := $(BIN)/python -m $(PIP)
 
-.PHONY: demo test lint docs bench
+.PHONY: demo test lint docs bench lowest
 
 demo: .venv/.product
 	$(BIN)/sparewise demo
@@ -29,6 +29,14 @@ bench: .venv/.dev
 	.venv/peers/bin/python -m $(PIP) --editable '.[bench]'
 	.venv/peers/bin/python -m $(PIP) --no-deps stockpyl
 	.venv/peers/bin/python benchmarks/run.py --python "$(CURDIR)/$(BIN)/python" $(ARGS)
+
+# The oldest version of each library that pyproject.toml allows, in an environment of its own.
+lowest:
+	$(PYTHON) -m venv --clear .venv/lowest
+	.venv/lowest/bin/python -m pip install --quiet --disable-pip-version-check uv
+	.venv/lowest/bin/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --editable '.[postgres,dask]'
+	.venv/lowest/bin/uv pip install --quiet --python .venv/lowest pytest hypothesis openpyxl
+	.venv/lowest/bin/pytest --quiet tests/tasks/ingest tests/tasks/act tests/tasks/publish/test_publish.py tests/flows/cli
 
 .venv/.product: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit("Sparewise needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'

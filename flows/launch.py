@@ -8,7 +8,10 @@ from ..tasks.findings import SparewiseError
 from ..tasks.ingest.read import read
 from ..tasks.ingest.reading.locate import Inputs
 from ..tasks.ingest.settings_file import read_settings
+from ..tasks.publish.notify import notify
+from ..tasks.publish.snapshots import require_safe
 from ..tasks.publish.summary import Results
+from ..tasks.store.journal import is_busy, waiting_for
 from ..tasks.store.warehouse import FILE
 from .nightly import Request, nightly
 from .progress import Progress
@@ -36,6 +39,9 @@ def launch(request: Request, direct: bool, progress: Progress) -> Results:
         progress.say("The models are compiled on their first use, which takes up to a minute, once.")
     if direct:
         return nightly(request, Runner(progress))
+    require_safe(request.out, request.input)
+    if is_busy(request.out):  # The run says so too, but only once Prefect has started.
+        progress.say(waiting_for(request.out))
     # Spare a first-time user the server's start before a mistyped path is reported.
     if not (request.out / FILE).exists():
         settings = read_settings(request.input)
@@ -52,6 +58,6 @@ def launch(request: Request, direct: bool, progress: Progress) -> Results:
     except RuntimeError as error:
         if "reach API" not in str(error) and "ephemeral" not in str(error):
             raise
-        raise SparewiseError(
-            "Prefect's server does not answer. Check PREFECT_API_URL, unset it, or use --direct."
-        ) from None
+        problem = "Prefect's server does not answer. Check PREFECT_API_URL, unset it, or use --direct."
+        notify(read_settings(request.input).webhook_url, f"Sparewise run failed; the last results stand. {problem}")
+        raise SparewiseError(problem) from None

@@ -1,22 +1,25 @@
 """The main job, as a list of steps. Prefect and `--direct` both run this."""
 
 import datetime as dt
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..schemas.settings import Acting, Planning, Printing, Reading, Settings
 from ..tasks.findings import SparewiseError
-from ..tasks.ingest.guards import require_publishable
+from ..tasks.ingest.guards import require_publishable, require_steady
 from ..tasks.ingest.settings_file import read_settings
 from ..tasks.publish import postgres
-from ..tasks.publish.notify import flips_message, notify
-from ..tasks.publish.snapshots import tidy
+from ..tasks.publish.notify import address_of, flips_message, notify
+from ..tasks.publish.recovery import mend_if_possible
+from ..tasks.publish.snapshots import require_safe, tidy
 from ..tasks.publish.summary import Results
 from ..tasks.store.journal import Journal
-from ..tasks.store.recall import last_run, recommendations, stored_fingerprints
+from ..tasks.store.recall import investment, last_run, recommendations, stored_fingerprints
 from ..tasks.store.staging import stage
 from ..tasks.store.store import Planned
 from . import steps
+from .death_watch import reporting_death
 from .runners import Runner
 
 
@@ -36,16 +39,34 @@ class Request:
 def nightly(request: Request, runner: Runner) -> Results:
     """Plan a portfolio and publish it. Whatever goes wrong, `current/` stays one whole run."""
     settings = Settings()
-    try:
-        with Journal(request.out, request.as_of, request.trigger, tidy, runner.progress.say) as journal:
-            settings = read_settings(request.input)
-            results = _plan(request, settings, runner, journal)
-    except Exception as error:
-        notify(settings.webhook_url, f"Sparewise run failed; the last results stand. {error}")
-        raise
-    results.notices += notify(settings.webhook_url, flips_message(results))
+    with suppress(SparewiseError, OSError):  # The run itself reports it.
+        settings = read_settings(request.input)
+    with reporting_death(address_of(settings.webhook_url)):
+        try:
+            require_safe(request.out, request.input)
+            with Journal(
+                request.out, request.as_of, request.trigger, tidy, mend_if_possible, runner.progress.say
+            ) as journal:
+                _tell(journal.notices, settings, runner)
+                settings = read_settings(request.input)
+                results = _plan(request, settings, runner, journal)
+        except BaseException as error:
+            reason = error if isinstance(error, Exception) else "It was stopped."
+            for notice in notify(settings.webhook_url, f"Sparewise run failed; the last results stand. {reason}"):
+                runner.warn(notice)
+            raise
+    _tell(results.notices, settings, runner)
+    results.notices += journal.notices + notify(settings.webhook_url, flips_message(results))
     runner.conclude(results.summary())
     return results
+
+
+def _tell(notices: list[str], settings: Settings, runner: Runner) -> None:
+    """What went wrong without failing the run goes to the log and the webhook."""
+    if notices:
+        notices += notify(settings.webhook_url, "Sparewise: " + " ".join(notices))
+    for notice in notices:
+        runner.warn(notice)
 
 
 def _plan(request: Request, settings: Settings, runner: Runner, journal: Journal) -> Results:
@@ -62,7 +83,8 @@ def _plan(request: Request, settings: Settings, runner: Runner, journal: Journal
     require_publishable(findings, routed.points, request.strict)
 
     warehouse = journal.open()
-    findings = do(steps.GUARD, portfolio, findings, last_run(warehouse), request.accept_shrink)
+    last = last_run(warehouse, planning)
+    findings = do(steps.GUARD, portfolio, findings, last, request.accept_shrink)
     stock = do(steps.TAKE_STOCK, portfolio, routed, findings)
     routed, printers = do(steps.EQUIP, routed, portfolio.tables["sites"], planning)
     work = do(steps.FIND_WORK, routed, planning, None if request.full else stored_fingerprints(warehouse))
@@ -74,6 +96,8 @@ def _plan(request: Request, settings: Settings, runner: Runner, journal: Journal
 
     planned = Planned(portfolio, demand, routed, solved, comparison, calibration, stock.positions, printers)
     do(steps.STORE, warehouse, journal.run, planned, planning, settings.only(Printing))
+    if not request.accept_shrink:
+        require_steady(investment(warehouse, journal.run), work.parts.height, last, settings.max_investment_factor)
     chosen = recommendations(warehouse)
     actions = do(steps.ACT, chosen, routed, stock, settings.only(Acting))
     curves = do(steps.DRAW_CURVES, chosen, actions, routed, planning)

@@ -101,6 +101,10 @@ class PrefectRunner(Runner):
             for parcel in in_order(submit, batches, BATCHES_PER_WORKER * max(workers, 2)):
                 yield parcel.take()
 
+    def warn(self, message: str) -> None:
+        super().warn(message)
+        get_run_logger().warning("%s", message)
+
     def conclude(self, lines: list[str]) -> None:
         text = "\n".join(lines)
         fence = "`" * max(3, *(len(run) + 1 for run in re.findall("`*", text)))  # Users' text stays text.
@@ -157,8 +161,8 @@ def served_flow(input: str, out: str, trigger: str) -> None:
         get_run_logger().info("The published results already reflect these inputs.")
         return
     try:
-        nightly(Request(Path(input), Path(out), today, trigger=trigger), PrefectRunner())
+        results = nightly(Request(Path(input), Path(out), today, trigger=trigger), PrefectRunner())
     except Exception as error:
         watch.record(seen, str(error) or type(error).__name__)
         raise
-    watch.record(seen)
+    watch.record(seen | {"notices": results.notices})

@@ -10,3 +10,10 @@ for name, value in {
     "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",
 }.items():
     os.environ.setdefault(name, value)
+
+# A company's proxy cannot reach the server that runs on this machine.
+_bypassed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+if _bypassed != "*" and "127.0.0.1,localhost" not in (_bypassed or ""):
+    os.environ.update(
+        dict.fromkeys(("no_proxy", "NO_PROXY"), ",".join(filter(None, [_bypassed, "127.0.0.1,localhost"])))
+    )

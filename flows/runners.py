@@ -72,6 +72,10 @@ class Runner:
                 self.progress.step(name, done := done + result.parts, due.height)
                 yield result
 
+    def warn(self, message: str) -> None:
+        """Log trouble that does not fail the run."""
+        self.progress.say(f"Warning: {message}")
+
     def conclude(self, lines: list[str]) -> None:
         """Leave the run's summary where this runner keeps such things."""
 

@@ -1,6 +1,7 @@
 """`sparewise serve`: a Prefect server if none is up, the deployments, and the watch on the supplier file."""
 
 import datetime as dt
+import hashlib
 import os
 import signal
 import subprocess
@@ -13,10 +14,12 @@ from pathlib import Path
 
 import httpx
 import psutil
+from filelock import FileLock, Timeout
 
 from ..tasks.findings import SparewiseError
 from ..tasks.ingest.settings_file import read_settings
-from ..tasks.publish.snapshots import published_run
+from ..tasks.publish.notify import notify
+from ..tasks.publish.snapshots import published_run, require_safe
 from ..tasks.publish.summary import load
 from . import prefect_defaults  # noqa: F401 (the processes started here inherit them)
 from .watch import Watch
@@ -24,11 +27,26 @@ from .watch import Watch
 EVENT = "sparewise.supplier.changed"
 REMIND_SECONDS = 45
 """An event is sent again after this long if no run has taken up the change."""
-_START_SECONDS = 180
+_START_SECONDS, _ASK_SECONDS, SILENT_SECONDS = 180, 5, 60
+_STOPPING = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 
 
 def serve(input: Path, out: Path, name: str, host: str, port: int, say: Callable[[str], None]) -> None:
-    """Run until interrupted, then stop everything that was started here."""
+    """Run until interrupted, then stop everything that was started here. If Prefect stops, say so and fail."""
+    webhook_url = read_settings(input).webhook_url
+    require_safe(out, input)
+    out.mkdir(parents=True, exist_ok=True)
+    try:
+        with FileLock(out / ".serve.lock", timeout=0):
+            _serve(input, out, name, host, port, say)
+    except Timeout:
+        raise SparewiseError(f"Another `sparewise serve` already publishes to {out}. Stop it first.") from None
+    except Exception as error:
+        notify(webhook_url, f"Sparewise has stopped serving {name}, so no more runs will start. {error}")
+        raise
+
+
+def _serve(input: Path, out: Path, name: str, host: str, port: int, say: Callable[[str], None]) -> None:
     from prefect.client.orchestration import get_client
     from prefect.schedules import Cron
     from prefect.settings import PREFECT_API_URL, temporary_settings
@@ -40,9 +58,9 @@ def serve(input: Path, out: Path, name: str, host: str, port: int, say: Callable
         raise SparewiseError(
             f'sparewise.toml, schedule.cron: "{schedule.cron}" is not a schedule. 02:00 daily is "0 2 * * *".'
         ) from None
-    out.mkdir(parents=True, exist_ok=True)
-    for each in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(each, signal.default_int_handler)
+    for each in _STOPPING:
+        if signal.getsignal(each) != signal.SIG_IGN or each == signal.SIGINT:  # Under nohup, a hang-up is no stop.
+            signal.signal(each, signal.default_int_handler)
     joined = PREFECT_API_URL.value()
     api, log = joined or f"http://{host}:{port}/api", out / "serve.log"
     with suppress(KeyboardInterrupt), ExitStack() as stack:
@@ -61,6 +79,7 @@ def serve(input: Path, out: Path, name: str, host: str, port: int, say: Callable
                 )
             )
             _await(lambda: _answers(client, "/health"), children, log)
+        name = _free_name(client, name, out)
         folders = [str(input.resolve()), str(out.resolve()), name]
         children.append(stack.enter_context(_child([f"{__package__}.deployments", *folders], api, log)))
         _await(lambda: _answers(client, f"/deployments/name/sparewise-served/{name}-supplier-change"), children, log)
@@ -68,7 +87,7 @@ def serve(input: Path, out: Path, name: str, host: str, port: int, say: Callable
             f'Serving {name}-nightly ("{schedule.cron}", {schedule.timezone}) and {name}-supplier-change. '
             f"Ctrl-C stops. Log: {log}"
         )
-        _watch(Watch(input, out), lambda: _emit(client, name), lambda: _require_alive(children, log), say)
+        _watch(Watch(input, out), lambda: _emit(client, name), _health_check(client, children, log), say)
     say("Stopped.")
 
 
@@ -85,9 +104,34 @@ def _watch(watch: Watch, emit: Callable[[], bool], check: Callable[[], None], sa
         if (run := published_run(watch.out)) != shown:
             shown = run
             say("\n".join(load(watch.out).summary()))
-        if failure := watch.new_failure(started):
-            say(f"A run failed, and the last results stand: {failure}")
+        for line in watch.news(started):
+            say(line)
         time.sleep(0.5)
+
+
+def _free_name(client: httpx.Client, name: str, out: Path) -> str:
+    """A name whose deployments serve no other folder."""
+    found = client.get(f"/deployments/name/sparewise-served/{name}-nightly")
+    if not found.is_success or found.json()["parameters"].get("out") == str(out.resolve()):
+        return name
+    return f"{name}-{hashlib.sha256(bytes(out.resolve())).hexdigest()[:6]}"
+
+
+def _health_check(client: httpx.Client, children: list[subprocess.Popen[bytes]], log: Path) -> Callable[[], None]:
+    """A check that fails once a process has ended, or the server has been silent for too long."""
+    answered = time.monotonic()
+
+    def check() -> None:
+        nonlocal answered
+        _require_alive(children, log)
+        if time.monotonic() - answered > _ASK_SECONDS and _answers(client, "/health"):
+            answered = time.monotonic()
+        if time.monotonic() - answered > SILENT_SECONDS:
+            raise SparewiseError(
+                f"Prefect's server has not answered for {SILENT_SECONDS} s. Start it, then serve again."
+            )
+
+    return check
 
 
 def _emit(client: httpx.Client, name: str) -> bool:
@@ -135,7 +179,8 @@ def _child(module: list[str], api: str, log: Path) -> Iterator[subprocess.Popen[
     try:
         yield child
     finally:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # A second Ctrl-C must not leave anything behind.
+        for each in _STOPPING:  # A second Ctrl-C must not leave anything behind.
+            signal.signal(each, signal.SIG_IGN)
         offspring = []
         with suppress(psutil.Error):
             offspring = psutil.Process(child.pid).children(recursive=True)

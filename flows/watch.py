@@ -10,14 +10,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from ..schemas.inputs import INPUTS
 from ..schemas.settings import Settings
 from ..tasks.findings import SparewiseError
 from ..tasks.ingest.reading.locate import Inputs
 from ..tasks.ingest.settings_file import SETTINGS_FILE, read_settings
 from ..tasks.publish.snapshots import published_run
+from ..tasks.store.journal import STAGING, is_busy
 
 _LONGEST_WAIT_SECONDS = 1800
 _PRICED_BY = ("suppliers", "orders", "parts")
@@ -32,7 +31,7 @@ class Watch:
         self._state: tuple[object, ...] | None = None
         self._since = time.monotonic()
         self._digest: str | None = None
-        self._reported = 0.0
+        self._reported, self._saw_death = 0.0, False
 
     def supplier_digest(self) -> str | None:
         """The supplier file's content hash, once it has rested and no process has it open for writing."""
@@ -95,17 +94,18 @@ class Watch:
         last = self._last()
         if last.get("supplier") == digest and (last["run"] or last["at"] > failures_since):
             return True
-        try:
-            with FileLock(self.out / ".lock", timeout=0):
-                return False
-        except Timeout:
-            return True
+        return is_busy(self.out)
 
-    def new_failure(self, since: float) -> str | None:
-        """The last run's error, the first time that it is asked for."""
+    def news(self, since: float) -> list[str]:
+        """What went wrong in the last run, the first time that it is asked for."""
         last = self._last()
         is_new, self._reported = last.get("at", 0) > max(since, self._reported), last.get("at", 0)
-        return last["error"] if is_new else None
+        failure = [f"A run failed, and the last results stand: {last['error']}"] if last.get("error") else []
+        lines = [*failure, *last.get("notices", [])] if is_new else []
+        is_dead = (self.out / STAGING).exists() and not is_busy(self.out) and (self.out / STAGING).exists()
+        lines += ["A run was killed, and the last results stand. The next one clears up."] * (is_dead > self._saw_death)
+        self._saw_death = is_dead
+        return lines
 
     def _last(self) -> dict[str, Any]:
         with suppress(OSError, ValueError):

@@ -47,7 +47,7 @@ RUNS = Table(
     ("run_id",),
     (
         replace(RUN_ID, meaning="The run's number."),
-        Column("status", "text", "published or failed."),
+        Column("status", "text", "published, failed or rolled_back."),
         Column("trigger", "text", "manual, schedule or supplier_change."),
         Column("as_of", "date", "The date planned for."),
         Column("started_at", "time", "When it started, in UTC."),
@@ -67,6 +67,7 @@ RUNS = Table(
         replace(results.INVESTMENT, meaning="Total over the recommendations."),
         *(Column(f"{step}_seconds", "number", f"Time in the {step} step.") for step in STEPS),
         Column("service_measure", "text", "What service targets count: units or lines."),
+        Column("is_forgotten", "flag", "Whether `retention_runs` has removed its rows from the warehouse."),
         Column("error", "text", "Why it failed."),
     ),
 )

@@ -298,7 +298,12 @@ class Settings(Printing, Acting, Planning, Reading):
     """Everything in `sparewise.toml`."""
 
     retention_runs: int = Field(400, ge=1, description="Published runs whose results the warehouse keeps.")
-    webhook_url: str | None = Field(None, pattern="^https?://", description="Where to post flips and failures.")
+    webhook_url: str | None = Field(
+        None, pattern="^[a-z0-9]+://", description="A web or Apprise address, for flips and failures."
+    )
+    max_investment_factor: float = Field(
+        2, gt=1, description="A run is held if its stock investment is this many times the last one's, or as far below."
+    )
     schedule: Schedule = Schedule()
     execution: Execution = Execution()
 

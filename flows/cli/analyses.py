@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from ...tasks.publish.snapshots import current_folder
-from ...tasks.publish.spreadsheets import write_csv
+from ...tasks.publish.spreadsheets import replacing, write_csv
 from ...tasks.wording import amount, counted
 from .terminal import progress, say, show_table
 
@@ -20,8 +20,8 @@ _ROWS_SHOWN = 25
 
 def _save(rows: pl.DataFrame, folder: Path, name: str) -> None:
     write_csv(rows, folder / f"{name}.csv")
-    rows.write_parquet(folder / f".{name}.draft")
-    (folder / f".{name}.draft").replace(folder / f"{name}.parquet")
+    with replacing(folder / f"{name}.parquet") as draft:
+        rows.write_parquet(draft)
 
 
 def _share(value: float | None) -> str | None:

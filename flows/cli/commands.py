@@ -73,7 +73,9 @@ def demo(out: Out = Path("sparewise-demo"), direct: Direct = False) -> None:
     with tempfile.TemporaryDirectory() as folder:
         write_sample(Path(folder))
         run(Path(folder), out, direct=direct)
-    print(f"\nNext: `sparewise explain SRU-1001 --out {out}`, or `sparewise init my-parts` for inputs to edit.")
+    from .terminal import say
+
+    say(f"\nNext: `sparewise explain SRU-1001 --out {out}`, or `sparewise init my-parts` for inputs to edit.")
 
 
 @app.command()
@@ -95,7 +97,9 @@ def init(
     if folder.exists() and (not folder.is_dir() or any(not path.name.startswith(".") for path in folder.iterdir())):
         raise SparewiseError(f"{folder} is not empty, and nothing in it was changed. Give a new folder.")
     write_sample(folder)
-    print(f"Wrote a synthetic sample to {folder}. Edit it, then: sparewise run {folder} --out results")
+    from .terminal import say
+
+    say(f"Wrote a synthetic sample to {folder}. Edit it, then: sparewise run {folder} --out results")
 
 
 @app.command()
@@ -117,7 +121,8 @@ def run(
     direct: Direct = False,
     strict: Strict = False,
     accept_shrink: Annotated[
-        bool, typer.Option("--accept-shrink", help="Publish although most supplier rows are gone.")
+        bool,
+        typer.Option("--accept-shrink", "--accept", help="Publish although rows are gone, or the investment leaps."),
     ] = False,
 ) -> None:
     """Plan a portfolio and publish the results to DIR/current."""
@@ -130,6 +135,15 @@ def run(
 
         results = launch(Request(input, out, _day(as_of), full, strict, accept_shrink), direct, shown)
     say("\n".join(results.summary()))
+
+
+@app.command()
+def rollback(out: Out) -> None:
+    """Make the previous published run current again."""
+    from ..rollback import roll_back
+    from .terminal import say
+
+    roll_back(out, say)
 
 
 @app.command()

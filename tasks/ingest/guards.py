@@ -1,5 +1,6 @@
 """Checks of tonight's input against last night's, and of whether there is anything to publish."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import polars as pl
@@ -8,14 +9,15 @@ from ..findings import Findings, Recorder, SparewiseError
 from .offers import warn_of_price_jumps
 from .read import Portfolio
 
-_FEWEST_ROWS_GUARDED = 4
+_FEWEST_ROWS_GUARDED, _FEWEST_PARTS_GUARDED = 4, 10
 
 
 class LastRun(NamedTuple):
-    """What the last published run read: its supplier rows, and each offer's `last_price`."""
+    """The last published run: each table's `rows`, each offer's `last_price`, and its stock investment."""
 
-    supplier_rows: int
+    rows: Mapping[str, int]
     prices: pl.DataFrame
+    investment: float | None
 
 
 def rows_of(portfolio: Portfolio, table: str) -> int:
@@ -24,21 +26,27 @@ def rows_of(portfolio: Portfolio, table: str) -> int:
 
 
 def compare_with_last_run(portfolio: Portfolio, before: Findings, last: LastRun, accept_shrink: bool) -> Findings:
-    """Stop at a supplier file that has lost most of its rows, and warn of prices that have leapt."""
+    """Stop at a table that has lost most of its rows, and warn of prices that have leapt."""
     findings = Recorder(before)
-    if (
-        last.supplier_rows >= _FEWEST_ROWS_GUARDED
-        and rows_of(portfolio, "suppliers") < last.supplier_rows / 2
-        and not accept_shrink
-    ):
-        raise SparewiseError(
-            f"{findings.files.get('suppliers', 'The suppliers table')} has {rows_of(portfolio, 'suppliers'):,} rows, "
-            f"and had {last.supplier_rows:,} at the last run. "
-            "It may be cut short, so the last results stay. If it is right, run again with --accept-shrink."
-        )
+    for table, had in {} if accept_shrink else last.rows.items():
+        if had >= _FEWEST_ROWS_GUARDED and (has := rows_of(portfolio, table)) < had / 2:
+            raise SparewiseError(
+                f"{findings.files.get(table, f'The {table} table')} has {has:,} rows, and had {had:,} at the last run. "
+                "It may be cut short, so the last results stay. If it is right, run again with --accept-shrink."
+            )
     offers = findings.without_rejected(portfolio.tables["offers"])
     warn_of_price_jumps(offers.join(last.prices, on=["part_id", "offer_id"], maintain_order="left"), findings)
     return findings.close()
+
+
+def require_steady(investment: float, parts: int, last: LastRun, factor: float) -> None:
+    """Stop at a stock investment that has leapt. A few parts are left to the warnings about their prices."""
+    if last.investment and parts >= _FEWEST_PARTS_GUARDED and not 1 / factor <= investment / last.investment <= factor:
+        raise SparewiseError(
+            f"The stock investment would go from {last.investment:,.0f} to {investment:,.0f}, past "
+            f"max_investment_factor ({factor:g}), so the last results stay. Look for a changed unit, currency or "
+            "export with `sparewise check`. If it is right, run again with --accept."
+        )
 
 
 def require_publishable(findings: Findings, planned: pl.DataFrame, strict: bool) -> None:

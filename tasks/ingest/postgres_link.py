@@ -33,7 +33,9 @@ def connect(variable: str, purpose: str) -> Iterator[Any]:
             "with special characters in the password percent-encoded."
         )
     try:
-        with psycopg.connect(address, connect_timeout=parts.get("connect_timeout") or 10) as connection:
+        with psycopg.connect(
+            address, client_encoding="UTF8", connect_timeout=parts.get("connect_timeout") or 10
+        ) as connection:
             yield connection
         return
     except psycopg.Error as error:

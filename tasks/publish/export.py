@@ -22,10 +22,10 @@ def export_actions(out: Path, path: Path, as_csv: bool) -> str:
     folder = current_folder(out)
     actions = read_published(folder, "actions").drop("run_id").collect()
     levels = _levels(folder, actions)
+    if as_csv:
+        write_csv(levels, path)
+        return f"{levels.height:,} levels, with what to order now,"
     with replacing(path) as draft:
-        if as_csv:
-            write_csv(levels, draft)
-            return f"{levels.height:,} levels, with what to order now,"
         write_workbook(_sheets(folder, actions, levels), draft)
     return f"{actions.height:,} actions and {levels.height:,} levels"
 

@@ -1,8 +1,7 @@
 """Telling people of flips and failures."""
 
-import json
+import logging
 import os
-import urllib.request
 
 import polars as pl
 
@@ -10,6 +9,7 @@ from ..wording import counted
 from .summary import Results
 
 WEBHOOK_VARIABLE = "SPAREWISE_WEBHOOK_URL"
+_LONGEST, _REDIRECTS, _SECONDS = 2000, 4, 10
 
 
 def flips_message(results: Results) -> str | None:
@@ -25,16 +25,46 @@ def flips_message(results: Results) -> str | None:
     )
 
 
+def address_of(webhook_url: str | None) -> str | None:
+    """Where to send. The environment wins over the settings."""
+    return os.environ.get(WEBHOOK_VARIABLE) or webhook_url
+
+
 def notify(webhook_url: str | None, text: str | None) -> list[str]:
-    """Post to the webhook, if any. Returns a notice if that fails, without the address, which is often a secret."""
-    address = os.environ.get(WEBHOOK_VARIABLE) or webhook_url
-    if not address or not text:
+    """Send some text, if there is an address. Returns a notice if that fails, without the address: it is a secret."""
+    if not (address := address_of(webhook_url)) or not text:
         return []
     try:
-        request = urllib.request.Request(
-            address, json.dumps({"text": text[:2000]}).encode(), {"Content-Type": "application/json"}
-        )
-        with urllib.request.urlopen(request, timeout=10):
-            return []
+        _send(address, text[:_LONGEST])
     except Exception as error:  # A webhook's trouble must never undo a run.
-        return [f"The webhook could not be reached ({getattr(error, 'code', type(error).__name__)})."]
+        status = getattr(getattr(error, "response", None), "status_code", type(error).__name__)
+        return [f"The webhook could not be reached ({status})."]
+    return []
+
+
+def _send(address: str, text: str) -> None:
+    """Apprise knows each service's format, from its own addresses and from those of Teams, Slack and others."""
+    from apprise import Apprise, NotifyFormat
+
+    for name in ("apprise", "httpx"):  # Their messages can quote the address.
+        logging.getLogger(name).disabled = True
+    service = Apprise()
+    if service.add(address):
+        if not service.notify(text, title="Sparewise", body_format=NotifyFormat.TEXT):
+            raise ConnectionError
+    else:
+        _post(address, text)
+
+
+def _post(address: str, text: str) -> None:
+    """Any other web address gets {"text": ...}. HTTP clients drop the body at a redirect, so it is posted again."""
+    import httpx
+
+    url = httpx.URL(address)
+    for _ in range(_REDIRECTS):
+        is_local = url.host in ("127.0.0.1", "localhost", "::1")
+        response = httpx.post(url, json={"text": text}, timeout=_SECONDS, trust_env=not is_local)
+        if response.next_request is None or (url.scheme, response.next_request.url.scheme) == ("https", "http"):
+            break
+        url = response.next_request.url
+    response.raise_for_status()

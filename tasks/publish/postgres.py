@@ -11,13 +11,14 @@ import pyarrow.parquet as pq
 from ...schemas.column import Table
 from ...schemas.published import PUBLISHED, columns_of
 from ...schemas.stored import SQL_TYPES, definitions, quoted
-from ...schemas.views import VIEWS
+from ...schemas.views import VIEWS, View
 from ..findings import SparewiseError
 from ..ingest.postgres_link import connect
 from .publish import literal
 
 ADDRESS_VARIABLE = "SPAREWISE_POSTGRES_URL"
 SCHEMA_VARIABLE = "SPAREWISE_POSTGRES_SCHEMA"
+_KEY_MAY_BE_NULL = ("break_evens", "policy_ranges", "rejects", "warnings", "overrides", "changes", "change_history")
 
 
 def is_wanted() -> bool:
@@ -39,14 +40,31 @@ def publish_to_postgres(snapshot: Path) -> None:
         existing = set(connection.execute(listing, [schema]).fetchall())
         for table in PUBLISHED.values():
             _prepare(connection, table, existing)
+            _identify_rows(connection, table)
             # TRUNCATE would block dashboards, and show an empty table to those that started earlier.
             connection.execute(f"DELETE FROM {table.name}")
             _load(connection, table, snapshot)
         for view_name, view in VIEWS.items():
-            if (view_name, "run_id") not in existing:
-                connection.execute(
-                    f"CREATE VIEW {view_name} AS {view.sql}; COMMENT ON VIEW {view_name} IS {literal(view.meaning)}"
-                )
+            if (view_name, "run_id") not in existing or _is_outdated(connection, view_name, view):
+                connection.execute(f"CREATE OR REPLACE VIEW {view_name} AS {view.sql}")
+                connection.execute(f"COMMENT ON VIEW {view_name} IS {literal(view.meaning)}")
+
+
+def _is_outdated(connection: Any, name: str, view: View) -> bool:
+    """Replacing a view blocks its readers, so that waits until the server would define it differently."""
+    with connection.transaction(force_rollback=True):
+        connection.execute(f"CREATE VIEW sparewise_draft AS {view.sql}")
+        differs = "SELECT pg_get_viewdef('sparewise_draft'::regclass) <> pg_get_viewdef(%s::regclass)"
+        return bool(connection.execute(differs, [name]).fetchone()[0])
+
+
+def _identify_rows(connection: Any, table: Table) -> None:
+    """Logical replication refuses deletes from a table whose rows it cannot tell apart."""
+    known = """SELECT relreplident = 'f' OR EXISTS (SELECT FROM pg_index WHERE indrelid = c.oid AND indisprimary)
+               FROM pg_class c WHERE oid = %s::regclass"""
+    if not connection.execute(known, [table.name]).fetchone()[0]:
+        change = "REPLICA IDENTITY FULL" if table.name in _KEY_MAY_BE_NULL else f"ADD PRIMARY KEY ({quoted(table.key)})"
+        connection.execute(f"ALTER TABLE {table.name} {change}")
 
 
 def _prepare(connection: Any, table: Table, existing: set[tuple[str, str]]) -> None:

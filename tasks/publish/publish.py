@@ -2,6 +2,7 @@
 
 import time
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import duckdb
@@ -38,8 +39,9 @@ _DERIVED = {
     "suppliers": """SELECT supplier, count(*) AS offers, count(DISTINCT part_id) AS parts
                     FROM now_offers WHERE supplier IS NOT NULL GROUP BY supplier""",
     "change_history": """SELECT run_id AS changed_in_run_id, * EXCLUDE (run_id) FROM changes WHERE run_id IN
-                         (SELECT run_id FROM runs WHERE status <> 'failed' ORDER BY run_id DESC LIMIT 30)""",
-    "runs": "SELECT * REPLACE (replace(status, 'running', 'published') AS status) FROM runs",
+                         (SELECT run_id FROM runs WHERE status IN ('published', 'running')
+                          ORDER BY run_id DESC LIMIT 30)""",
+    "runs": "SELECT * REPLACE (replace(status, 'running', 'published') AS status) FROM runs WHERE run_id <= {run}",
 }
 
 
@@ -50,12 +52,20 @@ def literal(text: object) -> str:
 
 def publish(warehouse: Warehouse, run: int, out: Path, seconds: dict[str, float]) -> Results:
     """Write every table, `results.duckdb` and the report, then switch."""
+    notices = switch(out, write_snapshot(warehouse, run, out, seconds))
+    warehouse.update_run(run, status="published")
+    return replace(load(out), notices=notices)
+
+
+def write_snapshot(warehouse: Warehouse, run: int, out: Path, seconds: dict[str, float] | None = None) -> Path:
+    """Write the present rows as those of a run. With `seconds`, it is the run under way."""
     started, folder, db = time.perf_counter(), new_snapshot(out, run), warehouse.db
     db.execute(f"ATTACH {literal(folder / RESULTS_FILE)} AS results (STORAGE_VERSION 'v1.0.0')")
     try:
         tables = [name for name in PUBLISHED if name != "runs"]
         warehouse.for_each(tables, lambda own, name: _copy(own, PUBLISHED[name], run, folder))
-        warehouse.update_run(run, **seconds, publish_seconds=time.perf_counter() - started)
+        if seconds is not None:
+            warehouse.update_run(run, **seconds, publish_seconds=time.perf_counter() - started)
         _copy(warehouse, PUBLISHED["runs"], run, folder)
         db.execute("USE results")
         for name, view in VIEWS.items():
@@ -65,14 +75,12 @@ def publish(warehouse: Warehouse, run: int, out: Path, seconds: dict[str, float]
         db.execute("CHECKPOINT results")
     finally:
         _detach(warehouse)
-    switch(out, folder)
-    warehouse.update_run(run, status="published")
-    return load(out)
+    return folder
 
 
 def _copy(warehouse: Warehouse, table: Table, run: int, folder: Path) -> None:
     name, columns = table.name, columns_of(table)
-    source = _DERIVED.get(name, f"FROM now_{name}")
+    source = _DERIVED.get(name, f"FROM now_{name}").format(run=run)
     values = quoted(table.names) if name == "runs" else f"{run}, {quoted(table.names)}"
     statements = [
         f"CREATE TABLE results.{name} ({definitions(columns)})",

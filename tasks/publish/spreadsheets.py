@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 
 from ..findings import SparewiseError
+from .ownership import is_of_a_kind
 
 _SHEET_ROWS = 1_048_575
 _MONEY = ("unit_price", "order_value", "value", "at_stake", "annual_cost", "annual_saving", "stock_investment")
@@ -27,6 +28,8 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         with TemporaryDirectory(dir=path.parent, prefix=".draft-") as folder:
             yield Path(folder, path.name)
+            if path.exists() and not is_of_a_kind(path, Path(folder, path.name)):
+                raise SparewiseError(f"{path} is not an earlier export, and is left alone. Choose another name.")
             Path(folder, path.name).replace(path)
     except PermissionError:
         raise SparewiseError(f"{path} cannot be written. Close it if it is open, or choose another place.") from None
@@ -34,8 +37,10 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def write_csv(rows: pl.DataFrame, path: Path) -> None:
     """CSV for a spreadsheet: marked as UTF-8, and with an apostrophe before text that would run as a formula."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    rows.with_columns(pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'${1}")).write_csv(path, include_bom=True)
+    with replacing(path) as draft:
+        rows.with_columns(pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'${1}")).write_csv(
+            draft, include_bom=True
+        )
 
 
 def write_workbook(sheets: dict[str, pl.DataFrame], path: Path) -> None:

@@ -9,6 +9,7 @@ import polars as pl
 from ...schemas.published import PUBLISHED
 from ..wording import amount, counted
 from .headlines import place, tally, today_against_ours, what_to_expect
+from .ownership import run_in
 from .snapshots import CURRENT, current_folder, read_published
 
 
@@ -42,6 +43,7 @@ class Results:
 
     def summary(self) -> list[str]:
         """The lines that the command prints."""
+        shown = self.out / CURRENT if run_in(self.out / CURRENT) == self.run["run_id"] else self.folder
         run, recommendations = self.run, self._if_published("recommendations").lazy()
         unit = f"{run['currency']} " if run["currency"] else ""
         models = recommendations.group_by("model").agg(pl.col("part_id").n_unique()).sort("model").collect()
@@ -103,8 +105,8 @@ class Results:
             *lines,
             "",
             *self.notices,
-            f"Results: {self.out / CURRENT}",
-            f"Report:  {self.out / CURRENT / 'report.html'}",
+            f"Results: {shown}",
+            f"Report:  {shown / 'report.html'}",
         ]
 
 

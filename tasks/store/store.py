@@ -1,10 +1,11 @@
 """The store step: a run's inputs and results into the warehouse."""
 
+import json
 from typing import NamedTuple
 
 import polars as pl
 
-from ...schemas.inputs import KEY
+from ...schemas.inputs import INPUTS, KEY
 from ...schemas.results import PER_PART
 from ...schemas.settings import Planning, Printing
 from ...schemas.stored import STORED
@@ -89,6 +90,7 @@ def store(warehouse: Warehouse, run: int, planned: Planned, planning: Planning, 
     found, notes = findings.close(), warehouse.frame("SELECT * FROM now_model_notes")
     writer.replace("rejects", found.rejects)
     writer.replace("warnings", pl.concat([found.warnings, notes], how="diagonal"))
+    writer.digests["rows"] = json.dumps({name: rows_of(planned.portfolio, name) for name in INPUTS})
     writer.close()
     warehouse.update_run(run, **_facts(warehouse, planned, planning, tables["fingerprints"].height))
 

@@ -97,8 +97,12 @@ class Warehouse:
             new = f"WHERE {identity} NOT IN (SELECT {identity} FROM {name} WHERE {present})" if had_rows else ""
             self.db.execute(f"INSERT INTO {name} ({columns}, run_id) SELECT {columns}, {run} FROM fresh {new}")
 
-    def undo(self, run: int, error: str) -> None:
-        """Take back whatever a run stored, and mark it failed."""
+    def published_runs(self) -> list[int]:
+        """The latest first."""
+        return self.frame("SELECT run_id FROM runs WHERE status = 'published' ORDER BY run_id DESC")["run_id"].to_list()
+
+    def undo(self, run: int, error: str, status: str = "failed") -> None:
+        """Take back whatever a run stored, and say why."""
         self.db.begin()
         for name in STORED:
             self.db.execute(
@@ -106,7 +110,7 @@ class Warehouse:
                 f"= {run}"
             )
         self.update_run(
-            run, status="failed", error=error[:2000], annual_cost=None, annual_saving=None, stock_investment=None
+            run, status=status, error=error[:2000], annual_cost=None, annual_saving=None, stock_investment=None
         )
         self.db.commit()
 
@@ -119,4 +123,5 @@ class Warehouse:
             self.db.begin()
             for name in STORED:
                 self.db.execute(f"DELETE FROM {name} WHERE until_run_id <= {oldest}")
+            self.db.execute(f"UPDATE runs SET is_forgotten = true WHERE run_id < {oldest} AND is_forgotten IS NULL")
             self.db.commit()

@@ -26,6 +26,12 @@ def stop(process):
     process.wait()
 
 
+def behind_a_proxy():
+    """An environment whose proxy refuses everything, and is bypassed for nothing."""
+    others = {name: value for name, value in os.environ.items() if not name.lower().endswith("_proxy")}
+    return others | {"HTTP_PROXY": f"http://127.0.0.1:{free_port()}"}
+
+
 def price_of_a(out):
     return (
         published_run(out) and sparewise.load(out)["offers"].filter(part_id="A", is_current=True)["unit_price"].item()
@@ -39,7 +45,9 @@ def served(tmp_path_factory):
     settings = '[schedule]\ncron = "0 2 29 2 *"\ntimezone = "Europe/Amsterdam"\nsettle_seconds = 0.5'
     folder, out, url = write(root / "in", settings), root / "out", f"http://127.0.0.1:{port}/api"
     with (root / "printed").open("w") as printed, httpx.Client(base_url=url, trust_env=False, timeout=60) as api:
-        process = subprocess.Popen(command("serve", folder, "--out", out, "--port", port), stdout=printed)
+        process = subprocess.Popen(
+            command("serve", folder, "--out", out, "--port", port), stdout=printed, env=behind_a_proxy()
+        )
         try:
             wait_for(lambda: process.poll() is not None or published_run(out), "the first run", 400)
             yield SimpleNamespace(process=process, folder=folder, out=out, url=url, api=api, printed=root / "printed")
@@ -104,7 +112,7 @@ def test_a_fault_under_prefect_is_one_message(served, tmp_path):
 
 def test_a_change_made_while_stopped_is_planned_after_a_restart(served, tmp_path, webhook):
     folder, out = (
-        write(tmp_path / "other", f'webhook_url = "{webhook.url}"\nschedule.settle_seconds = 0.5'),
+        write(tmp_path / "in", f'webhook_url = "{webhook.url}"\nschedule.settle_seconds = 0.5'),
         tmp_path / "o",
     )
     sparewise.run(folder, out)
@@ -113,6 +121,14 @@ def test_a_change_made_while_stopped_is_planned_after_a_restart(served, tmp_path
     try:
         wait_for(lambda: webhook.texts, "the webhook")
         assert price_of_a(out) == 300 and "flipped" in webhook.texts[0]
+        first = served.api.get("/deployments/name/sparewise-served/in-nightly").json()
+        assert first["parameters"]["out"] == str(served.out), "a folder of the same name must not take it over"
+        children = psutil.Process(joined.pid).children(recursive=True)
+        joined.send_signal(signal.SIGHUP)
+        assert joined.wait(120) == 0
+        assert [
+            each for each in psutil.wait_procs(children, timeout=5)[1] if each.status() != psutil.STATUS_ZOMBIE
+        ] == []
     finally:
         stop(joined)
 

@@ -103,3 +103,13 @@ def test_a_table_from_a_query(address, tmp_path, monkeypatch):
     query = "SELECT 'A' AS part_id, 1.234::numeric AS unit_price, 30 AS lead_time_days, date '2020-01-02' AS valid_from"
     folder = write(tmp_path, f'[sources.suppliers]\nconnection_env = "ERP"\nquery = "{query}"', suppliers=None)
     assert Plan(folder).offers.select("part_id", "unit_price").rows() == [("A", 1.234)]
+
+
+def test_replication_an_old_view_and_a_western_client(db, published, monkeypatch, tmp_path):
+    publish_to_postgres(published.folder)
+    db.execute("DROP PUBLICATION IF EXISTS mirror; CREATE PUBLICATION mirror FOR ALL TABLES")
+    db.execute(f"CREATE OR REPLACE VIEW savings_by_model AS {VIEWS['savings_by_model'].sql} HAVING false")
+    monkeypatch.setenv("PGCLIENTENCODING", "WIN1252")
+    folder = write(tmp_path / "in", parts="part_id,description,demand_per_year\nA,Łódź 阀,4\n")
+    assert sparewise.run(folder, tmp_path / "out").notices == []
+    assert db.execute("SELECT description, parts FROM parts, savings_by_model").fetchall() == [("Łódź 阀", 1)]

@@ -48,8 +48,10 @@ def test_keys_are_unique_and_facts_find_their_dimensions(published):
     facts = published["recommendations"]
     for key, dimension in (("part_id", "parts"), ("site_id", "sites"), ("supplier", "suppliers")):
         assert set(facts[key]) <= set(published[dimension][key])
-    for view in ("savings_by_supplier", "savings_by_model", "savings_by_site", "trend_over_runs"):
+    for view in ("savings_by_supplier", "savings_by_model", "savings_by_site"):
         assert published[view]["annual_saving"].sum() == pytest.approx(facts["annual_saving"].sum())
+    net = facts["annual_saving"].sum() - published["printer_sites"]["printer_cost_per_year"].sum()
+    assert published["trend_over_runs"]["annual_saving"].sum() == pytest.approx(net)
 
 
 def test_duckdb_1_opens_the_results(published):
