@@ -11,22 +11,26 @@ import kernels
 import peers
 import psutil
 from forecasts import pinball
-from whole_runs import whole_runs
+from whole_runs import spreading, whole_runs
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["peers", "models", "runs", "forecasts"], help="measure one group")
+    parser.add_argument(
+        "--only", choices=["peers", "models", "runs", "spreading", "forecasts"], help="measure one group"
+    )
     parser.add_argument("--raf", type=Path, help="an input folder with the RAF data")
     parser.add_argument("--history", type=Path, nargs="*", default=[], help="input folders to test the forecast on")
     parser.add_argument("--million", action="store_true", help="also run a million parts")
     parser.add_argument("--python", default=sys.executable, help="the Python of an environment without the peers")
+    parser.add_argument("--turns", type=int, default=3, help="how often to repeat the runs of 100,000 parts")
     options = parser.parse_args()
     groups = {
         "peers": chain(peers.stock_levels(), peers.remote_site(), peers.demand()),
         "models": kernels.models(),
         "forecasts": chain.from_iterable(map(pinball, options.history)),
-        "runs": whole_runs(options.python, options.raf, options.million),
+        "runs": whole_runs(options.python, options.raf, options.million, options.turns),
+        "spreading": spreading(options.python),
     }
     memory = psutil.virtual_memory().total / 2**30
     print(f"{os.cpu_count()} cores, {memory:.0f} GiB, {platform.machine()}, Python {platform.python_version()}\n")

@@ -148,14 +148,14 @@ def nightly_flow(
 
 
 @flow(name="sparewise-served", flow_run_name="plan ({trigger})", persist_result=False)
-def served_flow(input: str, out: str, trigger: str) -> None:
+def served_flow(input: str, out: str, trigger: str, has_settled: bool = False) -> None:
     """Plan from the files as they now are. An event only wakes this flow, so a burst of them makes one new run."""
     watch = Watch(Path(input), Path(out))
     try:
         today = dt.datetime.now(ZoneInfo(read_settings(Path(input)).schedule.timezone)).date()
     except SparewiseError:  # The run itself reports it.
         today = dt.date.today()
-    watch.wait_until_written()
+    watch.wait_until_written(has_settled)
     seen = watch.look(today)
     if trigger != "schedule" and watch.is_published(seen):
         get_run_logger().info("The published results already reflect these inputs.")

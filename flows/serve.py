@@ -9,7 +9,7 @@ import sys
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import httpx
@@ -26,7 +26,7 @@ from .watch import Watch
 
 EVENT = "sparewise.supplier.changed"
 REMIND_SECONDS = 45
-"""An event is sent again after this long if no run has taken up the change."""
+"""The worker is asked again after this long if no run has taken up the change."""
 _START_SECONDS, _ASK_SECONDS, SILENT_SECONDS = 180, 5, 60
 _STOPPING = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 
@@ -87,32 +87,54 @@ def _serve(input: Path, out: Path, name: str, host: str, port: int, say: Callabl
             f'Serving {name}-nightly ("{schedule.cron}", {schedule.timezone}) and {name}-supplier-change. '
             f"Ctrl-C stops. Log: {log}"
         )
-        _watch(Watch(input, out), lambda: _emit(client, name), _health_check(client, children, log), say)
+        worker = _Worker(lambda: _child([f"{__package__}.warm_worker", *folders[:2]], api, log), stack)
+        _watch(Watch(input, out), worker, lambda: _emit(client, name), _health_check(client, children, log), say)
     say("Stopped.")
 
 
-def _watch(watch: Watch, emit: Callable[[], bool], check: Callable[[], None], say: Callable[[str], None]) -> None:
+class _Worker:
+    """The warm worker, started again whenever it has ended."""
+
+    def __init__(self, start: Callable[[], AbstractContextManager[subprocess.Popen[bytes]]], stack: ExitStack) -> None:
+        self._start: Callable[[], subprocess.Popen[bytes]] = lambda: stack.enter_context(start())
+        self._process = self._start()
+
+    def wake(self) -> bool:
+        """Ask for a run."""
+        if self._process.poll() is not None:
+            self._process = self._start()
+        with suppress(OSError):
+            return self._process.stdin is not None and os.write(self._process.stdin.fileno(), b"\n") > 0
+        return False
+
+
+def _watch(
+    watch: Watch, worker: _Worker, emit: Callable[[], bool], check: Callable[[], None], say: Callable[[str], None]
+) -> None:
     started, shown, sent, sent_at = time.time(), published_run(watch.out), None, 0.0
+    announced = None
     while True:
         check()
         digest = watch.supplier_digest()
         due = digest != sent or time.monotonic() - sent_at > REMIND_SECONDS
-        if digest and due and not watch.is_handled(digest, started) and emit():
+        if digest and due and not watch.is_handled(digest, started) and worker.wake():
             if digest != sent:
                 say("The supplier file has changes that are not planned yet; a run is on its way.")
             sent, sent_at = digest, time.monotonic()
         if (run := published_run(watch.out)) != shown:
             shown = run
             say("\n".join(load(watch.out).summary()))
+            if sent != announced and emit():  # For those who listen. The deployment finds nothing left to do.
+                announced = sent
         for line in watch.news(started):
             say(line)
-        time.sleep(0.5)
+        time.sleep(0.25)
 
 
 def _free_name(client: httpx.Client, name: str, out: Path) -> str:
     """A name whose deployments serve no other folder."""
-    found = client.get(f"/deployments/name/sparewise-served/{name}-nightly")
-    if not found.is_success or found.json()["parameters"].get("out") == str(out.resolve()):
+    path = f"/deployments/name/sparewise-served/{name}-nightly"
+    if not _answers(client, path) or client.get(path).json()["parameters"].get("out") == str(out.resolve()):
         return name
     return f"{name}-{hashlib.sha256(bytes(out.resolve())).hexdigest()[:6]}"
 
@@ -171,7 +193,7 @@ def _child(module: list[str], api: str, log: Path) -> Iterator[subprocess.Popen[
         child = subprocess.Popen(
             [sys.executable, "-P", "-m", *module],
             env=os.environ | {"PREFECT_API_URL": api},
-            stdin=subprocess.DEVNULL,
+            stdin=subprocess.PIPE,
             stdout=output,
             stderr=subprocess.STDOUT,
             start_new_session=True,

@@ -51,9 +51,12 @@ class Watch:
             return None
         return self._digest
 
-    def wait_until_written(self) -> None:
-        """Return when the supplier file is at rest, or plainly absent."""
+    def wait_until_written(self, has_settled: bool = False) -> None:
+        """Return when the supplier file is at rest, or plainly absent. The caller may have just seen it rest."""
         start, settle = time.monotonic(), self._settings().schedule.settle_seconds
+        if has_settled:
+            self.supplier_digest()
+            self._since -= settle
         while self.supplier_digest() is None and time.monotonic() - start < (
             _LONGEST_WAIT_SECONDS if self._state else settle
         ):

@@ -54,6 +54,6 @@ def kernel(function: _Function) -> _Function:
     chosen = config.CACHE_DIR
     config.CACHE_DIR = str(_cache_folder(Path(inspect.getfile(function)).parent))
     try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function))
     finally:
         config.CACHE_DIR = chosen

@@ -32,13 +32,16 @@ def run_what_if(input: Path, as_of: dt.date, changes: list["Change"], csv: Path 
     """Plan the parts that some changes touch, with and without them."""
     from ...tasks.evidence.what_if import apply_changes
     from ...tasks.plan.coupling import groups
+    from ...tasks.plan.printers import within_reach_of
     from ...tasks.store.changes import compare
     from ..in_memory import equipped, prepare, recommend
 
     with progress() as shown:
         prepared = prepare(input, as_of)
         settings, (changed, touched) = prepared.settings, apply_changes(prepared.routed, changes)
-        (today, printers), (changed, printers_then) = (equipped(each, prepared) for each in (prepared.routed, changed))
+        near = within_reach_of(touched, prepared.routed)
+        both = (equipped(each.only(near), prepared) for each in (prepared.routed, changed))
+        (today, printers), (changed, printers_then) = both
         same = (today.points[name].eq_missing(changed.points[name]) for name in ("has_printer", "print_hours_allowed"))
         moved = pl.concat([touched, today.points.filter(~pl.all_horizontal(same))["part_id"]])
         parts = groups(today).filter(pl.col("part_id").is_in(moved.implode()).any().over("group"))["part_id"]

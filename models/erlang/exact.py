@@ -26,8 +26,8 @@ _DEVIATIONS, _SMALL_LOAD_TAIL = 9, 10
 """Levels are tried up to this many standard deviations, and units more, above the mean in repair."""
 _LUMP_TAIL = 12
 """And this many more for each unit of excess dispersion."""
-_LEVELS_AT_A_TIME, _LEVELS_LISTED = 16, 200
-"""A proactive level takes a chain to solve, so a long range is searched coarsely and then finely, or thinned."""
+_LONG_WAY, _LEVELS_LISTED = 100, 200
+"""A proactive level takes a chain to solve, so at high levels the search takes longer steps, and a list is thinned."""
 
 
 def alternatives(
@@ -100,26 +100,42 @@ def _level_range(row: Records) -> tuple[int, int]:
 
 
 @kernel
-def _stride(row: Records, levels: int, most: int) -> int:
-    return levels // most + 1 if row.proactive and not row.published else 1
+def _judged(row: Records, level: int, share: float, short: float, wait: float) -> tuple[float, float]:
+    """How far a level is from the target, and its cost."""
+    missing = max(0.0, row.service_target - SLACK - (1 - short)) if row.demand_per_year else 0.0
+    return missing, _yearly(row, level, share, wait)[1]
+
+
+@kernel
+def _is_better(new: tuple[float, float], old: tuple[float, float]) -> bool:
+    return new[0] < old[0] or (new[0] == 0 and new[1] < old[1] * (1 - 1e-12))
 
 
 @kernel
 def _best_level(row: Records, lowest: int, top: int, blocking: Records, equivalent: Records) -> int:
+    """Every level is tried with the quick formulas. For a proactive pool that is a guess, to descend from."""
     least_work = row.demand_per_year * min(row.repair_price, row.exchange_price)
-    while True:
-        stride, chosen, best, nearest = _stride(row, top - lowest, _LEVELS_AT_A_TIME), lowest, np.inf, np.inf
-        for level in range(lowest, top + 1, stride):
-            share, short, wait = outcome(row, level, blocking, equivalent)
-            spares, cost, _ = _yearly(row, level, share, wait)
-            missing = max(0.0, row.service_target - SLACK - (1 - short)) if row.demand_per_year else 0.0
-            if missing < nearest or (missing == 0 and cost < best * (1 - 1e-12)):
-                chosen, best, nearest = level, cost, missing
-            if nearest == 0 and spares + least_work >= best:
-                break
-        if stride == 1:
-            return chosen
-        lowest, top = max(lowest, chosen - stride + 1), min(top, chosen + stride - 1)
+    chosen, best = lowest, (np.inf, np.inf)
+    for level in range(lowest, top + 1):
+        found = _judged(row, level, *outcome(row, level, blocking, equivalent, True))
+        if _is_better(found, best):
+            chosen, best = level, found
+        if best[0] == 0 and _yearly(row, level, 0.0, 0.0)[0] + least_work >= best[1]:
+            break
+    if row.published or not row.proactive:
+        return chosen
+    best, step, misses = _judged(row, chosen, *outcome(row, chosen, blocking, equivalent, False)), 1, 0
+    while misses < 2:
+        level, found = min(max(chosen + step, lowest), top), best
+        if level != chosen:
+            found = _judged(row, level, *outcome(row, level, blocking, equivalent, False))
+        if _is_better(found, best):
+            chosen, best, misses, step = level, found, int(abs(step) == 1), 2 * step if chosen > _LONG_WAY else step
+        elif abs(step) > 1:
+            step, misses = step // abs(step), 0
+        else:
+            step, misses = -step, misses + 1
+    return chosen
 
 
 @kernel
@@ -134,7 +150,7 @@ def _plan_all(rows: Records, levels: Ints, plans: Records) -> None:
             lowest = top = max(levels[i], int(row.proactive))
         blocking, equivalent = blockings(row, top), equivalent_levels(row, top)
         chosen = _best_level(row, lowest, top, blocking, equivalent) if top > lowest else top
-        share, short, wait = outcome(row, chosen, blocking, equivalent)
+        share, short, wait = outcome(row, chosen, blocking, equivalent, False)
         plan.stock_level, plan.order_qty = chosen, 1
         plan.service_level = 1 - short if row.demand_per_year else 1.0
         plan.feasible = chosen <= row.max_stock and plan.service_level >= row.service_target - SLACK
@@ -163,8 +179,8 @@ def _list_levels(rows: Records, owners: Ints, levels: Ints, costs: Records, down
         if top < 0 or lowest > row.max_stock:
             continue
         blocking, equivalent = blockings(row, top), equivalent_levels(row, top)
-        for level in range(lowest, top + 1, _stride(row, top - lowest, _LEVELS_LISTED)):
-            share, _, wait = outcome(row, level, blocking, equivalent)
+        for level in range(lowest, top + 1, 1 + (top - lowest) // _LEVELS_LISTED * int(row.proactive > row.published)):
+            share, _, wait = outcome(row, level, blocking, equivalent, False)
             _, costs[count], downtimes[count] = _yearly(row, level, share, wait)
             owners[count], levels[count] = i, level
             count += 1

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..compiled import kernel
 
-_NEGLIGIBLE = 1e-12
+_NEGLIGIBLE = 1e-7
 
 
 @kernel

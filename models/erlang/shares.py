@@ -110,26 +110,32 @@ def equivalent_levels(row: Records, top: int) -> Floats:
 
 
 @kernel
-def _under_poisson(row: Records, level: int, blocking: Floats) -> tuple[float, float, float]:
+def _under_poisson(row: Records, level: int, blocking: Floats, roughly: bool) -> tuple[float, float, float]:
     rate = _per_day(row)
     if not row.proactive:
         share, wait = _reactive(row, level, blocking[level])
         return share, share, wait
     if row.published or rate * row.exchange_days < _TINY or (level > 1 and blocking[level] < _TINY):
         return blocking[level], 0.0, 0.0
-    exchanged, short = proactive_shares(rate, max(row.repair_days, _TINY), row.exchange_days, level)
+    if roughly:  # The last spare is back when its exchange or any repair ends.
+        exchanged = blocking[level]
+        short = exchanged * rate / (rate + 1 / row.exchange_days + (level - 1) / max(row.repair_days, _TINY))
+    else:
+        exchanged, short = proactive_shares(rate, max(row.repair_days, _TINY), row.exchange_days, level)
     return exchanged, short, short * _late_days(row)
 
 
 @kernel
-def outcome(row: Records, level: int, blocking: Floats, equivalent: Floats) -> tuple[float, float, float]:
-    """Per failure: the chance of an exchange, the chance of waiting for one, and the days down for that."""
+def outcome(
+    row: Records, level: int, blocking: Floats, equivalent: Floats, roughly: bool
+) -> tuple[float, float, float]:
+    """Per failure: the chances of an exchange and of waiting for one, and the days down. `roughly` solves no chain."""
     kept = int(row.proactive)
     exact = equivalent[level - kept] + kept if len(equivalent) else float(level)
-    exchanged, short, wait = _under_poisson(row, int(exact), blocking)
+    exchanged, short, wait = _under_poisson(row, int(exact), blocking, roughly)
     past = exact - int(exact)
     if past > 0:
-        more = _under_poisson(row, int(exact) + 1, blocking)
+        more = _under_poisson(row, int(exact) + 1, blocking, roughly)
         exchanged = exchanged ** (1 - past) * more[0] ** past
         short, wait = short ** (1 - past) * more[1] ** past, wait ** (1 - past) * more[2] ** past
     if kept and len(equivalent):  # Of the units of a lump that are exchanged, only the first can take the last spare.

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from ...models.knapsack import cheapest_within
-from ...schemas.inputs import KEY
+from ...schemas.inputs import KEY, NO_SITE
 from ...schemas.published import PRINTER_SITES
 from ...schemas.settings import Planning
 from .adapter import Adapter
@@ -26,6 +26,7 @@ _ALL_TRIED = 4
 """Up to this many printers in a network, every set is tried. With more, the worst are dropped in turn."""
 _MISSING_A_TARGET = 1e3
 """An option that misses its target counts as this many times all the network's costs and printers."""
+_IS_ADDITIVE = pl.col("kind").str.starts_with("additive")
 _PLACE = ["part_id", "place"]
 _OPTION_ROWS = pl.Schema(
     [(name, pl.String()) for name in (*KEY, "model", "place")]
@@ -53,7 +54,7 @@ def equip(routed: Routed, sites: pl.DataFrame, settings: Planning) -> Equipped:
     """Decide each network's printers together with what is printed."""
     price = pl.when("has_printer").then(0.0).otherwise(pl.col("printer_cost_per_year").fill_null(0))
     sites = sites.with_columns(price=price).filter((price > 0) | pl.col("printer_hours_per_year").is_not_null())
-    printable = routed.offers.filter(pl.col("kind").str.starts_with("additive"))
+    printable = routed.offers.filter(_IS_ADDITIVE)
     points = routed.points.join(sites, on="site_id", how="semi").join(printable, on="part_id", how="semi")
     if not points.height:
         return Equipped(routed, PRINTER_SITES.empty())
@@ -77,6 +78,19 @@ def equip(routed: Routed, sites: pl.DataFrame, settings: Planning) -> Equipped:
     may_print = pl.col("part_id").is_in(printable["part_id"].implode())
     points = routed.points.with_columns(has_printer=pl.when(without & may_print).then(False)).update(shares, on=KEY)
     return Equipped(routed._replace(points=points), PRINTER_SITES.conform(table))
+
+
+def within_reach_of(parts: pl.Series, routed: Routed) -> pl.Series:
+    """The parts that a change to some could move: their groups and, if those print at a site, all that may print."""
+    linked = groups(routed)
+
+    def with_their_groups(some: pl.Series) -> pl.Series:
+        return linked.filter(pl.col("part_id").is_in(some.implode()).any().over("group"))["part_id"]
+
+    sited = routed.points.filter(pl.col("site_id") != NO_SITE)
+    printable = routed.offers.filter(_IS_ADDITIVE).join(sited, on="part_id", how="semi")["part_id"]
+    near = with_their_groups(parts)
+    return with_their_groups(pl.concat([near, printable])) if near.is_in(printable.implode()).any() else near
 
 
 def _problems(routed: Routed, parts: pl.Series, settings: Planning) -> dict[Adapter, Problem]:

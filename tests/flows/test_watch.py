@@ -25,6 +25,6 @@ def test_a_file_that_is_still_being_written_is_not_reported(watch):
 def test_a_failure_is_not_retried_until_the_file_changes_or_serve_restarts(watch):
     digest = wait_for(watch.supplier_digest, "the file to rest")
     watch.record(watch.look(dt.date.today()), "a bad file")
-    assert watch.is_handled(digest, failures_since=0) and watch.new_failure(0) == "a bad file"
+    assert watch.is_handled(digest, failures_since=0) and "a bad file" in watch.news(0)[0]
     assert not watch.is_handled("another", failures_since=0)
     assert not watch.is_handled(digest, failures_since=float("inf"))

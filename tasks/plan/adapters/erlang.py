@@ -34,7 +34,7 @@ from .networks import demand_of, installed, repair_networks
 
 _REPAIRED = {"supply": ("conventional",), "repair": ("repair",)}
 _EXCHANGED = {**_REPAIRED, "rush": ("exchange",)}
-_PROBE_LOAD = 200
+_PROBE_LOAD = 500
 """Mean units in repair past which a break-even search does not wait for a proactive pool's answer."""
 _DEVIATIONS, _TAIL, _LUMP_TAIL, _LEVELS_LISTED = 7, 7, 10, 200
 

@@ -43,7 +43,11 @@ def test_rows_that_disagree_are_both_rejected(plan, tables):
 
 @pytest.mark.parametrize(
     ("sites", "words"),
-    [("X,Y\nY,X", "cycle: X -> Y -> X"), ("X,Z\nY,", 'parent "Z" is unknown'), ("X,Y\nY,Z\nZ,", "deeper than two")],
+    [
+        ("X,Y\nY,X", "cycle: X -> Y -> X"),
+        ("X,Z\nY,", 'parent "Z" is unknown'),
+        ("X,Y\nY,Z\nZ,Y", "cycle: X -> Y -> Z -> Y"),
+    ],
 )
 def test_unsound_networks(plan, sites, words):
     result = plan(sites=f"site_id,parent_site_id\n{sites}\n", part_sites="part_id,site_id\nA,X\n")

@@ -1,0 +1,60 @@
+"""Synthetic inputs that the sample's generator does not make as it stands."""
+
+import datetime as dt
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import polars as pl
+from sparewise.data import sample
+
+
+def _written(folder: Path, **tables: pl.DataFrame) -> Path:
+    folder.mkdir()
+    for name, rows in tables.items():
+        rows.write_csv(folder / f"{name}.csv")
+    return folder
+
+
+def _parts(count: int) -> pl.DataFrame:
+    return pl.select(part_id=pl.format("P{}", pl.int_range(count)))
+
+
+def deep_networks(folder: Path, count: int = 10_000) -> Path:
+    """A depot, four regional stores, and five bases under each."""
+    rng, parts = np.random.default_rng(1), _parts(count)
+    stores, bases = [f"R{n}" for n in range(4)], [f"B{n}" for n in range(20)]
+    parents = [None, *["D"] * 4, *np.repeat(stores, 5).tolist()]
+    sites = pl.DataFrame(
+        {"site_id": ["D", *stores, *bases], "parent_site_id": parents, "ship_days": rng.integers(2, 9, 25)}
+    )
+    rates = (rng.lognormal(0, 0.8, (count, 1)) * rng.uniform(0.5, 3, (count, 20))).round(2).ravel()
+    price = rng.lognormal(8.5, 0.7, count).round()
+    offers = (("conventional", price, 120), ("repair", 0.1 * price, 45))
+    return _written(
+        folder,
+        parts=parts.with_columns(repairable=True, downtime_cost_per_day=rng.choice([0, 200], count)),
+        sites=sites,
+        part_sites=parts.join(pl.DataFrame({"site_id": bases}), how="cross").with_columns(demand_per_year=rates),
+        suppliers=pl.concat(parts.with_columns(kind=pl.lit(k), unit_price=p, lead_time_days=d) for k, p, d in offers),
+    )
+
+
+def movements(folder: Path, rows: int = 1_000_000, count: int = 10_000) -> Path:
+    """Four years of single issues."""
+    rng, parts = np.random.default_rng(1), _parts(count)
+    days = np.datetime64(dt.date.today()) - rng.integers(0, 1460, rows)
+    demand = parts[rng.integers(0, count, rows)].with_columns(date=days, quantity=rng.integers(1, 9, rows))
+    return _written(folder, parts=parts, suppliers=parts.with_columns(unit_price=50, lead_time_days=30), demand=demand)
+
+
+def even_mix(folder: Path, count: int = 100_000) -> Path:
+    """A fifth in each model, and a print offer for every network part."""
+    with patch.object(sample, "MIX", dict.fromkeys(sample.MIX, 0.2)):
+        tables = sample.sample_tables(count)
+    offers = tables["suppliers"]
+    unprinted = offers.filter(supplier="Hub workshop").join(offers.filter(kind="additive"), on="part_id", how="anti")
+    prints = unprinted.with_columns(
+        supplier=pl.lit("Hub print cell"), kind=pl.lit("additive"), lead_time_days=9.0, development_cost=6000.0
+    )
+    return _written(folder, **tables | {"suppliers": pl.concat([offers, prints])})
