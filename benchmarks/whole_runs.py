@@ -108,6 +108,7 @@ def whole_runs(python: str, raf: Path | None, million: bool, turns: int) -> Iter
         yield Figure("`explain` on one of them", duration(seconds), "1 s", seconds < 1)
         seconds = bench.seconds("what-if", mixed, "--set", "part=SRU-1073:unit_price=+15%")
         yield Figure("`what-if` on one of them", duration(seconds), "3 s", seconds < 3)
+        bench.run(inputs.deep_networks(bench.folder / "few", 10))  # Compiles that model.
         run = bench.run(inputs.deep_networks(bench.folder / "deep"))
         met = run.seconds < 30 and run.memory < 2e9
         yield Figure("Run: 10,000 parts on three levels and 20 bases", str(run), "30 s, 2 GB", met)

@@ -36,7 +36,7 @@ def run(
 def launch(request: Request, direct: bool, progress: Progress) -> Results:
     """Run the main job."""
     if is_cold():
-        progress.say("The models are compiled on their first use, which takes up to a minute, once.")
+        progress.say("The models are compiled on their first use, which takes a minute or two, once.")
     if direct:
         return nightly(request, Runner(progress))
     require_safe(request.out, request.input)

@@ -17,6 +17,7 @@ import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ROOT = Path(__file__).parent
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _COMPILED = re.compile(rb"^@kernel|= np\.dtype\(", re.MULTILINE)
 
 
@@ -54,6 +55,6 @@ def kernel(function: _Function) -> _Function:
     chosen = config.CACHE_DIR
     config.CACHE_DIR = str(_cache_folder(Path(inspect.getfile(function)).parent))
     try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function))
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
     finally:
         config.CACHE_DIR = chosen

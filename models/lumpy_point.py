@@ -67,8 +67,8 @@ def service_only(row: Records, late_days: float, review_days: float, units: bool
 
 @kernel
 def lumpy_point(row: Records, late_days: float, review_days: float) -> LumpyPoint:
-    """A point that can give its costs too."""
-    point = service_only(row, late_days, review_days, True, True)
+    """A point that can give its costs too. With a `line_share` of 0, lines fare as units do."""
+    point = service_only(row, late_days, review_days, True, row.line_share > 0)
     held = _demand(row, row.lead_time_days, review_days)
     short = held if late_days == row.lead_time_days else _demand(row, late_days, review_days)
     return LumpyPoint(held, short, point.units_short, point.line_end)

@@ -1,190 +1,20 @@
 """Replaying the published recommendations by simulation, from the published tables alone."""
 
 import hashlib
-import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.random import Generator
 
 from ...models.simulation import interval
-from ...models.simulation.consumables import Lumps, simulate_shelf
-from ...models.simulation.network import Network, simulate_network
-from ...models.simulation.remote_site import simulate_site
-from ...models.simulation.repairables import simulate_pool
+from ...schemas.published import STOCK_POINTS
 from ..publish.snapshots import read_published
+from .players import SIMULATORS, Decision, Row
 
 FOLDER = "simulation"
 SLACK = 0.005
 """A prediction also agrees if it is this close: a shortage too rare to be seen leaves an interval too narrow."""
-_SLOTS = ("supply", "repair", "print", "rush")
-_PRINTED = {"no_am": (0, 0, 0), "central_am": (1, 1, 0), "local_am": (1, 0, 1), "hybrid_am": (1, 1, 1)}
-
-Row = dict[str, Any]
-
-
-class _Decision:
-    """One recommendation, or a network's, with its inputs and offers."""
-
-    def __init__(self, sites: list[Row], offers: dict[tuple[str, str], Row], discount: float) -> None:
-        self.sites, self.row, self.discount = sites, sites[0], discount
-        used = {slot: offers.get((self.row["part_id"], self.row[f"{slot}_offer_id"])) for slot in _SLOTS}
-        none = {"unit_price": 0.0, "lead_time_days": 0.0, "order_cost": 0.0, "development_cost": 0.0, "life_ratio": 1.0}
-        self.supply, self.repair, self.printer, self.rush = (offer or none for offer in used.values())
-        horizon = self.row["horizon_years"]
-        self.years = (1 - math.exp(-discount * horizon)) / discount if discount else horizon
-        self.development = sum(offer["development_cost"] for offer in used.values() if offer) / self.years
-        self.development *= self.row["network_id"] in (None, self.row["site_id"])
-        self.rates = np.array([site["demand_per_year"] + site["kit_demand_per_year"] for site in sites])
-        self.holding = self.supply["unit_price"] * self.row["holding_rate_per_year"]
-
-    def consumable(self, rng: Generator) -> tuple[float, float]:
-        row, supply, fast = self.row, self.supply, self.row["policy"] == "fast_resupply"
-        review = row["review_days"] or 0.0
-        review = min(review, supply["lead_time_days"]) if row["action"] == "print" else review
-        growth = row["dispersion_growth_per_day"] * (supply["lead_time_days"] + review) / supply["life_ratio"]
-        in_lumps = row.get("lump_size") and not fast and not row["kit_demand_per_year"]
-        names = ("lump_size", "lump_variance", "least_lump", "size_doubt", "rate_doubt")
-        shelf = simulate_shelf(
-            rng,
-            demand_per_year=self.rates[0] / supply["life_ratio"],
-            dispersion=1 + (row["dispersion"] - 1 + growth) * row["demand_per_year"] / self.rates[0],
-            lumps=Lumps(*(row[name] for name in names)) if in_lumps else None,
-            lead_days=supply["lead_time_days"],
-            lead_sd_days=0.0 if fast else supply.get("lead_time_sd_days") or 0.0,
-            level=row["stock_level"],
-            quantity=row["order_qty"],
-            review_days=review,
-            wait_days=0.0 if row["review_days"] else row["allowed_wait_days"],
-            fast_lead_days=self.rush["lead_time_days"] if fast else None,
-        )
-        cost = (shelf.units - shelf.fast_units) * supply["unit_price"] + shelf.orders * supply["order_cost"]
-        cost += shelf.fast_units * (self.rush["unit_price"] + self.rush["order_cost"]) + shelf.on_hand * self.holding
-        return cost + shelf.late_unit_days * row["downtime_cost_per_day"], shelf.service
-
-    def erlang(self, rng: Generator) -> tuple[float, float]:
-        row = self.row
-        if row["rush_offer_id"] is None:
-            return self.metric(rng)
-        share, supply = 1.0 if row["repair_share"] is None else row["repair_share"], self.supply
-        rate = self._drawn(rng)[0]
-        pool = simulate_pool(
-            rng,
-            demand_per_year=rate,
-            level=row["stock_level"],
-            repair_days=share * self._days("repair_days", self.repair)[0] + (1 - share) * supply["lead_time_days"],
-            exchange_days=self.rush["lead_time_days"],
-            go_days=row["go_days"],
-            exponential_go=row["go_distribution"] == "exponential",
-            proactive=row["policy"] == "proactive",
-            lumps=self._lumps()[0],
-        )
-        repair = share * self.repair["unit_price"] + (1 - share) * supply["unit_price"]
-        each = pool.exchanged * self.rush["unit_price"] + (1 - pool.exchanged) * repair
-        each += (row["install_hours"] / 24 + pool.wait_days) * row["downtime_cost_per_day"]
-        return self._spares() + rate * each, 1 - pool.short * rate / self.rates[0]
-
-    def metric(self, rng: Generator) -> tuple[float, float]:
-        row, rates, sites = self.row, self._drawn(rng), self.sites
-        neighbours = (
-            [(site["supplied_by"], site["lateral_group"]) for site in sites] if row["policy"] == "lateral" else []
-        )
-        groups = [neighbours.index(each) if each[1] else place for place, each in enumerate(neighbours)]
-        run = self._network(
-            rng,
-            rates,
-            repair_share=np.array([1.0 if site["repair_share"] is None else site["repair_share"] for site in sites]),
-            printed_shares=tuple(flag * row["am_share"] for flag in _PRINTED.get(row["policy"], (0, 0, 0))),
-            has_printer=np.array([site.get("has_printer") is not False for site in sites]),
-            go_days=row["go_days"],
-            exponential_go=row["go_distribution"] == "exponential",
-            groups=np.array(groups) if groups else None,
-        )
-        down = row["downtime_cost_per_day"]
-        each = run.repaired * self.repair["unit_price"] + run.printed * self.printer["unit_price"]
-        each += run.bought * self.supply["unit_price"] + row["install_hours"] / 24 * down
-        for site, moved in zip(sites, run.moved, strict=True) if groups else ():
-            each += moved * ((site["lateral_cost"] or 0) + max((site["lateral_days"] or 0) - row["go_days"], 0) * down)
-        service = 1 - (1 - run.service) * rates.sum() / self.rates.sum()
-        return self._spares() + rates.sum() * each + 365 * run.backorders * down, service
-
-    def depot(self, rng: Generator) -> tuple[float, float]:
-        row, supply = self.row, self.supply
-        if row["policy"] != "via_depot":
-            return self.consumable(rng)
-        rates, review = self._drawn(rng) / supply["life_ratio"], row["review_days"] or 0.0
-        terms = {
-            "order_qty": row["order_qty"],
-            "review_days": review,
-            "go_days": 0 if review else row["allowed_wait_days"],
-        }
-        run = self._network(rng, rates, repair_share=np.zeros(len(rates)), **terms)
-        orders = min(rates.sum() / row["order_qty"], 365 / review if review else math.inf)
-        cost = rates.sum() * supply["unit_price"] + orders * supply["order_cost"] + run.on_hand * self.holding
-        service = 1 - (1 - run.service) * rates.sum() * supply["life_ratio"] / self.rates.sum()
-        return cost + 365 * run.backorders * row["downtime_cost_per_day"], service
-
-    def _network(self, rng: Generator, rates: np.ndarray, **more: Any) -> Network:
-        names = [site["site_id"] for site in self.sites]
-        return simulate_network(
-            rng,
-            level=np.array([site["stock_level"] for site in self.sites]),
-            demand_per_year=rates,
-            parent=np.array([names.index(site.get("supplied_by") or names[0]) for site in self.sites]),
-            lumps=self._lumps(),
-            repair_days=self._days("repair_days", self.repair),
-            am_repair_days=self._days("am_repair_days", self.printer),
-            ship_days=np.array([site["ship_days"] or 0.0 for site in self.sites]),
-            purchase_days=self.supply["lead_time_days"],
-            purchase_sd_days=self.supply.get("lead_time_sd_days") or 0.0,
-            **more,
-        )
-
-    def _drawn(self, rng: Generator) -> np.ndarray:
-        """Each site's true rate in one replication, where it is in doubt."""
-        own, growth = np.array([(site["demand_per_year"], site["dispersion_growth_per_day"]) for site in self.sites]).T
-        scale = np.maximum(365 * growth, 1e-12)
-        return np.where(growth > 0, self.rates - own + rng.gamma(own / scale, scale) + 1e-9, self.rates)
-
-    def _lumps(self) -> np.ndarray:
-        excess = np.array([max(site["dispersion"] - 1, 0) * site["demand_per_year"] for site in self.sites])
-        return 1 + excess / np.maximum(self.rates, 1e-300)
-
-    def remote(self, rng: Generator) -> tuple[float, float]:
-        row, life = self.row, self.supply["life_ratio"]
-        cost, failures, served, _ = simulate_site(
-            rng,
-            systems=row["installed_base"],
-            demand_per_year=self.rates[0] / life,
-            level=row["stock_level"],
-            actions=np.array(row["actions"] or [], dtype=np.int64),
-            unit_price=self.supply["unit_price"],
-            print_price=self.printer["unit_price"] + self.printer["order_cost"],
-            life_ratio=self.printer["life_ratio"] / life,
-            expedite_price=self.rush["unit_price"] + self.rush["order_cost"],
-            discount_rate_per_year=self.discount,
-            **{name: row[name] for name in ("holding_rate_per_year", "downtime_cost_per_day", "failure_cost")},
-        )
-        return float(cost.mean()), served.sum() / failures.sum() if failures.any() else 1.0
-
-    def _days(self, column: str, offer: Row) -> np.ndarray:
-        return np.array([offer["lead_time_days"] if site[column] is None else site[column] for site in self.sites])
-
-    def _spares(self) -> float:
-        return sum(site["stock_level"] for site in self.sites) * (self.holding + self.supply["unit_price"] / self.years)
-
-
-_SIMULATORS = {
-    "lifecycle": _Decision.consumable,
-    "periodic": _Decision.consumable,
-    "erlang": _Decision.erlang,
-    "metric": _Decision.metric,
-    "depot": _Decision.depot,
-    "remote": _Decision.remote,
-}
 
 
 def simulate(
@@ -195,7 +25,7 @@ def simulate(
     rows = read_published(folder, "recommendations").drop("reason").collect()
     if "remote=run_to_failure" in (run["methods"] or ""):  # Its actions depend on a state that the table does not give.
         rows = rows.filter(pl.col("model") != "remote")
-    rows = rows.filter(pl.col("model").is_in(list(_SIMULATORS)))
+    rows = rows.filter(pl.col("model").is_in(list(SIMULATORS)))
     if "repair_wait_days" in rows.columns:  # An assembly cannot be played without its parts.
         rows = rows.filter(pl.col("repair_wait_days").count().over("part_id") == 0)
     if sample:
@@ -203,16 +33,16 @@ def simulate(
         rows = rows.filter(pl.col("part_id").is_in(parts.sample(min(sample, len(parts)), seed=seed).implode()))
     codes = pl.col("action").replace_strict({"wait": 0, "print": 1, "expedite": 2}).sort_by("days_left")
     actions = read_published(folder, "remote_policies").group_by("part_id", "site_id").agg(actions=codes).collect()
-    rows = rows.join(read_published(folder, "stock_points").collect(), on=["part_id", "site_id"]).join(
-        actions, on=["part_id", "site_id"], how="left"
-    )
+    rows = rows.join(
+        STOCK_POINTS.conform(read_published(folder, "stock_points").collect()), on=["part_id", "site_id"]
+    ).join(actions, on=["part_id", "site_id"], how="left")
     offers = read_published(folder, "offers").collect().join(rows, on="part_id", how="semi")
     by_id = {(offer["part_id"], offer["offer_id"]): offer for offer in offers.iter_rows(named=True)}
     records: list[Row] = []
     for done, sites in _decisions(rows):
         tick(done, rows.height)
         records.append(
-            _compare(_Decision(sites, by_id, run["discount_rate_per_year"]), seed, replications)
+            _compare(Decision(sites, by_id, run["discount_rate_per_year"]), seed, replications)
             | {"run_id": run["run_id"]}
         )
     return pl.DataFrame(records)
@@ -231,11 +61,11 @@ def _decisions(rows: pl.DataFrame) -> Iterator[tuple[int, list[Row]]]:
         yield rows.height, sites
 
 
-def _compare(decision: _Decision, seed: int, replications: int) -> Row:
+def _compare(decision: Decision, seed: int, replications: int) -> Row:
     row, rates = decision.row, decision.rates
     name = hashlib.sha256(f"{row['part_id']}\n{row['site_id']}".encode()).digest()
     rng = np.random.default_rng([seed, *name[:8]])  # A part's draws do not depend on which others are simulated.
-    once = _SIMULATORS[row["model"]]
+    once = SIMULATORS[row["model"]]
     runs = np.array([once(decision, rng) if rates.sum() else (0.0, 1.0) for _ in range(replications)]) + [
         decision.development,
         0,

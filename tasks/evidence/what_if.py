@@ -9,9 +9,18 @@ from ...schemas.column import Column
 from ...schemas.inputs import PARTS, SUPPLIERS
 from ...schemas.settings import did_you_mean
 from ..findings import SparewiseError
+from ..plan.breakdown import recounted
 from ..plan.routed import Routed
 
-_OF_OFFERS = ("unit_price", "lead_time_days", "development_cost", "life_ratio", "order_cost", "min_order_qty")
+_OF_OFFERS = (
+    "unit_price",
+    "lead_time_days",
+    "development_cost",
+    "life_ratio",
+    "order_cost",
+    "min_order_qty",
+    "lead_time_sd_days",
+)
 _OF_PARTS = (
     "demand_per_year",
     "downtime_cost_per_day",
@@ -93,4 +102,4 @@ def apply_changes(routed: Routed, changes: list[Change]) -> tuple[Routed, pl.Ser
             pl.when(selected).then(value).otherwise(column.name).cast(column.dtype).alias(column.name)
         )
         routed = routed._replace(**{table: changed})
-    return routed, pl.concat(touched).unique()
+    return recounted(routed), pl.concat(touched).unique()

@@ -13,6 +13,8 @@ from .problem import LIFE, SUPPLY, Problem, Terms, own_demand, points_of, terms_
 from .tradeoffs import Tradeoffs, by_probing
 
 Row = dict[str, Any]
+LUMPY = 1.5
+"""Variance over mean from which a model that does not quite follow lumps warns."""
 
 
 class Policy(NamedTuple):

@@ -1,8 +1,11 @@
 import datetime as dt
 import sys
 
+import httpx
 import pytest
-from portfolios import SUPPLIERS, wait_for, write
+from portfolios import SUPPLIERS, free_port, wait_for, write
+from sparewise import SparewiseError
+from sparewise.flows import serve
 from sparewise.flows.watch import Watch
 
 
@@ -28,3 +31,17 @@ def test_a_failure_is_not_retried_until_the_file_changes_or_serve_restarts(watch
     assert watch.is_handled(digest, failures_since=0) and "a bad file" in watch.news(0)[0]
     assert not watch.is_handled("another", failures_since=0)
     assert not watch.is_handled(digest, failures_since=float("inf"))
+
+
+def test_a_killed_run_is_news_once(tmp_path):
+    watch = Watch(write(tmp_path / "in"), tmp_path)
+    (tmp_path / ".staging").mkdir()
+    assert "killed" in watch.news(0)[0] and watch.news(0) == []
+
+
+def test_serve_gives_up_on_a_server_that_has_stopped(tmp_path, monkeypatch):
+    monkeypatch.setattr(serve, "SILENT_SECONDS", 0)
+    with httpx.Client(base_url=f"http://127.0.0.1:{free_port()}", trust_env=False) as client:
+        check = serve._health_check(client, [], tmp_path / "log")
+        with pytest.raises(SparewiseError, match="has not answered"):
+            check()

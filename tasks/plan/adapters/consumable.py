@@ -48,6 +48,7 @@ class Consumable(Adapter):
         rows = self.rows(problem, terms)
         too_large = np.isinf(rows.dispersion)
         if probing:
+            rows.line_share *= rows.by_lines  # Service by lines takes a third of the time, and may decide nothing.
             longest_mean = rows.demand_per_year * sum(self.window_days(rows)) / DAYS_PER_YEAR
             table = longest_mean + _TAIL_IN_DISPERSIONS * rows.dispersion
             too_large |= table / np.maximum(rows.lump_size, 1) > _PROBE_TABLE[problem.method]

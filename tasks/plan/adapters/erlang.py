@@ -11,7 +11,7 @@ from ....models.discounting import DAYS_PER_YEAR
 from ....models.erlang.exact import all_levels
 from ....models.erlang.published import as_published
 from ...wording import amount
-from ..adapter import NEEDS_REPAIR, NEEDS_SPARES, Adapter, Policy, Row, Rule, keep
+from ..adapter import LUMPY, NEEDS_REPAIR, NEEDS_SPARES, Adapter, Policy, Row, Rule, keep
 from ..choosing import Solution
 from ..costing import development
 from ..problem import (
@@ -60,7 +60,9 @@ class Erlang(Adapter):
             & (pl.col("demand_per_year") > 0),
             "with no target and no downtime cost, downtime counts for nothing.",
         ),
-        Rule(pl.col("dispersion") > 1.5, "its demand comes in lumps, for which the exchange policies are approximate."),
+        Rule(
+            pl.col("dispersion") > LUMPY, "its demand comes in lumps, for which the exchange policies are approximate."
+        ),
     )
     methods = ("exact", "published")
     limit = f"it would have over {limits.UNITS_IN_REPAIR:,} units in repair. Check its demand and repair time."

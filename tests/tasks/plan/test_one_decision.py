@@ -11,6 +11,7 @@ from scipy.stats import poisson
 from sparewise.data.sample import sample_tables
 from sparewise.models.discounting import annuity
 from sparewise.tasks.evidence.simulate import simulate
+from sparewise.tasks.evidence.what_if import apply_changes, parse_change
 
 OFFERS = "part_id,kind,unit_price,lead_time_days,print_hours\n"
 PER_UNIT = 1 / annuity(0.05, 10) + 0.2
@@ -221,3 +222,31 @@ def test_a_changed_price_gives_what_a_full_run_does(tmp_path, cli):
     assert again.run["parts_evaluated"] == 2
     assert_same_results(again, sparewise.run(folder, tmp_path / "full"))
     assert "waits" in cli("explain", "DEEP", "--out", again.out).out
+
+
+def test_what_if_passes_an_assemblys_demand_on_to_its_parts(plan):
+    changed, _ = apply_changes(plan(**ASSEMBLY).routed, [parse_change("part=LRU:demand_per_year=x2")])
+    assert dict(changed.points.select("part_id", "kit_demand_per_year").rows()) == pytest.approx(
+        {"LRU": 0, "S1": 24, "S2": 14.4}
+    )
+
+
+def test_a_printer_that_no_policy_can_use_is_not_bought(plan):
+    tables = {
+        "parts": "part_id,review_days\nA,14\n",
+        "part_sites": "part_id,site_id,demand_per_year\nA,S,5\n",
+        "sites": "site_id,printer_cost_per_year,printer_hours_per_year\nS,900,10\n",
+    }
+    planned = plan(**tables, suppliers=OFFERS + "A,conventional,9,30,\nA,additive_fast,5,2,\n")
+    assert planned.printers["decision"].to_list() == ["none"]
+
+
+def test_what_can_only_be_printed_gets_its_printer_and_a_warning_of_hours(tmp_path):
+    tables = {
+        "parts": "part_id\nA\n",
+        "part_sites": "part_id,site_id,demand_per_year\nA,S,5\n",
+        "sites": "site_id,printer_cost_per_year,printer_hours_per_year\nS,900,10\n",
+    }
+    results = sparewise.run(write(tmp_path / "in", **tables, suppliers=OFFERS + "A,additive,9,3,4\n"), tmp_path / "out")
+    assert results["printer_sites"].select("decision", "hours_used").rows() == [("buy", 20)]
+    assert "can only be printed" in results["warnings"]["message"].item()
