@@ -36,7 +36,8 @@ lowest:
 	.venv/lowest/bin/python -m pip install --quiet --disable-pip-version-check uv
 	.venv/lowest/bin/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --editable '.[postgres,dask]'
 	.venv/lowest/bin/uv pip install --quiet --python .venv/lowest pytest hypothesis openpyxl
-	.venv/lowest/bin/pytest --quiet tests/tasks/ingest tests/tasks/act tests/tasks/publish/test_publish.py tests/flows/cli
+	NUMBA_CACHE_DIR=.venv/lowest/compiled .venv/lowest/bin/pytest --quiet \
+	  tests/tasks/ingest tests/tasks/act tests/tasks/publish/test_publish.py tests/flows/cli
 
 .venv/.product: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit("Sparewise needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
