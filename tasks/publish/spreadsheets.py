@@ -12,6 +12,8 @@ import polars as pl
 from ..findings import SparewiseError
 from .ownership import is_of_a_kind
 
+FORMULA = r"^(\s*[=+\-@]|[\t\r])"
+"""The start of text that a spreadsheet would run."""
 _SHEET_ROWS = 1_048_575
 _MONEY = ("unit_price", "order_value", "value", "at_stake", "annual_cost", "annual_saving", "stock_investment")
 _SHAPES = (
@@ -38,9 +40,7 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_csv(rows: pl.DataFrame, path: Path) -> None:
     """CSV for a spreadsheet: marked as UTF-8, and with an apostrophe before text that would run as a formula."""
     with replacing(path) as draft:
-        rows.with_columns(pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'${1}")).write_csv(
-            draft, include_bom=True
-        )
+        rows.with_columns(pl.col(pl.String).str.replace(FORMULA, "'${1}")).write_csv(draft, include_bom=True)
 
 
 def write_workbook(sheets: dict[str, pl.DataFrame], path: Path) -> None:

@@ -7,9 +7,7 @@ import polars as pl
 from ...data.vocabulary import dialects
 from ...schemas.inputs import KEY, NO_SITE
 from .snapshots import current_folder, read_published
-from .spreadsheets import replacing
-
-_FORMULA = r"^(\s*[=+\-@]|[\t\r])"
+from .spreadsheets import FORMULA, replacing
 
 
 def write_back(out: Path, erp: str, path: Path) -> list[str]:
@@ -35,7 +33,7 @@ def write_back(out: Path, erp: str, path: Path) -> list[str]:
     columns = [value.alias(dialect.write_back[field]) for field, value in values.items() if field in dialect.write_back]
     fixed = (pl.lit(value).alias(name) for name, value in dialect.write_back.get("values", {}).items())
     # An apostrophe would keep such an id from running in a spreadsheet, but the ERP would then not know it.
-    is_formula = pl.any_horizontal(pl.col(KEY).str.contains(_FORMULA))
+    is_formula = pl.any_horizontal(pl.col(KEY).str.contains(FORMULA))
     safe, unsafe = levels.filter(~is_formula), levels.filter(is_formula)
     with replacing(path) as draft:
         safe.select(*columns, *fixed).write_csv(draft)
