@@ -31,7 +31,7 @@ def _share(value: float | None) -> str | None:
 def run_what_if(input: Path, as_of: dt.date, changes: list["Change"], csv: Path | None) -> None:
     """Plan the parts that some changes touch, with and without them."""
     from ...tasks.evidence.what_if import apply_changes
-    from ...tasks.plan.coupling import groups
+    from ...tasks.plan.coupling import groups, with_their_groups
     from ...tasks.plan.printers import within_reach_of
     from ...tasks.store.changes import compare
     from ..in_memory import equipped, prepare, recommend
@@ -44,7 +44,7 @@ def run_what_if(input: Path, as_of: dt.date, changes: list["Change"], csv: Path 
         (today, printers), (changed, printers_then) = both
         same = (today.points[name].eq_missing(changed.points[name]) for name in ("has_printer", "print_hours_allowed"))
         moved = pl.concat([touched, today.points.filter(~pl.all_horizontal(same))["part_id"]])
-        parts = groups(today).filter(pl.col("part_id").is_in(moved.implode()).any().over("group"))["part_id"]
+        parts = with_their_groups(moved, groups(today))
         (before, _), (after, failures) = (recommend(routed.only(parts), settings, shown) for routed in (today, changed))
     before = before.filter(~pl.col("part_id").is_in(list(failures)))
     rows = compare(before, after, every=True).sort(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Floats, Ints, Records
+from ...models.arrays import Flags, Floats, Ints, Records
 from ...models.choice import winners
 from ...schemas.results import OWNER
 from .costing import row_costs, standing
@@ -38,6 +38,12 @@ class Solution:
     notes: Mapping[int, str] = field(default_factory=dict)
     tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
     rejudge: Callable[[Problem, Terms, Records], Records] | None = None
+
+    @property
+    def is_chosen(self) -> Flags:
+        """Which of `rows` belong to a chosen option."""
+        options = self.problem.options
+        return self.chosen[options.decision[options.row_option]] == options.row_option
 
 
 def choose(problem: Problem, plans: Records, rows: Records | None = None) -> Solution:

@@ -22,3 +22,8 @@ def groups(routed: Routed) -> pl.DataFrame:
     parts = points.select("part_id", "model").unique("part_id", keep="first", maintain_order=True)
     parts = parts.join(linked_parts(links.unique()), on="part_id", how="left", maintain_order="left")
     return parts.with_columns(pl.col("group").fill_null(pl.col("part_id")))
+
+
+def with_their_groups(parts: pl.Series, grouped: pl.DataFrame) -> pl.Series:
+    """Some parts and all that are planned with them. `grouped` is what `groups` gives."""
+    return grouped.filter(pl.col("part_id").is_in(parts.implode()).any().over("group"))["part_id"]

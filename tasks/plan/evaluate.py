@@ -97,10 +97,9 @@ def solve(routed: Routed, settings: Planning) -> dict[str, pl.DataFrame]:
 
 
 def _costs(solution: Solution) -> pl.DataFrame:
-    problem, options = solution.problem, solution.problem.options
-    is_chosen = solution.chosen[options.decision[options.row_option]] == options.row_option
+    problem = solution.problem
     return problem.points.rows.select("part_id", "site_id").with_columns(
-        unpinned_cost=row_costs(problem, solution.rows)[is_chosen]
+        unpinned_cost=row_costs(problem, solution.rows)[solution.is_chosen]
     )
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Floats, Ints
+from ...models.arrays import Flags, Floats, Ints
 from ...models.discounting import DAYS_PER_YEAR
 from ...models.erlang.fleet import allowed_downtime
 from ...models.frontier import Frontier, efficient_frontier
@@ -71,9 +71,14 @@ def plan_fleets(problems: Problems, at_most: dict[str, float] | None = None) -> 
     return fleets
 
 
+def in_a_fleet(problem: Problem) -> Flags:
+    """The decisions that count towards a fleet's availability."""
+    known = problem.routed.fleets["fleet_id"].implode()
+    return problem.decisions.rows["fleet_id"].is_in(known).fill_null(False).to_numpy()
+
+
 def _members(problem: Problem) -> Ints:
-    in_fleet = problem.decisions.rows["fleet_id"].is_in(problem.routed.fleets["fleet_id"].implode())
-    return np.flatnonzero(in_fleet.fill_null(False).to_numpy())
+    return np.flatnonzero(in_a_fleet(problem))
 
 
 def _plans(model: Adapter, problem: Problem, decisions: Ints) -> pl.DataFrame:

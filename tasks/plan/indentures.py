@@ -13,10 +13,10 @@ from ...schemas.inputs import KEY
 from .adapter import Adapter
 from .choosing import choose, unpriced
 from .costing import row_costs
+from .fleets import Problems, in_a_fleet
 from .links import linked_parts
 from .problem import PRICE, SUPPLY, Problem, revised, steered, terms_of
 
-Problems = dict[Adapter, Problem]
 _PRICES = np.append(0, 1.5 ** np.arange(-12, 18))
 """For a part short, in what a unit of the family's dearest part costs a year."""
 _OWNING = 0.3
@@ -77,9 +77,8 @@ def _priced(problems: Problems, families: pl.DataFrame) -> Problems:
     """A part that grounds a fleet in its own right keeps that fleet's price."""
     result = {}
     for model, problem in problems.items():
-        routed = problem.routed
-        is_part = pl.col("part_id").is_in(routed.breakdown["part_id"].implode())
-        in_fleet = pl.col("fleet_id").is_in(routed.fleets["fleet_id"].implode()).fill_null(False)
+        is_part = pl.col("part_id").is_in(problem.routed.breakdown["part_id"].implode())
+        in_fleet = pl.lit(pl.Series(in_a_fleet(problem)))
         rows = problem.decisions.rows.join(families, on="part_id", how="left", maintain_order="left")
         price = (
             pl.when(is_part & ~in_fleet)
@@ -97,17 +96,16 @@ def _family_costs(problems: Problems, families: pl.DataFrame) -> pl.DataFrame:
 
 def _chosen(model: Adapter, problem: Problem) -> pl.DataFrame:
     """Per stock point: the chosen plan's cost, its backorders, and their variance in `excess` of their mean."""
-    solution, options = choose(problem, *model.solve_sites(problem, terms_of(problem))), problem.options
-    is_chosen = solution.chosen[options.decision[options.row_option]] == options.row_option
+    solution = choose(problem, *model.solve_sites(problem, terms_of(problem)))
+    is_chosen = solution.is_chosen
     rows, decision = solution.rows[is_chosen], problem.points.decision
     level, short, waiting = rows.stock_level, (1 - rows.service_level).clip(0, 1 - 1e-12), rows.backorders
     # For a Poisson pipeline the fill rate gives the mean m, and E(B^2) = (m - s) E(B) + m P(short).
     mean = np.where(level > 0, gammaincinv(np.maximum(level, 1), short), waiting)
     square = (mean - level) * waiting + mean * np.where(level > 0, short, 1)
     # An assembly's downtime counts at its fleet's price. A part's price only stands for the assembly's wait.
-    in_fleet = problem.decisions.rows["fleet_id"].is_in(problem.routed.fleets["fleet_id"].implode()).fill_null(False)
     costs = np.where(
-        in_fleet.to_numpy()[decision],
+        in_a_fleet(problem)[decision],
         *(row_costs(problem, each.rows)[is_chosen] for each in (solution, unpriced(solution))),
     )
     return problem.points.rows.select(

@@ -5,7 +5,7 @@ import polars as pl
 from ...schemas.inputs import KEY, NO_SITE
 from ..findings import Recorder
 from .adapters import MODELS
-from .coupling import groups
+from .coupling import groups, with_their_groups
 from .routed import Routed
 
 PINS = ("pinned_level", "pinned_reorder_point", "pinned_offer_id")
@@ -78,8 +78,7 @@ def _with_offers(rows: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
 
 def without_pins(routed: Routed) -> Routed:
     """The pinned parts and those planned with them, as we would plan them."""
-    pinned = pl.col("part_id").is_in(routed.points.filter(IS_PINNED)["part_id"].implode())
-    some = routed.only(groups(routed).filter(pinned.any().over("group"))["part_id"])
+    some = routed.only(with_their_groups(routed.points.filter(IS_PINNED)["part_id"], groups(routed)))
     blanks = (pl.lit(None, some.points.schema[name]).alias(name) for name in PINS)
     return some._replace(points=some.points.with_columns(blanks))
 

@@ -16,7 +16,7 @@ from ...schemas.published import PRINTER_SITES
 from ...schemas.settings import Planning
 from .adapter import Adapter
 from .costing import development
-from .coupling import groups
+from .coupling import groups, with_their_groups
 from .evaluate import steered_problems
 from .printing import printing_of, prints_at_all
 from .problem import Problem, TooLarge, revised, terms_of
@@ -82,20 +82,16 @@ def equip(routed: Routed, sites: pl.DataFrame, settings: Planning) -> Equipped:
 
 def within_reach_of(parts: pl.Series, routed: Routed) -> pl.Series:
     """The parts that a change to some could move: their groups and, if those print at a site, all that may print."""
-    linked = groups(routed)
-
-    def with_their_groups(some: pl.Series) -> pl.Series:
-        return linked.filter(pl.col("part_id").is_in(some.implode()).any().over("group"))["part_id"]
-
+    grouped = groups(routed)
     sited = routed.points.filter(pl.col("site_id") != NO_SITE)
     printable = routed.offers.filter(_IS_ADDITIVE).join(sited, on="part_id", how="semi")["part_id"]
-    near = with_their_groups(parts)
-    return with_their_groups(pl.concat([near, printable])) if near.is_in(printable.implode()).any() else near
+    near = with_their_groups(parts, grouped)
+    return with_their_groups(pl.concat([near, printable]), grouped) if near.is_in(printable.implode()).any() else near
 
 
 def _problems(routed: Routed, parts: pl.Series, settings: Planning) -> dict[Adapter, Problem]:
     """With the prices that their fleets and assemblies put on downtime. What is too large is rejected later."""
-    among = groups(routed).filter(pl.col("part_id").is_in(parts.implode()).any().over("group"))["part_id"]
+    among = with_their_groups(parts, groups(routed))
     while True:
         try:
             return steered_problems(routed.only(among), settings)

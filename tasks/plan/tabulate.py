@@ -71,7 +71,7 @@ def _options(model: Adapter, solution: Solution) -> pl.DataFrame:
         is_estimated=problem.offers.numbers("is_estimated")[problem.options.slots[option]].sum(axis=1) > 0,
         feasible=solution.plans.feasible[option],
         option_number=option - problem.options.first[decision] + 1,
-        is_chosen=solution.chosen[decision] == option,
+        is_chosen=solution.is_chosen,
         is_baseline=problem.options.is_baseline[option],
         note=option_notes(solution).gather(option),
     )

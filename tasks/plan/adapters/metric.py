@@ -155,7 +155,7 @@ def _steps(solution: Solution) -> pl.DataFrame:
     problem, chosen = solution.problem, solution.chosen
     terms, pieces = terms_of(problem, chosen), []
     networks, method = repair_networks(problem, terms), problem.method.replace("published", "exact")
-    first, rows = networks.first, solution.rows[np.isin(problem.options.row_option, chosen)]
+    first, rows = networks.first, solution.rows[solution.is_chosen]
     is_deep = np.maximum.reduceat(networks.sites.depth, first[:-1]) > 1
     ends = (
         [metric.evaluate(networks, each, method).total.backorders for each in (0, rows.stock_level)]
