@@ -1,9 +1,10 @@
 """Starting the main job, directly or through Prefect."""
 
 import datetime as dt
+from functools import partial
 from pathlib import Path
 
-from ..models.compiled import is_cold
+from ..models.compiled import before_compiling
 from ..tasks.findings import SparewiseError
 from ..tasks.ingest.read import read
 from ..tasks.ingest.reading.locate import Inputs
@@ -16,6 +17,8 @@ from ..tasks.store.warehouse import FILE
 from .nightly import Request, nightly
 from .progress import Progress
 from .runners import Runner
+
+_COMPILING = "Some models are being compiled for this machine, which can take a minute, once."
 
 
 def run(
@@ -35,8 +38,7 @@ def run(
 
 def launch(request: Request, direct: bool, progress: Progress) -> Results:
     """Run the main job."""
-    if is_cold():
-        progress.say("The models are compiled on their first use, which takes a minute or two, once.")
+    before_compiling[:] = [partial(progress.say, _COMPILING)]
     if direct:
         return nightly(request, Runner(progress))
     require_safe(request.out, request.input)

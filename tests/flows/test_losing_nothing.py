@@ -183,7 +183,7 @@ def test_apprise_addresses_and_redirects(webhook):
 
 def test_a_read_only_installation_compiles_into_the_users_cache(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
-    monkeypatch.setattr(compiled, "_ROOT", tmp_path / "file")
+    monkeypatch.setattr(compiled, "BUILT", tmp_path / "file")
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    assert compiled._cache_root.__wrapped__() == tmp_path / "sparewise"
+    assert compiled._writable_folder.__wrapped__() == tmp_path / "sparewise"
