@@ -1,5 +1,6 @@
 """The array types that the models take and return."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,12 @@ cheaper plan. Only `metric.tree` gives `on_hand`.
 """
 
 
+@cache
+def numbers_named(*names: str) -> np.dtype[Any]:
+    """The type of a record of numbers."""
+    return np.dtype([(name, np.float64) for name in names])
+
+
 def records(**columns: ArrayLike) -> Records:
     """Broadcast numbers and arrays into one record per alternative."""
     arrays = [np.asarray(column, dtype=np.float64) for column in columns.values()]
@@ -47,10 +54,22 @@ def records(**columns: ArrayLike) -> Records:
     block = np.empty((len(arrays), *shape))
     for place, array in enumerate(arrays):
         block[place] = array
-    if not block.min(initial=0) >= 0:
-        name = next(name for name, values in zip(columns, block, strict=True) if not (values >= 0).all())
+    return require_not_negative(np.ascontiguousarray(block.T).view(numbers_named(*columns))[:, 0])
+
+
+def floats(values: ArrayLike, count: int) -> Floats:
+    """A number or an array as the one type for which the kernels are compiled. It is copied only if it must be."""
+    array = np.asarray(values)
+    is_ready = array.shape == (count,) and array.dtype == np.float64 and array.flags.carray
+    return array if is_ready else np.full(count, array, dtype=np.float64)
+
+
+def require_not_negative(rows: Records) -> Records:
+    """Records of numbers, once each is known to be zero or more."""
+    if not rows.view(np.float64).min(initial=0) >= 0:
+        name = next(name for name in rows.dtype.names if not (rows[name] >= 0).all())
         raise ValueError(f"{name} must be zero or more, and not NaN.")
-    return np.ascontiguousarray(block.T).view([(name, np.float64) for name in columns])[:, 0].view(np.recarray)
+    return rows.view(np.recarray)
 
 
 def blank_plans(count: int) -> Records:

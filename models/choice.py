@@ -3,7 +3,7 @@
 import numpy as np
 
 from .arrays import Flags, Floats, Ints, Records
-from .compiled import kernel
+from .compiled import helper, kernel
 
 TIE = 1e-9
 """Costs closer than this share are equal."""
@@ -11,6 +11,7 @@ TIE = 1e-9
 STANDING = np.dtype(
     [
         ("cost", np.float64),
+        ("stock_cost", np.float64),
         ("service", np.float64),
         ("unit_holding", np.float64),
         ("level", np.int64),
@@ -18,18 +19,25 @@ STANDING = np.dtype(
     ],
     align=True,
 )
-"""An alternative at its best stock. `unit_holding` is the yearly cost of one unit more. An infinite cost bars it."""
+"""An alternative at its best stock. An infinite cost bars it.
+
+`stock_cost` is that of holding and downtime, and `unit_holding` the yearly cost of one unit more.
+"""
 
 
-def standings(cost: Floats, service: Floats, unit_holding: Floats, level: Ints, feasible: Flags) -> Records:
+def standings(
+    cost: Floats, stock_cost: Floats, service: Floats, unit_holding: Floats, level: Ints, feasible: Flags
+) -> Records:
     """Pack what the choice depends on."""
     packed = np.empty(len(cost), STANDING)
-    for name, values in zip(STANDING.names or (), (cost, service, unit_holding, level, feasible), strict=True):
+    for name, values in zip(
+        STANDING.names or (), (cost, stock_cost, service, unit_holding, level, feasible), strict=True
+    ):
         packed[name] = values
     return packed
 
 
-@kernel
+@helper
 def beats(options: Records, precedence: Ints, i: int, j: int) -> bool:
     """Whether option i is better than j: feasible, or failing that better served, and then cheaper.
 
@@ -47,7 +55,7 @@ def beats(options: Records, precedence: Ints, i: int, j: int) -> bool:
     return (precedence[i], new.level, i) < (precedence[j], old.level, j)
 
 
-@kernel
+@helper
 def winner(options: Records, precedence: Ints, begin: int, end: int) -> int:
     """The best of some options; -1 if all are barred."""
     best = begin

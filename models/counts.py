@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from .arrays import Floats
-from .compiled import kernel
+from .compiled import helper, kernel
 
 Table = tuple[int, Floats]
 """The first value covered, and an entry for it and each one after."""
@@ -120,14 +120,14 @@ def losses(table: Table) -> Table:
     return first, sums
 
 
-@kernel
+@helper
 def loss(table: Table, level: int) -> float:
     """E(D - level)+, from a table of `losses`."""
     first, sums = table
     return sums[min(max(level - first, 0), len(sums) - 1), 0] + max(first - level, 0)
 
 
-@kernel
+@helper
 def mean_loss(table: Table, top: int, count: int) -> float:
     """E(D - y)+ averaged over the `count` positions y that end at `top`."""
     first, sums = table
@@ -141,7 +141,7 @@ def mean_loss(table: Table, top: int, count: int) -> float:
     return total / count
 
 
-@kernel
+@helper
 def mean_cover(table: Table, top: int, count: int) -> float:
     """P(D < y) averaged over the `count` positions y that end at `top`."""
     if top <= table[0]:

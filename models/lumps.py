@@ -9,15 +9,17 @@ A mixture is an array with a row per term. Weights may be negative, so that a di
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import Floats, Records
-from .compiled import kernel
+from .compiled import helper, kernel
 from .counts import Table, likely_range, probabilities
+from .normal import above
 
-WEIGHT, SHIFT, EXCESS, LOG_MEAN, LOG_SD = range(5)
-"""A term is SHIFT plus a log-normal whose mean is EXCESS."""
+WEIGHT, SHIFT, EXCESS, LOG_MEAN, LOG_SD, SQUARE = range(6)
+"""A term is SHIFT plus a log-normal whose mean is EXCESS, and whose mean square is SQUARE."""
 _TAIL = 1e-4
 """Counts that are together less likely than this share one term."""
 _TERMS_PER_DEVIATION = 2
@@ -26,9 +28,20 @@ _ROUNDING_VARIANCE = 1 / 6
 """What rounding at random adds to a smooth distribution, in least lumps squared."""
 _POSITIONS_SUMMED = 4
 """More positions than this are averaged by integration."""
-_CERTAIN = 8.0
-"""Standard deviations past which a normal tail is nothing."""
+_LEFT_OUT = 1e-12
+"""A table of counts ends where less than about this chance is left."""
+_LEAST_START = 1e-250
+"""A table can be built upward from the chance of no lump, unless that is smaller than this."""
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+
+
+class _Node(NamedTuple):
+    """The count at one moment of a quadrature, with its chance of being `none`."""
+
+    weight: float
+    mean: float
+    dispersion: float
+    none: float
 
 
 @kernel
@@ -44,15 +57,47 @@ def lump_counts(mean_from: float, mean_to: float, doubt: float, extra_variance: 
     if mean_to <= mean_from:
         return probabilities(mean_to * boost, widest)
     first, last = likely_range(mean_from * boost, widest)[0], likely_range(mean_to * boost, widest)[1]
-    chance = np.zeros(last - first + 1)
+    chance, used = np.zeros(last - first + 1), 1
     panels = int((mean_to - mean_from) / math.sqrt(mean_to * widest)) + 1
+    width = (mean_to - mean_from) / panels
     for panel in range(panels):
-        for node in range(len(_NODES)):
-            mean = mean_from + (mean_to - mean_from) * (panel + (1 + _NODES[node]) / 2) / panels
-            start, part = probabilities(mean * boost, 1 + mean * doubt + wobble / (mean * boost))
+        middle = mean_from + width * (panel + 0.5)
+        low = _node(middle + width * _NODES[0] / 2, _WEIGHTS[0] / (2 * panels), boost, doubt, wobble)
+        mid = _node(middle, _WEIGHTS[1] / (2 * panels), boost, doubt, wobble)
+        high = _node(middle + width * _NODES[2] / 2, _WEIGHTS[2] / (2 * panels), boost, doubt, wobble)
+        if first == 0 and min(low.none, mid.none, high.none) > _LEAST_START:
+            used = max(used, _add_from_zero(chance, low, mid, high))
+            continue
+        for node in (low, mid, high):
+            (start, part), used = probabilities(node.mean, node.dispersion), len(chance)
             for i in range(max(0, first - start), min(len(part), last - start + 1)):
-                chance[start - first + i] += _WEIGHTS[node] / (2 * panels) * part[i]
-    return first, chance
+                chance[start - first + i] += node.weight * part[i]
+    return first, chance[:used]
+
+
+@helper
+def _node(lumps: float, weight: float, boost: float, doubt: float, wobble: float) -> _Node:
+    mean = lumps * boost
+    extra = lumps * doubt + wobble / mean
+    return _Node(weight, mean, 1 + extra, math.exp(-mean * (math.log1p(extra) / extra if extra > 0 else 1.0)))
+
+
+@helper
+def _add_from_zero(chance: Floats, low: _Node, mid: _Node, high: _Node) -> int:
+    """Add three distributions in one pass, as `counts.probabilities` has them. Returns how far they reach."""
+    a, b, c = low.weight * low.none, mid.weight * mid.none, high.weight * high.none
+    a_rise, b_rise, c_rise = low.mean / low.dispersion, mid.mean / mid.dispersion, high.mean / high.dispersion
+    a_more, b_more, c_more = 1 - 1 / low.dispersion, 1 - 1 / mid.dispersion, 1 - 1 / high.dispersion
+    negligible = _LEFT_OUT * mid.weight / max(low.dispersion, high.dispersion)
+    for k in range(len(chance)):
+        chance[k] += a + b + c
+        if k > high.mean and a + b + c < negligible:
+            return k + 1
+        share = 1 / (k + 1)
+        a *= (a_rise + k * a_more) * share
+        b *= (b_rise + k * b_more) * share
+        c *= (c_rise + k * c_more) * share
+    return len(chance)
 
 
 @kernel
@@ -86,7 +131,7 @@ def mixture(counts: Table, row: Records, with_own: float, without_own: float) ->
     for i in range(len(chance)):
         mean, square = mean + i * chance[i], square + i * i * chance[i]
     width = max(1, int(math.sqrt(max(square - mean * mean, 0.0)) / _TERMS_PER_DEVIATION))
-    terms = np.empty((2 * (len(chance) // width + 1), 5))
+    terms = np.empty((2 * (len(chance) // width + 1), 6))
     count, begin, left = 0, 0, 1.0
     while begin < len(chance):
         end = len(chance) if left < _TAIL else min(begin + width, len(chance))
@@ -103,7 +148,7 @@ def mixture(counts: Table, row: Records, with_own: float, without_own: float) ->
     return terms[:count]
 
 
-@kernel
+@helper
 def _add_term(
     terms: Floats, count: int, weight: float, least: int, beyond: float, variance: float, row: Records
 ) -> int:
@@ -120,17 +165,22 @@ def _add_term(
     log_variance = math.log1p(spread / excess**2) if excess > 1e-9 else 0.0
     terms[count, WEIGHT], terms[count, SHIFT], terms[count, EXCESS] = weight, shift, excess
     terms[count, LOG_MEAN] = math.log(max(excess, 1e-300)) - log_variance / 2
-    terms[count, LOG_SD] = math.sqrt(log_variance)
+    terms[count, LOG_SD], terms[count, SQUARE] = math.sqrt(log_variance), excess**2 + spread * (excess > 1e-9)
     return count + 1
 
 
-@kernel
-def _above(z: float) -> float:
-    """The normal distribution's upper tail."""
-    return 0.0 if z > _CERTAIN else 0.5 * math.erfc(z / math.sqrt(2.0))
+@helper
+def moments(terms: Floats) -> tuple[float, float]:
+    """Mean and variance."""
+    mean = square = 0.0
+    for i in range(len(terms)):
+        weight, shift, excess = terms[i, WEIGHT], terms[i, SHIFT], terms[i, EXCESS]
+        mean += weight * (shift + excess)
+        square += weight * (shift * (shift + 2 * excess) + terms[i, SQUARE])
+    return mean, max(square - mean * mean, 0.0)
 
 
-@kernel
+@helper
 def mixed_loss(terms: Floats, level: float) -> float:
     """E(D - level)+."""
     total = 0.0
@@ -140,40 +190,40 @@ def mixed_loss(terms: Floats, level: float) -> float:
             total += terms[i, WEIGHT] * max(excess - room, 0.0)
         else:
             z = (math.log(room) - terms[i, LOG_MEAN]) / sd
-            total += terms[i, WEIGHT] * (excess * _above(z - sd) - room * _above(z))
+            total += terms[i, WEIGHT] * (excess * above(z - sd) - room * above(z))
     return total
 
 
-@kernel
-def _loss_beyond(terms: Floats, level: float) -> float:
-    """The loss integrated from a level upwards: half of E((D - level)+)^2."""
-    total = 0.0
+@helper
+def _losses(terms: Floats, level: float) -> tuple[float, float]:
+    """The loss, and the same integrated from the level upwards: half of E((D - level)+)^2."""
+    once = twice = 0.0
     for i in range(len(terms)):
         room, excess, sd = level - terms[i, SHIFT], terms[i, EXCESS], terms[i, LOG_SD]
-        square = excess**2 * math.exp(sd * sd)
         if room <= 0 or sd == 0:
-            total += terms[i, WEIGHT] * (square - 2 * room * excess + room**2) * (excess > room)
+            chance = by_size = by_square = 1.0 * (excess > room)
         else:
             z = (math.log(room) - terms[i, LOG_MEAN]) / sd
-            tails = square * _above(z - 2 * sd) - 2 * room * excess * _above(z - sd) + room**2 * _above(z)
-            total += terms[i, WEIGHT] * tails
-    return total / 2
+            chance, by_size, by_square = above(z), above(z - sd), above(z - 2 * sd)
+        once += terms[i, WEIGHT] * (excess * by_size - room * chance)
+        twice += terms[i, WEIGHT] * (terms[i, SQUARE] * by_square - 2 * room * excess * by_size + room**2 * chance)
+    return once, twice / 2
 
 
-@kernel
+@helper
 def mean_mixed_loss(terms: Floats, top: float, count: int) -> float:
     """E(D - y)+ averaged over the `count` whole positions y that end at `top`."""
     bottom = top - count + 1
     if count > _POSITIONS_SUMMED:  # The trapezoid rule, backwards.
-        ends = (mixed_loss(terms, bottom) + mixed_loss(terms, top)) / 2
-        return (_loss_beyond(terms, bottom) - _loss_beyond(terms, top) + ends) / count
+        (at_bottom, from_bottom), (at_top, from_top) = _losses(terms, bottom), _losses(terms, top)
+        return (from_bottom - from_top + (at_bottom + at_top) / 2) / count
     total = 0.0
     for step in range(count):
         total += mixed_loss(terms, bottom + step)
     return total / count
 
 
-@kernel
+@helper
 def mixed_cover(terms: Floats, top: float, count: int, unit: float) -> float:
     """P(D <= y) averaged over the same positions, where D comes in steps of `unit`."""
     if unit == 1:

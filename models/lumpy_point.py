@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Floats, Records
-from .compiled import kernel
+from .compiled import helper, kernel
 from .discounting import DAYS_PER_YEAR
 from .limits import ORDER_QTY
-from .lumps import line_counts, lump_counts, mean_mixed_loss, mixed_cover, mixed_loss, mixture
+from .lumps import line_counts, lump_counts, mean_mixed_loss, mixed_cover, mixed_loss, mixture, moments
 from .stock_point import SLACK, whole_cap
 
 _HIGHEST_LEVEL = 1e13
@@ -22,6 +22,10 @@ _QUANTITY_STEP = 1.05
 """Order quantities are tried this far apart, at which their costs differ by about a thousandth."""
 _QUANTITY_REACH = 4
 """And up to this many times the economic quantity and a lump."""
+_DEVIATIONS_PER_FOLD = 0.6
+"""For a first guess at a level: the deviations of demand over which shortages fall e-fold."""
+_SECANT_STEPS, _WIDEST_RISE = 6, 8
+"""A search for a level bisects after this many steps, and trusts no slope that has flattened more than this."""
 
 
 class LumpyPoint(NamedTuple):
@@ -41,7 +45,7 @@ def with_lumps_where_needed(rows: Records) -> Records:
     return rows
 
 
-@kernel
+@helper
 def is_lumpy(row: Records) -> bool:
     """Whether an alternative is for this module."""
     return row.lump_size > 0
@@ -51,7 +55,7 @@ def is_lumpy(row: Records) -> bool:
 def service_only(row: Records, late_days: float, review_days: float, units: bool, lines: bool) -> LumpyPoint:
     """A point for service by `units` or `lines`, and no costs. `late_days` is the lead time less the wait."""
     per_day = row.demand_per_year / row.lump_size / DAYS_PER_YEAR
-    nothing, wobble = np.zeros((0, 5)), (per_day * row.lead_time_sd_days) ** 2 * (late_days > 0)
+    nothing, wobble = np.zeros((0, 6)), (per_day * row.lead_time_sd_days) ** 2 * (late_days > 0)
     units_short = line_end = nothing
     if late_days + review_days > 0 and (units or row.line_share < 1):
         ahead = lump_counts(per_day * late_days, per_day * (late_days + review_days), row.rate_doubt, wobble, True)
@@ -83,7 +87,7 @@ def _demand(row: Records, days: float, review_days: float) -> Floats:
     )
 
 
-@kernel
+@helper
 def lumpy_service(point: LumpyPoint, row: Records, level: int, quantity: int, by_lines: bool) -> float:
     """Share of units, or of lines, served on time. A line that is only part of a lump fares partly as a unit does."""
     lines = row.line_share * by_lines
@@ -95,52 +99,73 @@ def lumpy_service(point: LumpyPoint, row: Records, level: int, quantity: int, by
     return min(1.0, max(0.0, 1 - short))
 
 
-@kernel
-def _on_hand(point: LumpyPoint, level: int, quantity: int) -> float:
-    mean_position = level - (quantity - 1) / 2
-    return max(0.0, mean_position - mixed_loss(point.held, 0.0) + mean_mixed_loss(point.held, level, quantity))
+@helper
+def _shelf(point: LumpyPoint, level: int, quantity: int) -> tuple[float, float]:
+    """Mean stock on hand, and mean backorders."""
+    beyond = mean_mixed_loss(point.held, level, quantity)
+    waiting = beyond if point.short is point.held else mean_mixed_loss(point.short, level, quantity)
+    return max(0.0, level - (quantity - 1) / 2 - mixed_loss(point.held, 0.0) + beyond), waiting
 
 
-@kernel
+@helper
 def _stock_cost(point: LumpyPoint, row: Records, level: int, quantity: int) -> float:
-    holding = row.holding_rate_per_year * row.unit_price * _on_hand(point, level, quantity)
-    if row.downtime_cost_per_day == 0:
-        return holding
-    return holding + row.downtime_cost_per_day * DAYS_PER_YEAR * mean_mixed_loss(point.short, level, quantity)
+    on_hand, waiting = _shelf(point, level, quantity)
+    return row.holding_rate_per_year * row.unit_price * on_hand + row.downtime_cost_per_day * DAYS_PER_YEAR * waiting
 
 
-@kernel
-def _wants_more(point: LumpyPoint, row: Records, level: int, quantity: int) -> bool:
-    if (
-        row.service_target > 0
-        and lumpy_service(point, row, level, quantity, row.by_lines > 0) < row.service_target - SLACK
-    ):
-        return True
-    holding = row.holding_rate_per_year * row.unit_price
-    if holding == 0 or row.downtime_cost_per_day == 0:  # Free stock would otherwise grow without end.
-        return False
-    saved = row.downtime_cost_per_day * DAYS_PER_YEAR * (1 - mixed_cover(point.short, level, quantity, 1.0))
-    return saved > holding * mixed_cover(point.held, level, quantity, 1.0)
+@helper
+def _need(point: LumpyPoint, row: Records, level: int, quantity: int, for_service: bool) -> tuple[bool, float]:
+    """Whether another unit is called for, by the target or by downtime, and the logarithm of by how much."""
+    if for_service:
+        served = lumpy_service(point, row, level, quantity, row.by_lines > 0)
+        return served < row.service_target - SLACK, math.log((1 - served) / (1 - row.service_target + SLACK))
+    idle = mixed_cover(point.held, level, quantity, 1.0)
+    in_time = idle if point.short is point.held else mixed_cover(point.short, level, quantity, 1.0)
+    saved = row.downtime_cost_per_day * DAYS_PER_YEAR * (1 - in_time)
+    holding = row.holding_rate_per_year * row.unit_price * idle
+    return saved > holding, math.log(saved / holding)
 
 
-@kernel
-def _best_level(point: LumpyPoint, row: Records, quantity: int) -> int:
-    """The least of the cheapest levels that meet the target; the nearest to it where the cap forbids that."""
-    low = max(quantity - 1, int(row.min_stock))
-    cap, high = max(low, min(whole_cap(row.max_stock), int(_HIGHEST_LEVEL))), low
-    step = int(mixed_loss(point.held, 0.0) + row.lump_size) + 1
-    while high < cap and _wants_more(point, row, high, quantity):
-        low, high, step = high + 1, min(high + step, cap), 2 * step
+@helper
+def _least_enough(
+    point: LumpyPoint, row: Records, quantity: int, for_service: bool, low: int, high: int, guess: float, spread: float
+) -> int:
+    """The first level from `low` that needs no more, or `high`. Need falls about e-fold with each `spread` units."""
+    last, last_need, tries, is_bounded = 0, np.nan, 0, False
     while low < high:
-        level = (low + high) // 2
-        if _wants_more(point, row, level, quantity):
-            low = level + 1
+        level = int(math.ceil(min(max(guess, low), high - 1)))
+        more, need = _need(point, row, level, quantity, for_service)
+        low, high = (level + 1, high) if more else (low, level)
+        secant = (level - last) / (last_need - need)
+        last, last_need, tries, is_bounded = level, need, tries + 1, is_bounded or not more
+        spread = secant if 0 < secant < _WIDEST_RISE * spread else spread
+        if tries < _SECANT_STEPS and abs(need) < np.inf:
+            guess = level + need * spread
+        elif is_bounded:
+            guess = (low + high) // 2
         else:
-            high = level
+            spread *= 2
+            guess = level + spread
     return high
 
 
-@kernel
+@helper
+def _best_level(point: LumpyPoint, row: Records, quantity: int) -> int:
+    """The least of the cheapest levels that meet the target; the nearest to it where the cap forbids that."""
+    level = max(quantity - 1, int(row.min_stock))
+    cap = max(level, min(whole_cap(row.max_stock), int(_HIGHEST_LEVEL)))
+    mean, variance = moments(point.held)
+    spread = math.sqrt(variance + row.lump_size**2 * row.lump_variance) + row.lump_size / 4
+    if row.service_target > 0:
+        guess = mean + row.lump_size + quantity / 2 - spread * _DEVIATIONS_PER_FOLD * math.log(1 - row.service_target)
+        level = _least_enough(point, row, quantity, True, level, cap, guess, spread)
+    # Free stock would otherwise grow without end.
+    if row.holding_rate_per_year * row.unit_price > 0 and row.downtime_cost_per_day > 0:
+        level = _least_enough(point, row, quantity, False, level, cap, float(level), spread)
+    return level
+
+
+@helper
 def best_lumpy_quantity(point: LumpyPoint, row: Records, minimum: int, multiple: int, ordering: float) -> int:
     """The cheapest of minimum + n x multiple, on a geometric grid, where `ordering` / Q is the yearly order cost."""
     holding = row.holding_rate_per_year * row.unit_price
@@ -161,16 +186,19 @@ def best_lumpy_quantity(point: LumpyPoint, row: Records, minimum: int, multiple:
     return chosen
 
 
-@kernel
+@helper
 def fill_lumpy_plan(plan: Records, point: LumpyPoint, row: Records, level: int, quantity: int) -> None:
     """Describe a policy, or the best if `level` is negative, in a plan whose purchase and ordering costs are set."""
     level = _best_level(point, row, quantity) if level < 0 else level
     plan.stock_level, plan.order_qty = level, quantity
     plan.unit_service_level = lumpy_service(point, row, level, quantity, False)
-    plan.line_service_level = lumpy_service(point, row, level, quantity, True)
+    plan.line_service_level = (
+        lumpy_service(point, row, level, quantity, True) if row.line_share > 0 else plan.unit_service_level
+    )
     plan.service_level = plan.line_service_level if row.by_lines else plan.unit_service_level
-    plan.backorders = max(0.0, mean_mixed_loss(point.short, level, quantity))
-    plan.holding_cost = row.holding_rate_per_year * row.unit_price * _on_hand(point, level, quantity) * (level > 0)
+    on_hand, waiting = _shelf(point, level, quantity)
+    plan.backorders = max(0.0, waiting)
+    plan.holding_cost = row.holding_rate_per_year * row.unit_price * on_hand * (level > 0)
     plan.downtime_cost = row.downtime_cost_per_day * DAYS_PER_YEAR * plan.backorders
     plan.annual_cost = plan.purchase_cost + plan.ordering_cost + plan.holding_cost + plan.downtime_cost
     plan.feasible = level <= row.max_stock and plan.service_level >= row.service_target - SLACK

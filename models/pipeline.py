@@ -5,10 +5,11 @@ rate. Both also lengthen the queue that a unit finds: the rest of its lump may b
 when the rate is high.
 """
 
+import math
+
 import numpy as np
 
-from .arrays import Floats
-from .compiled import kernel
+from .compiled import helper, kernel
 from .counts import Table, probabilities, units_ahead
 
 FILL, BACKORDERS, VARIANCE = range(3)
@@ -58,7 +59,7 @@ def shelf_table(mean: float, variance: float, lumps: float, doubt: float, batch:
     return least, table
 
 
-@kernel
+@helper
 def at_stock(shelf: Table, level: int) -> tuple[float, float, float]:
     """A row of a `shelf_table`, for any level."""
     first, table = shelf
@@ -66,11 +67,11 @@ def at_stock(shelf: Table, level: int) -> tuple[float, float, float]:
     return table[row, FILL], table[row, BACKORDERS] + max(first - level, 0), table[row, VARIANCE]
 
 
-def past_go(days: Floats, go_days: Floats, exponential: Floats) -> tuple[Floats, Floats]:
+@helper
+def past_go(days: float, go_days: float, exponential: bool) -> tuple[float, float]:
     """The mean and variance of what is left of some days after a Go time."""
-    if not (exponential * go_days).any():
-        return np.maximum(days - go_days, 0), np.zeros_like(days)
-    ratio = days / np.maximum(go_days, 1e-12)
-    used = np.where(exponential, -go_days * np.expm1(-ratio), np.minimum(days, go_days))
-    variance = exponential * go_days**2 * (-np.expm1(-2 * ratio) - 2 * ratio * np.exp(-ratio))
-    return (days - used).clip(0), variance.clip(0)
+    if not exponential or go_days == 0:
+        return max(days - go_days, 0.0), 0.0
+    ratio = days / go_days
+    variance = go_days**2 * (-math.expm1(-2 * ratio) - 2 * ratio * math.exp(-ratio))
+    return max(days + go_days * math.expm1(-ratio), 0.0), max(variance, 0.0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Floats, Ints, Records
-from .compiled import kernel
+from .compiled import helper, kernel
 from .counts import Table, losses, mean_cover, units_ahead
 from .discounting import DAYS_PER_YEAR
 from .limits import DISPERSION, UNITS_IN_PIPELINE
@@ -27,7 +27,7 @@ def service_levels(rows: Records, late_days: Floats, review_days: Floats, level:
     return served
 
 
-@kernel
+@helper
 def is_too_large(row: Records, days: float) -> bool:
     """Whether demand over so many days is past the limits."""
     tabulated = row.demand_per_year * days / DAYS_PER_YEAR / (row.lump_size if is_lumpy(row) else 1.0)
@@ -37,7 +37,7 @@ def is_too_large(row: Records, days: float) -> bool:
 @kernel
 def gauge(row: Records, late_days: float, review_days: float) -> Gauge:
     """`late_days` is the lead time less the allowed wait."""
-    no_wait, nothing = row.demand_per_year * (late_days + review_days) == 0, np.zeros((0, 5))
+    no_wait, nothing = row.demand_per_year * (late_days + review_days) == 0, np.zeros((0, 6))
     if is_lumpy(row) and not no_wait:
         return Gauge(
             (0, nothing), service_only(row, late_days, review_days, row.by_lines == 0, row.by_lines > 0), False
@@ -47,7 +47,7 @@ def gauge(row: Records, late_days: float, review_days: float) -> Gauge:
     return Gauge(ahead, LumpyPoint(nothing, nothing, nothing, nothing), no_wait)
 
 
-@kernel
+@helper
 def served(gauge: Gauge, row: Records, level: int, quantity: int) -> float:
     """Service by the row's own measure."""
     if gauge.no_wait:

@@ -8,7 +8,7 @@ a random unit.
 from typing import NamedTuple
 
 from .arrays import Records
-from .compiled import kernel
+from .compiled import helper
 from .counts import Table, loss, mean_cover, mean_loss
 from .limits import ORDER_QTY
 
@@ -30,13 +30,13 @@ class StockPoint(NamedTuple):
     cap: int
 
 
-@kernel
+@helper
 def service(point: StockPoint, level: int, quantity: int) -> float:
     """Share of units served on time."""
     return 1.0 if point.always_on_time else mean_cover(point.ahead, level, quantity)
 
 
-@kernel
+@helper
 def on_hand(point: StockPoint, level: int, quantity: int) -> float:
     """Mean stock on the shelf."""
     if level <= point.held[0]:
@@ -44,14 +44,14 @@ def on_hand(point: StockPoint, level: int, quantity: int) -> float:
     return max(0.0, level - (quantity - 1) / 2 - loss(point.held, 0) + mean_loss(point.held, level, quantity))
 
 
-@kernel
+@helper
 def stock_cost(point: StockPoint, level: int, quantity: int) -> float:
     """Yearly holding and downtime cost."""
     waiting = mean_loss(point.short, level, quantity)
     return point.holding_per_unit * on_hand(point, level, quantity) + point.downtime_per_unit * waiting
 
 
-@kernel
+@helper
 def best_level(point: StockPoint, quantity: int) -> int:
     """The least of the cheapest levels that meet the target; the nearest to it where the cap forbids that."""
     low = max(quantity - 1, point.floor)
@@ -70,7 +70,7 @@ def best_level(point: StockPoint, quantity: int) -> int:
     return low
 
 
-@kernel
+@helper
 def _cost_at(point: StockPoint, quantity: int, ordering: float) -> tuple[float, bool]:
     """The best yearly cost for an order quantity, and whether a unit is held for the target's sake alone."""
     level = best_level(point, quantity)
@@ -83,7 +83,7 @@ def _cost_at(point: StockPoint, quantity: int, ordering: float) -> tuple[float, 
     return ordering / quantity + stock_cost(point, level, quantity), not point.always_on_time
 
 
-@kernel
+@helper
 def best_quantity(point: StockPoint, minimum: int, multiple: int, ordering: float) -> int:
     """The cheapest of minimum + n x multiple, where `ordering` / Q is the yearly order cost."""
     if ordering <= 0 or point.holding_per_unit <= 0:
@@ -119,7 +119,7 @@ def best_quantity(point: StockPoint, minimum: int, multiple: int, ordering: floa
     return minimum + chosen * multiple
 
 
-@kernel
+@helper
 def fill_plan(plan: Records, point: StockPoint, level: int, quantity: int) -> None:
     """Describe a policy in a plan whose purchase and ordering costs are already set."""
     plan.stock_level, plan.order_qty = level, quantity
@@ -131,14 +131,14 @@ def fill_plan(plan: Records, point: StockPoint, level: int, quantity: int) -> No
     plan.feasible = level <= point.cap and plan.service_level >= point.target - SLACK
 
 
-@kernel
+@helper
 def fill_idle(plan: Records, quantity: int) -> None:
     """Without demand nothing is ever ordered, whatever the minimum order."""
     plan.order_qty, plan.service_level, plan.feasible = quantity, 1.0, True
     plan.unit_service_level = plan.line_service_level = 1.0
 
 
-@kernel
+@helper
 def whole_cap(max_stock: float) -> int:
     """A storage cap as an integer, where infinity stands for none."""
     return int(min(max_stock, 1e15))

@@ -16,11 +16,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Ints, Records, blank_plans, records
-from ..compiled import kernel
+from ..compiled import helper, kernel
 from ..discounting import DAYS_PER_YEAR
 from ..limits import DISPERSION, UNITS_IN_REPAIR
 from ..stock_point import SLACK
-from .shares import blockings, equivalent_levels, outcome
+from .shares import Pool, is_uneven, outcome, pool_for, tabulate_blocking, tabulate_equivalents
 
 _DEVIATIONS, _SMALL_LOAD_TAIL = 9, 10
 """Levels are tried up to this many standard deviations, and units more, above the mean in repair."""
@@ -28,6 +28,7 @@ _LUMP_TAIL = 12
 """And this many more for each unit of excess dispersion."""
 _LONG_WAY, _LEVELS_LISTED = 100, 200
 """A proactive level takes a chain to solve, so at high levels the search takes longer steps, and a list is thinned."""
+_Outcome = tuple[float, float, float]
 
 
 def alternatives(
@@ -79,7 +80,7 @@ def all_levels(rows: Records) -> tuple[Ints, Ints, Records, Records]:
     return row[:count], level[:count], cost[:count], downtime[:count]
 
 
-@kernel
+@helper
 def _yearly(row: Records, level: int, share: float, wait_days: float) -> tuple[float, float, float]:
     """Cost of the spares, the whole cost, and downtime."""
     spares = level * row.unit_price * (1 / row.annuity_years + row.holding_rate_per_year)
@@ -88,7 +89,7 @@ def _yearly(row: Records, level: int, share: float, wait_days: float) -> tuple[f
     return spares, spares + work + row.downtime_cost_per_day * DAYS_PER_YEAR * downtime, downtime
 
 
-@kernel
+@helper
 def _level_range(row: Records) -> tuple[int, int]:
     """The least and most stock worth trying. The most is -1 past the model's limits."""
     load = row.demand_per_year * row.repair_days / DAYS_PER_YEAR
@@ -99,47 +100,51 @@ def _level_range(row: Records) -> tuple[int, int]:
     return lowest, max(lowest, int(min(row.max_stock, ample)))
 
 
-@kernel
+@helper
 def _judged(row: Records, level: int, share: float, short: float, wait: float) -> tuple[float, float]:
     """How far a level is from the target, and its cost."""
     missing = max(0.0, row.service_target - SLACK - (1 - short)) if row.demand_per_year else 0.0
     return missing, _yearly(row, level, share, wait)[1]
 
 
-@kernel
+@helper
 def _is_better(new: tuple[float, float], old: tuple[float, float]) -> bool:
     return new[0] < old[0] or (new[0] == 0 and new[1] < old[1] * (1 - 1e-12))
 
 
-@kernel
-def _best_level(row: Records, lowest: int, top: int, blocking: Records, equivalent: Records) -> int:
+@helper
+def _best_level(row: Records, lowest: int, top: int, pool: Pool) -> tuple[int, _Outcome]:
     """Every level is tried with the quick formulas. For a proactive pool that is a guess, to descend from."""
     least_work = row.demand_per_year * min(row.repair_price, row.exchange_price)
-    chosen, best = lowest, (np.inf, np.inf)
+    chosen, best, its = lowest, (np.inf, np.inf), (1.0, 1.0, 0.0)
     for level in range(lowest, top + 1):
-        found = _judged(row, level, *outcome(row, level, blocking, equivalent, True))
+        there = outcome(row, level, pool, True)
+        found = _judged(row, level, *there)
         if _is_better(found, best):
-            chosen, best = level, found
-        if best[0] == 0 and _yearly(row, level, 0.0, 0.0)[0] + least_work >= best[1]:
+            chosen, best, its = level, found, there
+        if best[0] == 0 and _yearly(row, level + 1, 0.0, 0.0)[0] + least_work >= best[1]:
             break
     if row.published or not row.proactive:
-        return chosen
-    best, step, misses = _judged(row, chosen, *outcome(row, chosen, blocking, equivalent, False)), 1, 0
+        return chosen, its
+    its = outcome(row, chosen, pool, False)
+    best, step, misses = _judged(row, chosen, *its), 1, 0
     while misses < 2:
-        level, found = min(max(chosen + step, lowest), top), best
-        if level != chosen:
-            found = _judged(row, level, *outcome(row, level, blocking, equivalent, False))
+        level = min(max(chosen + step, lowest), top)
+        there = its if level == chosen else outcome(row, level, pool, False)
+        found = _judged(row, level, *there)
         if _is_better(found, best):
-            chosen, best, misses, step = level, found, int(abs(step) == 1), 2 * step if chosen > _LONG_WAY else step
+            chosen, best, its = level, found, there
+            misses, step = int(abs(step) == 1), 2 * step if level - step > _LONG_WAY else step
         elif abs(step) > 1:
             step, misses = step // abs(step), 0
         else:
             step, misses = -step, misses + 1
-    return chosen
+    return chosen, its
 
 
 @kernel
 def _plan_all(rows: Records, levels: Ints, plans: Records) -> None:
+    pool = pool_for(0)
     for i in range(len(rows)):
         row, plan = rows[i], plans[i]
         lowest, top = _level_range(row)
@@ -148,9 +153,14 @@ def _plan_all(rows: Records, levels: Ints, plans: Records) -> None:
             continue
         if levels[i] >= 0:
             lowest = top = max(levels[i], int(row.proactive))
-        blocking, equivalent = blockings(row, top), equivalent_levels(row, top)
-        chosen = _best_level(row, lowest, top, blocking, equivalent) if top > lowest else top
-        share, short, wait = outcome(row, chosen, blocking, equivalent, False)
+        if top >= len(pool.equivalent):
+            pool = pool_for(top)
+        tabulate_blocking(row, top, pool)
+        if is_uneven(row):
+            tabulate_equivalents(row, top, pool.equivalent)
+        chosen, (share, short, wait) = (
+            _best_level(row, lowest, top, pool) if top > lowest else (top, outcome(row, top, pool, False))
+        )
         plan.stock_level, plan.order_qty = chosen, 1
         plan.service_level = 1 - short if row.demand_per_year else 1.0
         plan.feasible = chosen <= row.max_stock and plan.service_level >= row.service_target - SLACK
@@ -161,7 +171,7 @@ def _plan_all(rows: Records, levels: Ints, plans: Records) -> None:
         plan.downtime_cost = row.downtime_cost_per_day * DAYS_PER_YEAR * plan.backorders
 
 
-@kernel
+@helper
 def _room(rows: Records) -> int:
     room = 0
     for i in range(len(rows)):
@@ -178,9 +188,12 @@ def _list_levels(rows: Records, owners: Ints, levels: Ints, costs: Records, down
         lowest, top = _level_range(row)
         if top < 0 or lowest > row.max_stock:
             continue
-        blocking, equivalent = blockings(row, top), equivalent_levels(row, top)
+        pool = pool_for(top)
+        tabulate_blocking(row, top, pool)
+        if is_uneven(row):
+            tabulate_equivalents(row, top, pool.equivalent)
         for level in range(lowest, top + 1, 1 + (top - lowest) // _LEVELS_LISTED * int(row.proactive > row.published)):
-            share, _, wait = outcome(row, level, blocking, equivalent, False)
+            share, _, wait = outcome(row, level, pool, False)
             _, costs[count], downtimes[count] = _yearly(row, level, share, wait)
             owners[count], levels[count] = i, level
             count += 1

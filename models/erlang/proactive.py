@@ -5,14 +5,14 @@ and is exchanged otherwise; at i + j = s it finds no spare. So j rises only from
 j can be solved from the highest down: each is a tridiagonal system, fed by the layer above and at one state from below.
 """
 
-import numpy as np
+from ..arrays import Floats
+from ..compiled import helper
 
-from ..compiled import kernel
-
+WORK_ROWS = 4
 _NEGLIGIBLE = 1e-7
 
 
-@kernel
+@helper
 def _most_under_way(load: float, level: int) -> int:
     """The j past which even exchanging every unit leaves a negligible chance."""
     count, term = int(load) + 1, 1.0
@@ -22,12 +22,18 @@ def _most_under_way(load: float, level: int) -> int:
     return min(count, level)
 
 
-@kernel
-def proactive_shares(per_day: float, repair_days: float, exchange_days: float, level: int) -> tuple[float, float]:
-    """The shares of failures that are exchanged, and that find no spare. The rate and both times are above zero."""
+@helper
+def proactive_shares(
+    per_day: float, repair_days: float, exchange_days: float, level: int, work: Floats
+) -> tuple[float, float]:
+    """The shares of failures that are exchanged, and that find no spare. The rate and both times are above zero.
+
+    `work` has `WORK_ROWS` rows of at least `level` + 2.
+    """
     repair, exchange = 1 / (per_day * repair_days), 1 / (per_day * exchange_days)  # Time is counted in failures.
-    work = np.zeros((4, level + 2))
     above, inverse, fed, entered = work[0], work[1], work[2], work[3]
+    for i in range(level + 2):
+        above[i] = 0.0
     highest, total, last, none = _most_under_way(1 / exchange, level), 0.0, 0.0, 0.0
     for j in range(highest, -1, -1):
         top, leaving = level - j, j * exchange

@@ -1,14 +1,15 @@
 """What becomes of a pool's failures at a stock level: the shares exchanged and short, and the wait."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Records
-from ..compiled import kernel
+from ..compiled import helper, kernel
 from ..discounting import DAYS_PER_YEAR
 from ..pipeline import at_stock, shelf_table
-from .proactive import proactive_shares
+from .proactive import WORK_ROWS, proactive_shares
 
 _TINY = 1e-13
 _LEAST_WINDOW = 0.05
@@ -19,7 +20,15 @@ _NEVER_EMPTY = 1e40
 """A queue this much likelier to be in use than empty is taken as never empty."""
 
 
-@kernel
+class Pool(NamedTuple):
+    """By level: Erlang's B(level - 1), and the `equivalent` Poisson level. `work` is for the proactive chain."""
+
+    blocking: Floats
+    equivalent: Floats
+    work: Floats
+
+
+@helper
 def _queue_sums(arrivals: float, service: float, patience: float) -> tuple[float, float]:
     """Sums of t_n and n t_n, where t_n is the relative chance of n waiting. Infinite once the queue never empties."""
     term, total, weighted, n = 1.0, 1.0, 0.0, 0
@@ -33,21 +42,23 @@ def _queue_sums(arrivals: float, service: float, patience: float) -> tuple[float
     return total, weighted
 
 
-@kernel
+@helper
 def _per_day(row: Records) -> float:
     """The rate of the Poisson pool that stands in for a lumpy one: as uneven, relative to its mean (after Hayward)."""
     return row.demand_per_year / DAYS_PER_YEAR / row.lumps
 
 
-@kernel
+@helper
 def _late_days(row: Records) -> float:
     """E(X - G)+, the days by which an exchange outlasts the Go time."""
     go, arrival = row.go_days, row.exchange_days
-    outlasts = 0.0 if arrival == 0 else arrival / (arrival + go) if row.exponential_go else math.exp(-go / arrival)
+    if go == 0 or arrival == 0:
+        return arrival
+    outlasts = arrival / (arrival + go) if row.exponential_go else math.exp(-go / arrival)
     return arrival * outlasts * (outlasts if row.published else 1.0)
 
 
-@kernel
+@helper
 def _reactive(row: Records, level: int, blocking: float) -> tuple[float, float]:
     """Share of failures exchanged, and days that a failure waits for an exchange; `blocking` is B(level - 1)."""
     rate, go, arrival = _per_day(row), row.go_days, row.exchange_days
@@ -60,7 +71,7 @@ def _reactive(row: Records, level: int, blocking: float) -> tuple[float, float]:
     if not by_chance:
         # Equation 1 with its cancelling terms removed, and scaled by whichever exponential is at most 1.
         spare = capacity - rate
-        fading = math.exp(-abs(spare) * go)
+        fading = math.exp(-abs(spare) * go) if go else 1.0
         waiting = go if abs(spare) * go < 1e-12 else -math.expm1(-abs(spare) * go) / abs(spare)
         lost = rate / capacity * (fading if spare > 0 else 1.0)
         share = lost / ((1.0 if spare > 0 else fading) / blocking + rate * waiting + lost)
@@ -82,23 +93,37 @@ def _reactive(row: Records, level: int, blocking: float) -> tuple[float, float]:
 
 
 @kernel
-def blockings(row: Records, top: int) -> Floats:
-    """Erlang's B(level - 1), for each level up to one past `top`."""
-    load, blocking = _per_day(row) * row.repair_days, np.ones(top + 2)
+def pool_for(top: int) -> Pool:
+    """Room for the tables of any pool up to some level. It is used for one after the other."""
+    return Pool(np.ones(top + 2), np.zeros(top + 1), np.empty((WORK_ROWS, top + 3)))
+
+
+@helper
+def tabulate_blocking(row: Records, top: int, pool: Pool) -> None:
+    """For each level up to one past `top`."""
+    load, blocking = _per_day(row) * row.repair_days, pool.blocking
     for level in range(2, top + 2):
         blocking[level] = load * blocking[level - 1] / (level - 1 + load * blocking[level - 1])
-    return blocking
+
+
+@helper
+def _mean_in_window(row: Records) -> float:
+    days = max(row.repair_days - row.go_days * (1 - row.proactive), _LEAST_WINDOW * row.repair_days)
+    return row.demand_per_year * days / DAYS_PER_YEAR
+
+
+@helper
+def is_uneven(row: Records) -> bool:
+    """Whether demand is other than Poisson, and so needs `tabulate_equivalents`."""
+    return (row.lumps > 1 or row.doubt > 0) and _mean_in_window(row) > 0
 
 
 @kernel
-def equivalent_levels(row: Records, top: int) -> Floats:
-    """For each level, the one at which that Poisson pool finds its shelf empty as often. None if demand is Poisson."""
-    days = max(row.repair_days - row.go_days * (1 - row.proactive), _LEAST_WINDOW * row.repair_days)
-    mean = row.demand_per_year * days / DAYS_PER_YEAR
-    if mean == 0 or (row.lumps <= 1 and row.doubt == 0):
-        return np.zeros(0)
+def tabulate_equivalents(row: Records, top: int, levels: Floats) -> None:
+    """For each level, the one at which that Poisson pool finds its shelf empty as often."""
+    mean = _mean_in_window(row)
     lumpy = shelf_table(mean, mean * (row.lumps + row.doubt * mean), row.lumps, row.doubt, 1)
-    steady, levels, below = shelf_table(mean / row.lumps, mean / row.lumps, 1.0, 0.0, 1), np.zeros(top + 1), 0
+    steady, below = shelf_table(mean / row.lumps, mean / row.lumps, 1.0, 0.0, 1), 0
     for level in range(1, top + 1):
         short = max(1 - at_stock(lumpy, level)[0], _TINY)
         while 1 - at_stock(steady, below + 1)[0] > short:
@@ -106,12 +131,11 @@ def equivalent_levels(row: Records, top: int) -> Floats:
         more, less = 1 - at_stock(steady, below)[0], max(1 - at_stock(steady, below + 1)[0], _TINY)
         between = math.log(more / short) / math.log(more / less) if more > less else 0.0
         levels[level] = min(below + between, level)
-    return levels
 
 
-@kernel
-def _under_poisson(row: Records, level: int, blocking: Floats, roughly: bool) -> tuple[float, float, float]:
-    rate = _per_day(row)
+@helper
+def _under_poisson(row: Records, level: int, pool: Pool, roughly: bool) -> tuple[float, float, float]:
+    rate, blocking = _per_day(row), pool.blocking
     if not row.proactive:
         share, wait = _reactive(row, level, blocking[level])
         return share, share, wait
@@ -121,24 +145,22 @@ def _under_poisson(row: Records, level: int, blocking: Floats, roughly: bool) ->
         exchanged = blocking[level]
         short = exchanged * rate / (rate + 1 / row.exchange_days + (level - 1) / max(row.repair_days, _TINY))
     else:
-        exchanged, short = proactive_shares(rate, max(row.repair_days, _TINY), row.exchange_days, level)
+        exchanged, short = proactive_shares(rate, max(row.repair_days, _TINY), row.exchange_days, level, pool.work)
     return exchanged, short, short * _late_days(row)
 
 
-@kernel
-def outcome(
-    row: Records, level: int, blocking: Floats, equivalent: Floats, roughly: bool
-) -> tuple[float, float, float]:
+@helper
+def outcome(row: Records, level: int, pool: Pool, roughly: bool) -> tuple[float, float, float]:
     """Per failure: the chances of an exchange and of waiting for one, and the days down. `roughly` solves no chain."""
     kept = int(row.proactive)
-    exact = equivalent[level - kept] + kept if len(equivalent) else float(level)
-    exchanged, short, wait = _under_poisson(row, int(exact), blocking, roughly)
+    exact = pool.equivalent[level - kept] + kept if is_uneven(row) else float(level)
+    exchanged, short, wait = _under_poisson(row, int(exact), pool, roughly)
     past = exact - int(exact)
     if past > 0:
-        more = _under_poisson(row, int(exact) + 1, blocking, roughly)
+        more = _under_poisson(row, int(exact) + 1, pool, roughly)
         exchanged = exchanged ** (1 - past) * more[0] ** past
         short, wait = short ** (1 - past) * more[1] ** past, wait ** (1 - past) * more[2] ** past
-    if kept and len(equivalent):  # Of the units of a lump that are exchanged, only the first can take the last spare.
+    if kept and is_uneven(row):  # Of the units of a lump that are exchanged, only the first can take the last spare.
         short = exchanged - (exchanged - short) * 2 / (row.lumps + 1)
         wait = short * _late_days(row)
     return exchanged, short, wait

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints, Records
-from ..compiled import kernel
+from ..compiled import helper, kernel
 from ..stock_point import SLACK
 from .pipelines import Pipelines
 
@@ -30,7 +30,7 @@ class Choices(NamedTuple):
 
     `end[j]` is one past site j's last column within its cap. `skipped` is the backorders to add to a first column
     that stands for less stock than its table starts at. `twin[j]` is the last base before j that is just like it, or 0.
-    `stopped[0]` is set once a search passes `NODES`.
+    `stopped[0]` is set once a search passes `NODES`. `trials` and `sums` are room to work in, with a column per site.
     """
 
     level: Ints
@@ -41,6 +41,8 @@ class Choices(NamedTuple):
     stopped: Flags
     per_unit: float
     per_backorder: float
+    trials: Ints
+    sums: Floats
 
 
 @kernel
@@ -48,7 +50,8 @@ def choices_of(tables: Pipelines, part: Records, sites: Records, demand: float) 
     """What the search needs to know of each column."""
     size = tables.start[len(sites)]
     level, weight, skipped = np.empty(size, np.int64), np.empty(size), np.zeros(size)
-    end, twin = np.zeros(len(sites), np.int64), np.zeros(len(sites), np.int64)
+    by_site, sums = np.zeros((4, len(sites)), np.int64), np.empty((5, len(sites) + 1))
+    end, twin = by_site[0], by_site[1]
     for j in range(1, len(sites)):
         for other in range(1, j):
             a, b = sites[j], sites[other]
@@ -69,16 +72,15 @@ def choices_of(tables: Pipelines, part: Records, sites: Records, demand: float) 
         for c in range(begin, tables.start[j + 1]):  # Below a site's least, a column costs that least and loses to it.
             level[c] = max(level[c], int(sites[j].min_stock))
         skipped[begin] = max(least - level[begin], 0)
-    stopped = np.zeros(1, np.bool_)
-    if part.cost_per_unit == 0:  # A free part gets the least stock that meets its target.
-        return Choices(level, weight, skipped, end, twin, stopped, 1.0, 0.0)
-    return Choices(level, weight, skipped, end, twin, stopped, part.cost_per_unit, part.cost_per_backorder)
+    # A free part gets the least stock that meets its target.
+    per_unit, per_backorder = (part.cost_per_unit, part.cost_per_backorder) if part.cost_per_unit else (1.0, 0.0)
+    return Choices(level, weight, skipped, end, twin, np.zeros(1, np.bool_), per_unit, per_backorder, by_site[2:], sums)
 
 
-@kernel
+@helper
 def _priced(tables: Pipelines, choices: Choices, row: int, price: float, picks: Ints) -> tuple[float, float]:
     """Cost and fill rate of the bases when each minimises its cost less `price` x its part of the fill rate."""
-    level, weight, skipped, end, _, _, per_unit, per_backorder = choices
+    level, weight, skipped, end, _, _, per_unit, per_backorder, _, _ = choices
     fill, backorders, start = tables.fill, tables.backorders, tables.start
     cost = served = 0.0
     for j in range(1, len(end)):
@@ -95,25 +97,25 @@ def _priced(tables: Pipelines, choices: Choices, row: int, price: float, picks: 
     return cost, served
 
 
-@kernel
+@helper
 def _search(
     tables: Pipelines, choices: Choices, row: int, need: float, price: float, limit: float, picks: Ints
 ) -> float:
     """The least cost under `limit` at which the bases serve `need`, written to `picks`; else `limit`."""
-    level, weight, skipped, end, twin, stopped, per_unit, per_backorder = choices
+    level, weight, skipped, end, twin, stopped, per_unit, per_backorder, trials, sums = choices
     fill, backorders, count = tables.fill, tables.backorders, len(end)
-    floor, trial = np.empty(count, np.int64), np.empty(count, np.int64)
+    floor, trial = trials[0], trials[1]
     _priced(tables, choices, row, 0.0, floor)  # Less than its own cheapest stock helps no base.
     _priced(tables, choices, row, price, trial)
     # For the bases from j on: their least cost, their least priced cost, and the most that they can serve.
-    rest = np.zeros((count + 1, 3))
+    least_cost, least_priced, most_served, spent, served = sums[0], sums[1], sums[2], sums[3], sums[4]
+    least_cost[count] = least_priced[count] = most_served[count] = spent[1] = served[1] = 0.0
     for j in range(count - 1, 0, -1):
         c, p = floor[j], trial[j]
-        rest[j, 0] = rest[j + 1, 0] + per_unit * level[c] + per_backorder * (backorders[row, c] + skipped[c])
-        rest[j, 1] = rest[j + 1, 1] + per_unit * level[p] + per_backorder * (backorders[row, p] + skipped[p])
-        rest[j, 1] -= price * weight[p] * fill[row, p]
-        rest[j, 2] = rest[j + 1, 2] + weight[c] * fill[row, end[j] - 1]
-    spent, served = np.zeros(count + 1), np.zeros(count + 1)
+        least_cost[j] = least_cost[j + 1] + per_unit * level[c] + per_backorder * (backorders[row, c] + skipped[c])
+        least_priced[j] = least_priced[j + 1] + per_unit * level[p] + per_backorder * (backorders[row, p] + skipped[p])
+        least_priced[j] -= price * weight[p] * fill[row, p]
+        most_served[j] = most_served[j + 1] + weight[c] * fill[row, end[j] - 1]
     step = per_unit * (1 - 1e-9) if per_backorder == 0 else 0.0  # Costs then come in whole units.
     j, nodes = 1, 0
     trial[1] = floor[1] - 1
@@ -125,7 +127,7 @@ def _search(
             continue
         cost = spent[j] + per_unit * level[c] + per_backorder * (backorders[row, c] + skipped[c])
         got = served[j] + weight[c] * fill[row, c]
-        if cost + rest[j + 1, 0] + step >= limit:
+        if cost + least_cost[j + 1] + step >= limit:
             j -= 1
         elif j == count - 1:
             if got >= need:
@@ -133,7 +135,7 @@ def _search(
                 for site in range(1, count):
                     picks[site] = trial[site]
                 j -= 1
-        elif got + rest[j + 1, 2] >= need and cost + rest[j + 1, 1] + price * (need - got) + step < limit:
+        elif got + most_served[j + 1] >= need and cost + least_priced[j + 1] + price * (need - got) + step < limit:
             j, nodes = j + 1, nodes + 1
             spent[j], served[j], trial[j] = cost, got, floor[j] - 1
             if twin[j]:  # Twins can swap stocks, so only one order of them need be tried.
@@ -142,7 +144,7 @@ def _search(
     return limit
 
 
-@kernel
+@helper
 def bracket(
     tables: Pipelines, choices: Choices, row: int, need: float, limit: float, picks: Ints
 ) -> tuple[float, float, float]:
@@ -150,7 +152,7 @@ def bracket(
     low_cost, low_served = _priced(tables, choices, row, 0.0, picks)
     if low_served >= need:
         return low_cost, low_cost, 0.0
-    trial = np.empty(len(picks), np.int64)
+    trial = choices.trials[0]
     high_cost = high_served = price = bound = 0.0
     for j in range(1, len(picks)):
         c = picks[j] = choices.end[j] - 1
@@ -174,31 +176,55 @@ def bracket(
     return bound, high_cost, price
 
 
+@helper
+def _least(values: Floats) -> int:
+    place, least = 0, values[0]
+    for i in range(1, len(values)):
+        if values[i] < least:
+            place, least = i, values[i]
+    return place
+
+
 @kernel
 def allocate(tables: Pipelines, part: Records, sites: Records, levels: Ints) -> tuple[float, float, bool]:
     """Write every site's best stock to `levels`. Returns the shortfall, the cost, and whether the search was cut."""
     demand = 1e-300
     for j in range(len(sites)):
         demand += sites[j].demand
-    choices = choices_of(tables, part, sites, demand)
-    rows, picks = len(tables.depot_fill), np.zeros(len(sites), np.int64)
-    fixed, need, bound = np.empty(rows), np.empty(rows), np.full(rows, np.inf)
-    nearest, shortfall = 0, np.inf
+    choices, by_row = choices_of(tables, part, sites, demand), np.zeros((4, len(tables.depot_fill)))
+    return _allocate(tables, choices, part, sites, demand, levels, by_row, np.zeros(len(sites), np.int64))
+
+
+@helper
+def _allocate(
+    tables: Pipelines,
+    choices: Choices,
+    part: Records,
+    sites: Records,
+    demand: float,
+    levels: Ints,
+    by_row: Floats,
+    picks: Ints,
+) -> tuple[float, float, bool]:
+    """Depot levels are taken best bound first. A bound counts the bases only once it is the best without them."""
+    fixed, need, bound, has_bases = by_row[0], by_row[1], by_row[2], by_row[3]
+    rows, nearest, shortfall = len(bound), 0, np.inf
     for row in range(rows):
         fixed[row] = choices.per_unit * tables.upper[row] + choices.per_backorder * tables.depot_backorders[row]
         missing = need[row] = part.service_target - SLACK - sites[0].demand / demand * tables.depot_fill[row]
         for j in range(1, len(sites)):
             missing -= sites[j].demand / demand * tables.fill[row, choices.end[j] - 1]
-        if missing <= 0:
-            cost, _ = _priced(tables, choices, row, 0.0, picks)
-            bound[row] = fixed[row] + cost
+        bound[row] = fixed[row] if missing <= 0 else np.inf
         if missing < shortfall - 1e-9:
             nearest, shortfall = row, missing
     best, priced = np.inf, 0
     while True:
-        row = int(np.argmin(bound))
+        row = _least(bound)
         if not bound[row] < best * _CHEAPER:
             break
+        if not has_bases[row]:
+            bound[row], has_bases[row] = max(bound[row], fixed[row] + _priced(tables, choices, row, 0.0, picks)[0]), 1
+            continue
         least, cost, price = bracket(tables, choices, row, need[row], best - fixed[row], picks)
         if least < cost:
             cost = _search(tables, choices, row, need[row], price, min(cost, best - fixed[row]), picks)

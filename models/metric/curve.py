@@ -1,14 +1,29 @@
 """The least backorders that each total stock can give a network, and where that stock stands."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..arrays import Floats, Ints, Records
+from ..arrays import Flags, Floats, Ints, Records
 from ..compiled import kernel
+from ..frontier import lower_hulls
+from .exact import evaluate
 from .network import Networks
 from .pipelines import METHODS, Pipelines, at_level, depot_levels, pipelines
 from .tree import ample_levels, blank_tables, tree_of, write_row
 
 NEGLIGIBLE_BACKORDERS = 1e-4
+_STEP_COLUMNS = 5
+
+
+class Steps(NamedTuple):
+    """A row for each `site` whose `level` changes at a network's `step`, with the whole step's units and backorders."""
+
+    site: Ints
+    step: Ints
+    level: Ints
+    added_units: Floats
+    added_backorders: Floats
 
 
 def backorder_curve(networks: Networks, index: int, method: str = "exact") -> tuple[Floats, Ints]:
@@ -17,11 +32,54 @@ def backorder_curve(networks: Networks, index: int, method: str = "exact") -> tu
     The curve is not convex, because a unit more can call for moving several from the depot to the bases.
     """
     sites = networks.sites[networks.first[index] : networks.first[index + 1]]
-    part = networks.parts[index]
+    return _curve_of(networks.parts[index], sites, METHODS.index(method))
+
+
+def efficient_steps(networks: Networks, levels: Ints, method: str = "exact") -> Steps:
+    """Along each network's convex hull. One of three levels or more has two points only: no stock, and `levels`."""
+    is_deep = np.maximum.reduceat(networks.sites.depth, networks.first[:-1]) > 1
+    ends = np.zeros((len(is_deep), 2))
+    if is_deep.any():
+        ends[:, 0], ends[:, 1] = (evaluate(networks, each, method).total.backorders for each in (0, levels))
+    rows = _list_steps(*networks, METHODS.index(method), is_deep, np.array(levels), ends)
+    return Steps(*rows[:, :3].T.astype(np.int64), *rows[:, 3:].T)
+
+
+@kernel
+def _list_steps(
+    first: Ints, parts: Records, sites: Records, method: int, is_deep: Flags, levels: Ints, ends: Floats
+) -> Floats:
+    rows, count = np.empty((len(sites), _STEP_COLUMNS)), 0
+    for i in range(len(parts)):
+        if is_deep[i]:
+            backorders, stock = ends[i], np.zeros((2, first[i + 1] - first[i]), np.int64)
+            for j in range(first[i], first[i + 1]):
+                stock[1, j - first[i]] = levels[j]
+        else:
+            backorders, stock = _curve_of(parts[i], sites[first[i] : first[i + 1]], method)
+        units = np.empty(len(stock))
+        for point in range(len(stock)):
+            units[point] = stock[point].sum()
+        hull = lower_hulls(np.zeros(len(units), np.int64), units, backorders)
+        if count + len(hull) * stock.shape[1] > len(rows):
+            rows = np.concatenate((rows, np.empty((len(rows) + len(hull) * stock.shape[1], rows.shape[1]))))
+        for step, point in enumerate(hull):
+            last = hull[step - 1]
+            for j in range(stock.shape[1]):
+                if step == 0 or stock[point, j] != stock[last, j]:
+                    row, count = rows[count], count + 1
+                    row[0], row[1], row[2] = first[i] + j, step, stock[point, j]
+                    row[3] = units[point] - (units[last] if step else 0.0)
+                    row[4] = backorders[point] - (backorders[last] if step else 0.0)
+    return rows[:count]
+
+
+@kernel
+def _curve_of(part: Records, sites: Records, method: int) -> tuple[Floats, Ints]:
     if part.is_general:
         return _general_curve(part, sites)
     lowest, highest = depot_levels(part.depot_pipeline, sites[0].max_stock)
-    return _curve(pipelines(part.depot_pipeline, sites, lowest, highest, METHODS.index(method)), sites)
+    return _curve(pipelines(part.depot_pipeline, sites, lowest, highest, method), sites)
 
 
 @kernel

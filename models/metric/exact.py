@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Ints, Records, blank_plans
-from ..compiled import kernel
+from ..compiled import helper, kernel
 from ..limits import UNITS_IN_REPAIR
 from .allocation import allocate
 from .network import Networks
@@ -93,7 +93,7 @@ def _plan_all(
             plans[first[i] + j].service_level, plans[first[i] + j].backorders = served
 
 
-@kernel
+@helper
 def _cost_all(first: Ints, parts: Records, sites: Records, totals: Records, plans: Records) -> None:
     for i in range(len(parts)):
         part, total, within_caps, demand, served = parts[i], totals[i], True, 0.0, 0.0

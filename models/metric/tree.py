@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints, Records
-from ..compiled import kernel
+from ..compiled import helper, kernel
 from ..counts import likely_range
 from ..limits import DISPERSION, NETWORK_CELLS, UNITS_IN_REPAIR
 from ..pipeline import at_stock, shelf_table
@@ -59,7 +59,7 @@ def tree_of(part: Records, sites: Records) -> Tree:
     return Tree(sites, order[:uppers], order[uppers:], mean, first, table, np.zeros((count, 4)))
 
 
-@kernel
+@helper
 def _outstanding(tree: Tree, j: int) -> tuple[float, float]:
     """Mean and variance. The rarer the parent's backorders, the more of them belong to its lumpier children."""
     site, state = tree.sites[j], tree.state
@@ -74,7 +74,7 @@ def _outstanding(tree: Tree, j: int) -> tuple[float, float]:
     return site.pipeline + share * waiting, variance
 
 
-@kernel
+@helper
 def _fill_with_none(tree: Tree, j: int) -> float:
     """With no stock, a site serves in time only what takes no time."""
     site = tree.sites[j]
@@ -154,7 +154,7 @@ def as_two_levels(tree: Tree) -> Records:
     return sites
 
 
-@kernel
+@helper
 def _promise(tables: Pipelines, choices: Choices, target: float, picks: Ints) -> float:
     """A bound below the cost of row 0."""
     weight, most = 0.0, 0.0
@@ -168,7 +168,7 @@ def _promise(tables: Pipelines, choices: Choices, target: float, picks: Ints) ->
     return fixed + bracket(tables, choices, 0, need, np.inf, picks)[0]
 
 
-@kernel
+@helper
 def _moved(tree: Tree, levels: Ints, move: int, step: int, trial: Ints) -> None:
     """Moves 0 to 3 change one site, or all its upper children, with or without taking that from the site above."""
     j, kind = tree.upper[move // 4], move % 4
@@ -244,7 +244,7 @@ def _candidates(tree: Tree, part: Records, ample: Ints) -> Ints:
     return every
 
 
-@kernel
+@helper
 def fits(part: Records, sites: Records) -> bool:
     """Whether a network is within the model's limits."""
     load, dispersion = part.depot_pipeline + part.order_qty, 1.0

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints, Records, blank_plans, records
-from ..compiled import kernel
+from ..compiled import helper, kernel
 from ..counts import Table, likely_range, probabilities
 from ..discounting import DAYS_PER_YEAR
 from ..limits import REMOTE_WORK
@@ -29,6 +29,9 @@ WAIT, PRINT, EXPEDITE = range(3)
 _LEVEL_WORK = 10
 _NEGLIGIBLE = 1e-18
 """A chance too small to change any sum."""
+_LEAST_START, _ROUNDING = 1e-250, 1e-12
+"""Chances can be built up from one that is no smaller than the first, and then sum to 1 within the second."""
+_FEW_LEVELS = 8
 
 
 class RemotePlans(NamedTuple):
@@ -109,14 +112,14 @@ def _work(days: Any, daily: Any) -> Any:
     return days * levels * failure_counts
 
 
-@kernel
+@helper
 def _chances(row: Records) -> tuple[float, float, float]:
     """Daily failure chance of a regular and of a printed part, and the daily discount factor."""
     regular = row.demand_per_year / (DAYS_PER_YEAR * row.installed_base)
     return regular, min(1.0, regular / row.life_ratio), math.exp(-row.discount_rate_per_year / DAYS_PER_YEAR)
 
 
-@kernel
+@helper
 def _cycles_per_year(row: Records) -> float:
     """365 (1 - alpha) / (1 - alpha^L), which turns a cycle's discounted cost into a yearly one."""
     daily = row.discount_rate_per_year / DAYS_PER_YEAR
@@ -160,35 +163,71 @@ def _daily_failures(row: Records) -> Table:
     return first, chance[:end]
 
 
+@helper
+def _most_worth_keeping(row: Records, good: Floats, short: Floats) -> int:
+    """A stock past which a unit costs more to carry than it can save, which is one shortage at its dearest."""
+    days, dearest = len(good), 0.0
+    mean, regular = (
+        row.demand_per_year / DAYS_PER_YEAR * days,
+        row.demand_per_year / (DAYS_PER_YEAR * row.installed_base),
+    )
+    ample = likely_range(mean, 1.0)[1]
+    for n in range(days):
+        dearest = max(dearest, short[n] - good[n])
+    rate = row.holding_rate_per_year + row.discount_rate_per_year
+    carrying = (
+        row.unit_price * rate * days / DAYS_PER_YEAR * math.exp(-row.discount_rate_per_year * days / DAYS_PER_YEAR)
+    )
+    chance = math.exp(row.installed_base * days * math.log1p(-regular))
+    unused = 0.0  # The chance that a cycle's failures, which are binomial, are no more than the stock.
+    for stock in range(ample if chance > _LEAST_START else 0):
+        unused += chance
+        if carrying * unused > dearest * (1 - unused + _ROUNDING):
+            return stock
+        chance *= (row.installed_base * days - stock) / (stock + 1) * regular / (1 - regular)
+    return ample
+
+
+@helper
+def _value_stocks(row: Records, failures: Table, good: Floats, short: Floats, value: Floats, before: Floats) -> None:
+    """The cycle's cost from each stock. `before` holds the next day's, and starts at the most shortages of one day."""
+    (first, chance), (p_regular, _, alpha), systems = failures, _chances(row), row.installed_base
+    most, holding = first + len(chance) - 1, row.holding_rate_per_year * row.unit_price / DAYS_PER_YEAR
+    in_stock, failing = before[most:], systems * p_regular * row.failure_cost
+    for stock in range(len(value)):
+        value[stock] = -row.unit_price * stock
+    for n in range(len(good)):
+        for k in range(most):
+            before[k] = systems * good[n] + (most - k) * (short[n] - good[n])
+        for stock in range(len(value)):
+            in_stock[stock], value[stock] = value[stock], failing + holding * stock
+        if len(value) < _FEW_LEVELS:  # The same sums, with the longer loop inside.
+            for stock in range(len(value)):
+                total, top = value[stock], most - first + stock
+                for d in range(len(chance)):
+                    total += alpha * chance[d] * before[top - d]
+                value[stock] = total
+            continue
+        for d in range(len(chance)):
+            weight, after = alpha * chance[d], before[most - first - d :]
+            for stock in range(len(value)):
+                value[stock] += weight * after[stock]
+
+
 @kernel
 def _plan_all(rows: Records, levels: Ints, split: bool, plans: Records, mean: Floats, variance: Floats) -> None:
     for i in range(len(rows)):
         row, plan = rows[i], plans[i]
-        p_regular, _, alpha = _chances(row)
-        systems, days = row.installed_base, int(row.cycle_days)
-        daily = systems * p_regular
-        if not p_regular < 1 or _work(days, daily) + days * row.min_stock * _LEVEL_WORK > REMOTE_WORK:
+        days, daily = int(row.cycle_days), row.demand_per_year / DAYS_PER_YEAR
+        if not daily < row.installed_base or _work(days, daily) + days * row.min_stock * _LEVEL_WORK > REMOTE_WORK:
             plan.annual_cost = np.nan
             continue
         lowest = levels[i] if levels[i] >= 0 else int(row.min_stock)
-        top = max(lowest, 0 if levels[i] >= 0 else int(min(row.max_stock, likely_range(daily * days, 1.0)[1])))
         good, short, action = _one_system(row)
         first, chance = _daily_failures(row)
-        most = first + len(chance) - 1
-        holding = row.holding_rate_per_year * row.unit_price / DAYS_PER_YEAR
-        value, before = np.empty(top + 1), np.empty(most + top + 1)  # `before` starts at `most` shortages.
-        for stock in range(top + 1):
-            value[stock] = -row.unit_price * stock
-        for n in range(days):
-            for k in range(most):
-                before[k] = systems * good[n] + (most - k) * (short[n] - good[n])
-            for stock in range(top + 1):
-                before[most + stock] = value[stock]
-                value[stock] = daily * row.failure_cost + holding * stock
-            for d in range(len(chance)):
-                weight, after = alpha * chance[d], before[most - first - d :]
-                for stock in range(top + 1):
-                    value[stock] += weight * after[stock]
+        top = max(lowest, 0 if levels[i] >= 0 else int(min(row.max_stock, _most_worth_keeping(row, good, short))))
+        value = np.empty(top + 1)
+        _value_stocks(row, (first, chance), good, short, value, np.empty(first + len(chance) + top))
         level, best = 0, np.inf
         for stock in range(lowest, top + 1):
             if value[stock] + row.unit_price * stock < best - 1e-9 * max(abs(value[0]), 1e-3):

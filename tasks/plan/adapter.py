@@ -40,6 +40,13 @@ class Rule(NamedTuple):
     column: str | None = None
 
 
+class Line(NamedTuple):
+    """Each option's yearly cost per unit of a value, or NaN if that is no straight line. Past `limit` it is barred."""
+
+    slope: Floats
+    limit: float = np.inf
+
+
 class Adapter(ABC):
     """A model, as the pipeline sees it. It holds no state.
 
@@ -71,7 +78,8 @@ class Adapter(ABC):
     """The depot of a stock point that is decided together with others."""
     traits: ClassVar[frozenset[str]] = frozenset({"target"})
     """It plans to a service `target`; for `lumps`, or for their `dispersion` alone; in `kits` or the `portfolio`; it
-    `repairs`; it orders in `batches`; its stock is `capital`; it is `slow`, and so gets small chunks."""
+    `repairs`; it orders in `batches`; its stock is `capital`; its costs are `rising`, as `models.break_even` means it;
+    it is `slow`, and so gets small chunks."""
 
     @abstractmethod
     def solve(self, problem: Problem, terms: Terms, probing: bool = False) -> Records:
@@ -106,8 +114,8 @@ class Adapter(ABC):
         plans.annual_cost = np.nan
         return plans
 
-    def price_slope(self, problem: Problem, slot: int) -> Floats | None:
-        """Units a year that each option buys from a slot, where that slot's price has no say in the stock."""
+    def line(self, problem: Problem, slot: int, parameter: int) -> Line | None:
+        """Where one of `varies` has no say in the stock, how costs follow it. That spares a search the solving."""
         return None
 
     def instruction(self, row: Row) -> str:

@@ -8,7 +8,7 @@ import polars as pl
 from ...models.arrays import Floats, Ints, Records
 from ...models.break_even import Searches, nearest_changes
 from ...models.policy_range import highest_safe
-from .adapter import Adapter
+from .adapter import Adapter, Line
 from .choosing import Solution, best_options
 from .costing import standing
 from .problem import DEVELOPMENT, EMPTY, LEAD, PARAMETERS, PRICE, SLOTS, Terms, options_of, terms_of
@@ -18,8 +18,10 @@ DEMAND = len(PARAMETERS)
 NAMES = (*PARAMETERS, "demand_per_year")
 REACH = 100
 """A search reaches this many times today's value, and this many times less; for money, ten times less again."""
-_ENTRIES = 200_000
+_ENTRIES = 100_000
 """Options under search at once, which bounds the memory."""
+_SOLVED_AT_ONCE = 8_000
+"""So many options' arrays stay in the processor's cache."""
 _STAND_IN_DAYS, _STAND_IN_DEMAND, _STAND_IN_RANGE = 36.5, 10.0, 10.0
 """Where today's value is zero, a search reaches `REACH` times these: ten years, or 1,000 units a year or days."""
 _ALMOST_NO_MONEY, _ALMOST_NOTHING = 1e-13, 1e-7
@@ -55,11 +57,11 @@ def break_evens(model: Adapter, solution: Solution) -> pl.DataFrame:
     matters[tuple(zip(*model.varies, strict=True))] = True
     options = np.diff(problem.options.first)[decision]
     side, row = np.nonzero((ends > 0) & matters[slot, parameter] & (options > 1))
-    slopes = [model.price_slope(problem, each) for each in range(len(SLOTS))]
+    lines = {each: line for each in model.varies if (line := model.line(problem, *each)) is not None}
     block_starts = np.flatnonzero(np.diff(np.cumsum(options[row]) // _ENTRIES)) + 1
     for block in np.split(np.arange(len(row)), block_starts):
         at = (side[block], row[block])
-        moved = _Moved(model, solution, values.take(row[block]), slopes)
+        moved = _Moved(model, solution, values.take(row[block]), lines)
         found = nearest_changes(moved.searches(origin[row[block]], ends[at]), moved.resolve)
         bound[at], ends[at] = found.value, found.reached
         successor[at] = np.append(moved.option, -1)[found.successor]
@@ -124,7 +126,7 @@ def _scale(solution: Solution, values: _Values) -> Floats:
 class _Moved:
     """Searches that each move one value of one decision. Their entries are that decision's options."""
 
-    def __init__(self, model: Adapter, solution: Solution, values: _Values, slopes: list[Floats | None]) -> None:
+    def __init__(self, model: Adapter, solution: Solution, values: _Values, lines: dict[tuple[int, int], Line]) -> None:
         self.model, self.solution, self.values = model, solution, values
         problem, (decision, offer, slot, parameter, _) = solution.problem, values
         search, self.option = options_of(problem, decision)
@@ -133,9 +135,13 @@ class _Moved:
         self.affected = (offer[search] == EMPTY) | (problem.options.slots[self.option, slot[search]] == offer[search])
         # Where cost is a straight line in the value, nothing needs solving.
         self.slope = np.where(parameter == DEVELOPMENT, 1 / problem.decisions.years[decision], np.nan)[search]
-        for each, slope in enumerate(slopes):
-            if slope is not None:
-                self.slope = np.where(((parameter == PRICE) & (slot == each))[search], slope[self.option], self.slope)
+        self.limit = np.full(len(search), np.inf)
+        for (its_slot, its_parameter), line in lines.items():
+            entry = np.flatnonzero(((slot == its_slot) & (parameter == its_parameter))[search])
+            self.slope[entry], self.limit[entry] = line.slope[self.option[entry]], line.limit
+        # An option that is past its limit today has no cost to start a line from.
+        self.slope[values.current[search] > self.limit] = np.nan
+        self.affected &= (self.slope != 0) | np.isfinite(self.limit)
 
     def searches(self, origin: Floats, end: Floats) -> Searches:
         problem, parameter = self.solution.problem, self.values.parameter
@@ -143,21 +149,35 @@ class _Moved:
         bound_by_target = (problem.steering.target > 0) | (problem.decisions.numbers("kit_demand_per_year") > 0)
         jumps = bound_by_target[self.values.decision] & ("target" in self.model.traits)
         precedence = problem.options.precedence[self.option]
-        return Searches(origin, end, monotone, jumps, self.first, self.affected, precedence, self.today)
+        return Searches(
+            origin,
+            end,
+            monotone,
+            jumps,
+            "rising" in self.model.traits,
+            self.first,
+            self.affected,
+            precedence,
+            self.today,
+        )
 
     def resolve(self, search: Ints, entry: Ints, value: Floats) -> Records:
         standings, slope = self.today.take(entry), self.slope[entry]
         standings["cost"] += slope * (value - self.values.current[search])
+        barred = np.flatnonzero(value > self.limit[entry])
+        standings["cost"][barred], standings["feasible"][barred], slope[barred] = np.inf, False, 0
         curved = np.flatnonzero(np.isnan(slope))
-        if len(curved):
-            terms = terms_of(self.solution.problem, self.option[entry[curved]])
-            value, search = value[curved], search[curved]
-            parameter = self.values.parameter[search]
-            of_offer = np.flatnonzero(parameter != DEMAND)
-            terms.offers[of_offer, self.values.slot[search[of_offer]], parameter[of_offer]] = value[of_offer]
-            np.copyto(terms.demand, value, where=parameter == DEMAND)
-            standings.put(curved, self._judge(terms))
+        for start in range(0, len(curved), _SOLVED_AT_ONCE):
+            some = curved[start : start + _SOLVED_AT_ONCE]
+            standings.put(some, self._judge(self._terms(search[some], entry[some], value[some])))
         return standings
+
+    def _terms(self, search: Ints, entry: Ints, value: Floats) -> Terms:
+        terms, parameter = terms_of(self.solution.problem, self.option[entry]), self.values.parameter[search]
+        of_offer = np.flatnonzero(parameter != DEMAND)
+        terms.offers[of_offer, self.values.slot[search[of_offer]], parameter[of_offer]] = value[of_offer]
+        np.copyto(terms.demand, value, where=parameter == DEMAND)
+        return terms
 
     def _judge(self, terms: Terms) -> Records:
         problem, rejudge = self.solution.problem, self.solution.rejudge

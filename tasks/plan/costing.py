@@ -23,7 +23,10 @@ def unit_holding(problem: Problem, terms: Terms) -> Floats:
 def standing(problem: Problem, terms: Terms, plans: Records) -> Records:
     """What the choice between options goes by."""
     cost = plans.annual_cost + development(problem, terms) + problem.steering.handicap[terms.option]
-    return standings(cost, plans.service_level, unit_holding(problem, terms), plans.stock_level, plans.feasible)
+    stock_cost = plans.holding_cost + plans.downtime_cost
+    return standings(
+        cost, stock_cost, plans.service_level, unit_holding(problem, terms), plans.stock_level, plans.feasible
+    )
 
 
 def row_development(problem: Problem) -> Floats:

@@ -128,9 +128,8 @@ def _recommendations(
     else:
         chosen = chosen.join(_nearest(bounds), on="decision", how="left", maintain_order="left")
         chosen = chosen.with_columns(near_break_even=(pl.col("margin") <= NEAR).fill_null(False))
-    return chosen.with_columns(
-        reason=pl.Series([reason(row, model, problem.settings.service_measure) for row in chosen.iter_rows(named=True)])
-    )
+    rows = chosen.drop(*COSTS, pl.selectors.starts_with("today_")).iter_rows(named=True)
+    return chosen.with_columns(reason=pl.Series([reason(row, model, problem.settings.service_measure) for row in rows]))
 
 
 def _nearest(bounds: pl.DataFrame) -> pl.DataFrame:

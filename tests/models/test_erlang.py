@@ -79,7 +79,7 @@ def test_proactive_equals_its_whole_chain(seed):
     flows[0] = 1
     chance, out = np.linalg.solve(flows, np.eye(len(states))[0]), np.sum(states, axis=1)
     expected = chance[out >= level - 1].sum(), chance[out == level].sum()
-    assert proactive_shares(rate, repair, exchange, level) == pytest.approx(expected, abs=1e-7)
+    assert proactive_shares(rate, repair, exchange, level, np.ones((4, level + 2))) == pytest.approx(expected, abs=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(60))

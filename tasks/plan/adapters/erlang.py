@@ -11,7 +11,7 @@ from ....models.discounting import DAYS_PER_YEAR
 from ....models.erlang.exact import all_levels
 from ....models.erlang.published import as_published
 from ...wording import amount
-from ..adapter import LUMPY, NEEDS_REPAIR, NEEDS_SPARES, Adapter, Policy, Row, Rule, keep
+from ..adapter import LUMPY, NEEDS_REPAIR, NEEDS_SPARES, Adapter, Line, Policy, Row, Rule, keep
 from ..choosing import Solution
 from ..costing import development
 from ..problem import (
@@ -30,7 +30,7 @@ from ..problem import (
     terms_of,
 )
 from ..tradeoffs import Tradeoffs, joined
-from .networks import demand_of, installed, repair_networks
+from .networks import demand_of, installed, repair_networks, unused_lead_time
 
 _REPAIRED = {"supply": ("conventional",), "repair": ("repair",)}
 _EXCHANGED = {**_REPAIRED, "rush": ("exchange",)}
@@ -94,6 +94,9 @@ class Erlang(Adapter):
         if len(lacking := np.setdiff1d(decisions, problem.options.decision[joined(pieces).option])):
             pieces.append(super().tradeoffs(problem, lacking))
         return joined(pieces)
+
+    def line(self, problem: Problem, slot: int, parameter: int) -> Line | None:
+        return unused_lead_time(problem) if (slot, parameter) == (SUPPLY, LEAD) else None
 
     def prints(self, problem: Problem, terms: Terms, rows: Records) -> Floats:
         return repair_networks(problem, terms).sites.shop_prints

@@ -7,13 +7,12 @@ import polars as pl
 
 from ....models import limits, metric
 from ....models.arrays import Floats, Ints, Records
-from ....models.frontier import lower_hulls
-from ....models.metric.curve import backorder_curve
+from ....models.metric.curve import efficient_steps
 from ....models.metric.network import movement_class
-from ..adapter import NEEDS_REPAIR, NEEDS_SPARES, Adapter, Policy, Row, Rule, keep
+from ..adapter import NEEDS_REPAIR, NEEDS_SPARES, Adapter, Line, Policy, Row, Rule, keep
 from ..choosing import Solution
 from ..problem import LEAD, PRICE, PRINT, REPAIR, SUPPLY, Problem, Terms, points_of, ranges, terms_of
-from .networks import cut_short, installed, repair_networks
+from .networks import cut_short, installed, repair_networks, unused_lead_time
 
 _PROBE_LOAD = 5_000
 """Mean units in repair and transit past which a break-even search does not wait for an answer."""
@@ -62,7 +61,7 @@ class Metric(Adapter):
     )
     main_slots = ("print", "repair")
     network = pl.when(_NETWORKED).then("root_site_id").otherwise("site_id")
-    traits = frozenset({"target", "dispersion", "repairs", "capital", "slow"})
+    traits = frozenset({"target", "dispersion", "repairs", "capital", "rising", "slow"})
 
     def solve(self, problem: Problem, terms: Terms, probing: bool = False) -> Records:
         return _plans(problem, terms, probing).total
@@ -98,11 +97,11 @@ class Metric(Adapter):
         sites.annual_cost[np.repeat(np.isnan(total.annual_cost), count)] = np.nan
         return sites
 
-    def price_slope(self, problem: Problem, slot: int) -> Floats | None:
-        if slot == SUPPLY:
-            return None
+    def line(self, problem: Problem, slot: int, parameter: int) -> Line | None:
+        if parameter == LEAD or slot == SUPPLY:
+            return unused_lead_time(problem) if (slot, parameter) == (SUPPLY, LEAD) else None
         networks = repair_networks(problem, terms_of(problem))
-        return np.add.reduceat(networks.sites["repairs" if slot == REPAIR else "prints"], networks.first[:-1])
+        return Line(np.add.reduceat(networks.sites["repairs" if slot == REPAIR else "prints"], networks.first[:-1]))
 
     def instruction(self, row: Row) -> str:
         stock = keep(row) + " here" * (row["sites"] > 1)
@@ -148,38 +147,13 @@ def _sharing(problem: Problem, terms: Terms, level: Ints | None) -> metric.Netwo
 
 
 def _steps(solution: Solution) -> pl.DataFrame:
-    """The efficient points of each network under its chosen scenario, with the sites that each one changes.
-
-    A network of three levels or more has only two: no stock, and the recommended one.
-    """
+    """The efficient points of each network under its chosen scenario, with the sites that each one changes."""
     problem, chosen = solution.problem, solution.chosen
-    terms, pieces = terms_of(problem, chosen), []
-    networks, method = repair_networks(problem, terms), problem.method.replace("published", "exact")
-    first, rows = networks.first, solution.rows[solution.is_chosen]
-    is_deep = np.maximum.reduceat(networks.sites.depth, first[:-1]) > 1
-    ends = (
-        [metric.evaluate(networks, each, method).total.backorders for each in (0, rows.stock_level)]
-        if is_deep.any()
-        else []
-    )
-    levels = rows.stock_level.copy()
-    for decision, price in enumerate(terms.offers[:, SUPPLY, PRICE]):
-        if is_deep[decision]:
-            backorders, stock = (
-                np.array([end[decision] for end in ends]),
-                np.outer([0, 1], levels[first[decision] : first[decision + 1]]),
-            )
-        else:
-            backorders, stock = backorder_curve(networks, decision, method)
-        units = stock.sum(axis=1).astype(np.float64)
-        hull = lower_hulls(np.zeros(len(units), np.int64), units, backorders)
-        step, site = np.nonzero(np.diff(stock[hull], axis=0, prepend=-1))
-        spent, added = price * np.diff(units[hull], prepend=0), np.diff(backorders[hull], prepend=0)
-        point = problem.decisions.first_point[decision] + site
-        pieces.append(np.column_stack([point, step, stock[hull[step], site], spent[step], added[step]]))
-    point, step, level, spent, added = np.concatenate(pieces).T
-    point = point.astype(np.int64)
+    terms, method = terms_of(problem, chosen), problem.method.replace("published", "exact")
+    levels = solution.rows.stock_level[solution.is_chosen]
+    point, step, level, units, added = efficient_steps(repair_networks(problem, terms), levels, method)
     owner = problem.points.decision[point]
+    spent = terms.offers[owner, SUPPLY, PRICE] * units
     options = problem.options.rows[chosen[owner]]
     opens_step = (np.diff(step, prepend=-1) != 0) | (np.diff(owner, prepend=-1) != 0)
     return problem.points.rows.select("part_id", "network_id", "site_id")[point].with_columns(

@@ -6,6 +6,7 @@ import polars as pl
 from ....models import metric
 from ....models.arrays import Floats, Ints, Records
 from ....models.discounting import DAYS_PER_YEAR
+from ..adapter import Line
 from ..problem import LEAD, PRICE, PRINT, REPAIR, SUPPLY, Problem, Terms, of_offers, of_parts, own_demand, points_of
 
 _POISSON_METHODS = ("metric", "published")
@@ -74,6 +75,12 @@ def _equipped(problem: Problem, owner: Ints, point: Ints, scenario: Ints) -> Flo
     some_base = np.bincount(owner, equipped * is_base * problem.points.numbers("repair_share")[point]) > 0
     is_local = scenario == metric.SCENARIOS.index("local_am")
     return np.where(some_base[owner] & (is_base | is_local[owner]), equipped, 1)
+
+
+def unused_lead_time(problem: Problem) -> Line:
+    """Where the depot repairs all that reaches it, nothing is bought and a purchase's lead time has no effect."""
+    buys = problem.decisions.numbers("repair_share", 1) < 1
+    return Line(np.where(buys, np.nan, 0)[problem.options.decision])
 
 
 def installed(

@@ -10,7 +10,7 @@ from ....models.arrays import Flags, Floats, Ints, Records
 from ....models.discounting import DAYS_PER_YEAR
 from ....models.remote.exact import RemotePlans, work
 from ...wording import counted
-from ..adapter import NEEDS_SPARES, Adapter, Policy, Row, Rule, keep
+from ..adapter import NEEDS_SPARES, Adapter, Line, Policy, Row, Rule, keep
 from ..choosing import Solution, choose
 from ..problem import (
     EMPTY,
@@ -116,6 +116,9 @@ class Remote(Adapter):
             ),
             notes=dict.fromkeys(slow.tolist(), "an emergency offer that takes more than a day does not fit this model"),
         )
+
+    def line(self, problem: Problem, slot: int, parameter: int) -> Line | None:
+        return Line(np.zeros(len(problem.options)), OVERNIGHT_DAYS) if parameter == LEAD else None
 
     def prints(self, problem: Problem, terms: Terms, rows: Records) -> Floats:
         cycles = DAYS_PER_YEAR / of_parts(problem, terms.option, "resupply_cycle_days")["resupply_cycle_days"]
