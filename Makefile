@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := pip install --quiet --disable-pip-version-check --constraint constraints.txt
-INSTALL := $(BIN)/python -m $(PIP)
+PIP := pip install --quiet --disable-pip-version-check
+# As variables they also hold while the models are compiled, which must use the numba that will load them.
+PINNED := PIP_CONSTRAINT=constraints.txt PIP_BUILD_CONSTRAINT=constraints.txt
+INSTALL := $(PINNED) $(BIN)/python -m $(PIP)
 
 .PHONY: demo test lint docs bench lowest
 
@@ -26,8 +28,8 @@ docs: .venv/.product
 # The peers bring pandas, which other libraries would then load, so they get an environment of their own.
 bench: .venv/.dev
 	$(PYTHON) -m venv .venv/peers
-	.venv/peers/bin/python -m $(PIP) --editable '.[bench]'
-	.venv/peers/bin/python -m $(PIP) --no-deps stockpyl
+	$(PINNED) .venv/peers/bin/python -m $(PIP) --editable '.[bench]'
+	$(PINNED) .venv/peers/bin/python -m $(PIP) --no-deps stockpyl
 	.venv/peers/bin/python benchmarks/run.py --python "$(CURDIR)/$(BIN)/python" $(ARGS)
 
 # The oldest version of each library that pyproject.toml allows, in an environment of its own.
@@ -41,7 +43,7 @@ lowest:
 
 .venv/.product: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit("Sparewise needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
-	@echo "Installing into .venv, which takes a minute or two."
+	@echo "Installing into .venv and compiling the models, which takes about three minutes."
 	$(PYTHON) -m venv .venv
 	$(INSTALL) --editable .
 	@touch $@

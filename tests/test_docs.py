@@ -10,6 +10,7 @@ import duckdb
 import pytest
 from portfolios import Plan
 from sparewise.tasks.demand.estimate import estimate_demand
+from sparewise.tasks.frames import fetched
 from sparewise.tasks.ingest.settings_file import parse_settings
 
 ROOT = Path(__file__).parents[1]
@@ -40,7 +41,7 @@ def test_links_and_settings_are_valid(page):
 
 def test_the_queries_give_rows(published):
     with duckdb.connect(published.folder / "results.duckdb", read_only=True) as db:
-        answers = [db.sql(query).pl() for query in blocks(DOCS / "bi.md", "sql")]
+        answers = [fetched(db, query) for query in blocks(DOCS / "bi.md", "sql")]
         at_40 = db.sql("SELECT max(stock_investment) FROM frontiers WHERE kind = 'metric' AND point = 40").fetchall()
     assert len(answers) == 4 and all(answer.height for answer in answers)
     stock = answers[-1].join(published["offers"].filter(kind="conventional"), on="part_id")

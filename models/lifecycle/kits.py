@@ -67,7 +67,8 @@ def plan_kits(rows: Records, part: Ints, fixed_cost: Floats, uses: Flags, jobs: 
     """
     room = np.empty(len(rows) * (LEVELS_PER_ALTERNATIVE + 1), CANDIDATE)
     picks, rates = np.zeros(uses.shape[1], np.int64), np.zeros(len(jobs))
-    outcome = _plan(rows, part, fixed_cost, uses, jobs, target.copy(), blank_plans(1), room, picks, rates)
+    given = (np.array(each, order="C") for each in (part, fixed_cost, uses, jobs, target))  # One type, compiled once.
+    outcome = _plan(rows, *given, blank_plans(1), room, picks, rates)
     chosen = room[picks]
     return KitPlan(chosen["row"], chosen["level"], chosen["quantity"], rates, *outcome)
 

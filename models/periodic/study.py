@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Records
+from ..arrays import Flags, Floats, Ints, Records
+
+_DEPTH = 3
 
 
 class Leaf(NamedTuple):
@@ -31,21 +33,17 @@ def threshold_price_ratio(rows: Records, rival_cost: Floats, solve: Callable[[Re
 
 def decision_tree(features: Floats, names: Sequence[str], costs: Floats, choices: Sequence[str]) -> list[Leaf]:
     """A three-level Gini tree for the cheapest column of `costs`. It describes these cases; it predicts no others."""
-    from sklearn.tree import DecisionTreeClassifier
-
     best = costs.argmin(axis=1)
-    model = DecisionTreeClassifier(max_depth=3, random_state=0).fit(features, best)
-    tree, reaches = model.tree_, model.decision_path(features).toarray().astype(bool)
-    predicted = model.predict(features)
 
-    def leaves(node: int, bounds: dict[int, tuple[float, float]]) -> list[Leaf]:
-        cases = reaches[:, node]
-        if len(set(predicted[cases])) > 1:  # A split after which the answer stays the same is not worth reading.
-            feature, cut = tree.feature[node], tree.threshold[node]
-            low, high = bounds.get(feature, (-np.inf, np.inf))
-            left = leaves(tree.children_left[node], bounds | {feature: (low, cut)})
-            return left + leaves(tree.children_right[node], bounds | {feature: (cut, high)})
-        choice = predicted[cases][0]
+    def grown(cases: Flags, bounds: dict[int, tuple[float, float]], depth: int) -> list[Leaf]:
+        if depth < _DEPTH and (split := _purest_split(features[cases], best[cases])):
+            feature, cut = split
+            (low, high), below = bounds.get(feature, (-np.inf, np.inf)), features[:, feature] <= cut
+            leaves = grown(cases & below, bounds | {feature: (low, cut)}, depth + 1)
+            leaves += grown(cases & ~below, bounds | {feature: (cut, high)}, depth + 1)
+            if len({leaf.choice for leaf in leaves}) > 1:  # Otherwise the split is not worth reading.
+                return leaves
+        choice = np.bincount(best[cases]).argmax()
         wrong = costs[cases & (best != choice)]
         with np.errstate(divide="ignore"):
             extra = wrong[:, choice] / wrong.min(axis=1) - 1
@@ -53,7 +51,23 @@ def decision_tree(features: Floats, names: Sequence[str], costs: Floats, choices
         rule = " and ".join(_condition(names[feature], *ends) for feature, ends in bounds.items()) or "always"
         return [Leaf(rule, choices[choice], cases.mean(), 1 - len(wrong) / cases.sum(), float(regret))]
 
-    return leaves(0, {})
+    return grown(np.ones(len(best), dtype=bool), {}, 0)
+
+
+def _purest_split(features: Floats, labels: Ints) -> tuple[int, float] | None:
+    """The feature and the cut that leave the least Gini impurity, if anything can be told apart."""
+    if labels.min() == labels.max():
+        return None
+    split, purest, left_size = None, 0.0, np.arange(1, len(labels))
+    for feature, column in enumerate(features.T):
+        order = np.argsort(column, kind="stable")
+        values, counts = column[order], np.eye(labels.max() + 1)[labels[order]].cumsum(axis=0)
+        left, right = counts[:-1], counts[-1] - counts[:-1]
+        purity = (left**2).sum(axis=1) / left_size + (right**2).sum(axis=1) / left_size[::-1]
+        purity[~(values[1:] > values[:-1])] = 0  # No cut parts equal values, and blanks stay above every cut.
+        if purity[at := purity.argmax()] > purest:
+            split, purest = (feature, float(values[at] + values[at + 1]) / 2), purity[at]
+    return split
 
 
 def _condition(name: str, low: float, high: float) -> str:

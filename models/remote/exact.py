@@ -103,7 +103,7 @@ def thresholds(count: int, owner: Ints, days_left: Ints, actions: Ints) -> tuple
 
 def work(rows: Records) -> Floats:
     """Roughly the multiplications that solving each alternative takes."""
-    return _work(rows.cycle_days, rows.demand_per_year / DAYS_PER_YEAR)
+    return _work(np.array(rows.cycle_days), rows.demand_per_year / DAYS_PER_YEAR)
 
 
 @kernel

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
-import pyarrow.parquet as pq
 
 from ...schemas.column import Table
 from ...schemas.published import PUBLISHED, columns_of
@@ -18,6 +17,7 @@ from .publish import literal
 
 ADDRESS_VARIABLE = "SPAREWISE_POSTGRES_URL"
 SCHEMA_VARIABLE = "SPAREWISE_POSTGRES_SCHEMA"
+_ROWS_AT_ONCE = 100_000
 _KEY_MAY_BE_NULL = ("break_evens", "policy_ranges", "rejects", "warnings", "overrides", "changes", "change_history")
 
 
@@ -87,9 +87,9 @@ def _prepare(connection: Any, table: Table, existing: set[tuple[str, str]]) -> N
 def _load(connection: Any, table: Table, snapshot: Path) -> None:
     names = [column.name for column in columns_of(table)]
     with connection.cursor().copy(f"COPY {table.name} ({quoted(names)}) FROM STDIN (FORMAT csv)") as copy:
-        for batch in pq.ParquetFile(snapshot / f"{table.name}.parquet").iter_batches(50_000, columns=names):
+        rows = pl.scan_parquet(snapshot / f"{table.name}.parquet", glob=False).select(names)
+        for first in range(0, rows.select(pl.len()).collect().item(), _ROWS_AT_ONCE):
+            batch = rows.slice(first, _ROWS_AT_ONCE).collect()
             text = io.BytesIO()
-            pl.DataFrame(batch).with_columns(pl.col(pl.String).str.replace_all("\x00", "")).write_csv(
-                text, include_header=False
-            )
+            batch.with_columns(pl.col(pl.String).str.replace_all("\x00", "")).write_csv(text, include_header=False)
             copy.write(text.getvalue())

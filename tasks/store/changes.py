@@ -6,6 +6,7 @@ import polars as pl
 
 from ...schemas.inputs import NO_SITE
 from ...schemas.published import CHANGES, LUMPS, OFFERS, STOCK_POINTS
+from ..frames import register
 from ..plan.problem import SLOTS
 from .warehouse import Warehouse
 
@@ -38,7 +39,7 @@ def changes(warehouse: Warehouse, run: int, other_causes: list[str]) -> pl.DataF
     moved = compare(*_versions(warehouse, run, "recommendations"))
     if not moved.height:
         return CHANGES.empty()
-    warehouse.db.register("moved", moved.select("part_id"))
+    register(warehouse.db, "moved", moved.select("part_id"))
     scope = "AND part_id IN (SELECT part_id FROM moved)"
     causes: dict[str, list[str]] = {}
     for table in (OFFERS, STOCK_POINTS):

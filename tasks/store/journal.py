@@ -116,7 +116,7 @@ class Journal:
         finally:
             self._lock.release()
         of_files = isinstance(error, OSError | duckdb.IOException | duckdb.FatalException | duckdb.TransactionException)
-        if of_files or (isinstance(error, PolarsError) and re.search("os error|transport error", str(error))):
+        if of_files or (isinstance(error, PolarsError) and re.search("os error|transport error|IO Error", str(error))):
             raise SparewiseError(
                 f"A file could not be read or written: {error}\nCheck space and permissions, then run again."
             ) from None

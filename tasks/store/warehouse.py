@@ -12,6 +12,7 @@ import polars as pl
 from ...schemas.published import RUNS
 from ...schemas.results import OWNER, PER_PART
 from ...schemas.stored import STORED, quoted
+from ..frames import fetched, register
 
 FILE = "warehouse.duckdb"
 _WRITERS = 2
@@ -49,7 +50,7 @@ class Warehouse:
 
     def frame(self, sql: str) -> pl.DataFrame:
         """A query's rows."""
-        return self.db.sql(sql).pl()
+        return fetched(self.db, sql)
 
     def value(self, sql: str, *parameters: object) -> Any:
         """A query's first value, or None."""
@@ -72,13 +73,13 @@ class Warehouse:
 
     def replace_table(self, run: int, name: str, rows: pl.DataFrame) -> None:
         """Make a table's present rows these."""
-        self.db.register("fresh", STORED[name].conform(rows))
+        register(self.db, "fresh", STORED[name].conform(rows))
         self._merge(run, name, "TRUE", rows.height > 0)
         self.db.unregister("fresh")
 
     def replace_parts(self, run: int, name: str, parts: pl.DataFrame, files: list[Path]) -> None:
         """Make the present rows of some parts those in the Parquet files."""
-        self.db.register("replaced", parts.select("part_id"))
+        register(self.db, "replaced", parts.select("part_id"))
         if files:
             self.db.register("fresh", self.db.read_parquet([str(file) for file in files], hive_partitioning=False))
         self._merge(run, name, f"{OWNER} IN (SELECT part_id FROM replaced)", bool(files))

@@ -21,10 +21,10 @@ def query_file(path: Path, query: str, label: str) -> Grid:
     try:
         if is_sqlite:
             with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as lite:
-                return _fetched(label, lite.execute(query))
+                return _grid_of(label, lite.execute(query))
         with duckdb.connect(path, read_only=True, config={"autoinstall_known_extensions": False}) as duck:
-            return named(label, duck.sql(query).pl())
-    except (sqlite3.Error, duckdb.Error) as error:
+            return named(label, pl.DataFrame(duck.sql(query).select("*")))  # Selecting numbers any repeated names.
+    except (sqlite3.Error, duckdb.Error, pl.exceptions.ComputeError) as error:
         raise SparewiseError(f"{label}: {error}\nCorrect `query` under [sources] in sparewise.toml.") from None
 
 
@@ -32,10 +32,10 @@ def query_postgres(variable: str, query: str, label: str) -> Grid:
     """Run a query on the PostgreSQL database whose address is in an environment variable."""
     with connect(variable, label) as connection:
         connection.read_only = True
-        return _fetched(label, connection.execute(query))
+        return _grid_of(label, connection.execute(query))
 
 
-def _fetched(label: str, cursor: Any) -> Grid:
+def _grid_of(label: str, cursor: Any) -> Grid:
     def text(cell: object) -> str | None:
         if isinstance(cell, float | Decimal):
             return str(int(cell)) if abs(float(cell)) < 1e18 and cell == int(cell) else TYPED + str(cell)

@@ -10,6 +10,7 @@ import duckdb
 import polars as pl
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from ...frames import fetched
 from ...wording import amount, percent
 from . import content
 
@@ -23,7 +24,7 @@ def write_report(db: duckdb.DuckDBPyConnection, path: Path, out: Path) -> None:
     details = content.details(db, parts, actions)
     overview = content.overview(db, out)
     charts = {"curves": curves, "printers": overview["printers"], "service": overview["service"]}
-    charts |= {"plans": db.sql("FROM comparison").pl(), "service_curve": db.sql("FROM service_curve").pl()}
+    charts |= {"plans": fetched(db, "FROM comparison"), "service_curve": fetched(db, "FROM service_curve")}
     own = [(_HERE / f"{name}.js").read_text("utf-8") for name in ("elements", "lists", "part", "charts")]
     scripts = [*own[:-1], *_bokeh(), own[-1]]
     templates = Environment(loader=FileSystemLoader(_HERE), autoescape=True, undefined=StrictUndefined)
@@ -61,9 +62,11 @@ def _as_json(tables: dict[str, pl.DataFrame]) -> str:
 
 
 def _bokeh() -> list[str]:
-    """BokehJS, as its Python package ships it. Importing that package would only cost time."""
-    spec = find_spec("bokeh")
-    if spec is None or spec.origin is None:
-        raise ModuleNotFoundError("The report needs bokeh: pip install bokeh")
-    folder = Path(spec.origin).parent / "server" / "static" / "js"
+    """BokehJS, as installing has copied it or, in a bare checkout, from its Python package."""
+    folder = _HERE / "bokehjs"
+    if not folder.exists():
+        spec = find_spec("bokeh")
+        if spec is None or spec.origin is None:
+            raise ModuleNotFoundError("The report needs BokehJS. Install Sparewise again, or: pip install bokeh")
+        folder = Path(spec.origin).parent / "server" / "static" / "js"
     return [(folder / f"{name}.min.js").read_text("utf-8") for name in ("bokeh", "bokeh-api")]

@@ -8,6 +8,7 @@ import duckdb
 import polars as pl
 
 from ....schemas.results import COST_SPLIT
+from ...frames import fetched, register
 from ..headlines import tally, today_against_ours, what_to_expect
 
 Connection = duckdb.DuckDBPyConnection
@@ -27,7 +28,7 @@ def overview(db: Connection, out: Path) -> dict[str, Any]:
     """What the page's template fills in."""
 
     def rows(sql: str) -> list[dict[str, Any]]:
-        return db.sql(sql).pl().to_dicts()
+        return fetched(db, sql).to_dicts()
 
     def lines(table: str, order: str) -> dict[str, Any]:
         count = rows(f"SELECT count(*) AS n FROM {table}")[0]["n"]
@@ -42,14 +43,14 @@ def overview(db: Connection, out: Path) -> dict[str, Any]:
     )[0]
     return totals | {
         "run": runs[0],
-        "headlines": today_against_ours(db.sql("FROM comparison").pl(), f"{runs[0]['currency'] or ''} ".lstrip()),
-        "expectation": what_to_expect(db.sql("FROM calibration").pl()),
+        "headlines": today_against_ours(fetched(db, "FROM comparison"), f"{runs[0]['currency'] or ''} ".lstrip()),
+        "expectation": what_to_expect(fetched(db, "FROM calibration")),
         "is_first": len(runs) == 1,
         "plans": {row["plan"]: row for row in rows("FROM comparison")},
         "to_do": rows(
             "SELECT action, count(*) AS n, sum(value) AS value FROM actions GROUP BY 1 ORDER BY min(priority)"
         ),
-        "tally": tally(db.sql("SELECT action FROM actions ORDER BY priority").pl()),
+        "tally": tally(fetched(db, "SELECT action FROM actions ORDER BY priority")),
         "orders": lines("orders_by_supplier", "value DESC, supplier"),
         "pins": lines(
             "(FROM recommendations JOIN stock_points USING (part_id, site_id) WHERE is_overridden)",
@@ -71,7 +72,7 @@ def overview(db: Connection, out: Path) -> dict[str, Any]:
         "warnings": lines("warnings", '"row" IS NOT NULL, "table", "row", message'),
         "fleets": lines("fleet_results", "target_met, fleet_id"),
         "kits": lines("kit_results", "on_time_rate >= service_target, kit_id"),
-        "printers": db.sql(f"FROM printer_cases ORDER BY network_id, printers, scenario LIMIT {_LINES}").pl(),
+        "printers": fetched(db, f"FROM printer_cases ORDER BY network_id, printers, scenario LIMIT {_LINES}"),
         "printer_sites": lines("printer_sites", "site_id"),
         "calendars": _calendars(db),
         "materials": {row["site_id"]: row for row in rows("FROM site_materials")},
@@ -81,7 +82,8 @@ def overview(db: Connection, out: Path) -> dict[str, Any]:
 
 def listed_parts(db: Connection) -> pl.DataFrame:
     """A row per part and site, or part and network; first those that need a look, then by saving and cost."""
-    return db.sql(
+    return fetched(
+        db,
         f"""WITH decided AS (
                 SELECT r.part_id, coalesce(r.network_id, r.site_id) AS place, r.model, action, supplier,
                        is_estimated AS estimated, NOT feasible AND NOT is_overridden AS infeasible,
@@ -97,29 +99,31 @@ def listed_parts(db: Connection) -> pl.DataFrame:
             FROM decided JOIN parts USING (part_id)
             ORDER BY part_id IN (SELECT part_id FROM changes WHERE change = 'flipped') DESC, infeasible DESC,
                      saving DESC NULLS LAST, cost DESC, part_id, place
-            LIMIT {LISTED}"""
-    ).pl()
+            LIMIT {LISTED}""",
+    )
 
 
 def listed_actions(db: Connection) -> pl.DataFrame:
     """The first actions."""
-    return db.sql(
+    return fetched(
+        db,
         f"""SELECT priority, part_id, left(description, 120) AS description, site_id AS place, action, supplier, value,
-                   reason FROM actions LEFT JOIN parts USING (part_id) ORDER BY priority LIMIT {_ACTIONS}"""
-    ).pl()
+                   reason FROM actions LEFT JOIN parts USING (part_id) ORDER BY priority LIMIT {_ACTIONS}""",
+    )
 
 
 def details(db: Connection, parts: pl.DataFrame, actions: pl.DataFrame) -> dict[str, pl.DataFrame]:
     """All that a part's page shows: for the first actions, the largest savings, and the first parts listed."""
     firsts = (actions.head(DETAILED // 5), parts.top_k(_LINES, by=["saving", "part_id"]), parts.head(DETAILED))
     ids = pl.concat(each["part_id"] for each in firsts)
-    db.register("opened", ids.unique(maintain_order=True).head(DETAILED).to_frame().with_row_index("turn"))
+    register(db, "opened", ids.unique(maintain_order=True).head(DETAILED).to_frame().with_row_index("turn"))
     # A part at hundreds of sites takes the room of hundreds of parts.
-    fitting = db.sql(
+    fitting = fetched(
+        db,
         f"""SELECT part_id, turn FROM recommendations JOIN opened USING (part_id) GROUP BY part_id, turn
-            QUALIFY sum(count(*)) OVER (ORDER BY turn) <= {_DETAILED_ROWS}"""
-    ).pl()
-    db.register("opened", fitting)
+            QUALIFY sum(count(*)) OVER (ORDER BY turn) <= {_DETAILED_ROWS}""",
+    )
+    register(db, "opened", fitting)
     costs = ", ".join(f"sum({name}) AS {name.partition('_')[0]}" for name in COST_SPLIT)
     among = "SEMI JOIN opened USING (part_id)"
     queries = {
@@ -152,14 +156,15 @@ def details(db: Connection, parts: pl.DataFrame, actions: pl.DataFrame) -> dict[
                       ORDER BY part_id, place, margin, b.offer_id, parameter""",
         "stretches": _stretches(f"remote_policies {among}"),
     }
-    tables = {name: db.sql(sql).pl() for name, sql in queries.items()}
+    tables = {name: fetched(db, sql) for name, sql in queries.items()}
     db.unregister("opened")
     return tables
 
 
 def curves(db: Connection) -> pl.DataFrame:
     """Each frontier, thinned to points that keep its ends and its chosen point."""
-    return db.sql(
+    return fetched(
+        db,
         f"""WITH points AS (
                 SELECT DISTINCT kind, frontier_id, point, coalesce(annual_cost, stock_investment) AS money, is_chosen,
                        coalesce(availability, service_level, expected_backorders) AS result
@@ -169,8 +174,8 @@ def curves(db: Connection) -> pl.DataFrame:
             SELECT * FROM points WINDOW curve AS (PARTITION BY kind, frontier_id)
             QUALIFY is_chosen OR point = max(point) OVER curve
                     OR point % (1 + max(point) OVER curve // {_CURVE_POINTS}) = 0
-            ORDER BY kind, frontier_id, point"""
-    ).pl()
+            ORDER BY kind, frontier_id, point""",
+    )
 
 
 def _stretches(policies: str) -> str:
@@ -185,12 +190,13 @@ def _calendars(db: Connection) -> dict[str, Any]:
     """The action calendar of the remote parts that do anything but wait."""
     acting = "SELECT part_id, site_id FROM recommendations WHERE model = 'remote' AND policy <> 'wait'"
     shown = f"({acting} ORDER BY annual_saving DESC, part_id, site_id LIMIT {_LINES})"
-    stretches = db.sql(
+    stretches = fetched(
+        db,
         f"""SELECT s.*, description, stock_level
             FROM ({_stretches(f"remote_policies SEMI JOIN {shown} USING (part_id, site_id)")}) s
             JOIN parts USING (part_id) JOIN recommendations r ON r.part_id = s.part_id AND r.site_id = s.place
-            ORDER BY place, s.part_id, first"""
-    ).pl()
+            ORDER BY place, s.part_id, first""",
+    )
     sites: dict[str, dict[str, list[dict[str, Any]]]] = {}
     for row in stretches.iter_rows(named=True):
         sites.setdefault(row["place"], {}).setdefault(row["part_id"], []).append(row)
@@ -199,10 +205,11 @@ def _calendars(db: Connection) -> dict[str, Any]:
 
 def _service(db: Connection, out: Path) -> dict[str, Any]:
     """Promised against delivered: the run's own test, and the last backtest if there was one."""
-    tests = db.sql(
+    tests = fetched(
+        db,
         """SELECT 'This run' AS test, promised, delivered, NULL::DOUBLE AS investment
-           FROM calibration WHERE delivered IS NOT NULL"""
-    ).pl()
+           FROM calibration WHERE delivered IS NOT NULL""",
+    )
     saved = out / "backtest" / "summary.parquet"
     names = {"sparewise": "Sparewise", "poisson": "plain Poisson", "current_stock": "your current stock"}
     names |= {"current_levels": "today's min and max", "current_max": "today's max, always filled up"}

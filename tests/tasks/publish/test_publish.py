@@ -13,6 +13,7 @@ import sparewise
 from portfolios import needs, write
 from sparewise.schemas.published import PUBLISHED, columns_of
 from sparewise.schemas.views import VIEWS
+from sparewise.tasks.frames import fetched
 from sparewise.tasks.publish.export import export_actions
 
 AWKWARD = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "x'); DROP TABLE parts; --", "007"]
@@ -37,7 +38,7 @@ def test_columns_are_fixed_whatever_the_input(published, awkward):
 def test_the_database_equals_the_files_and_has_comments(published):
     with duckdb.connect(published.folder / "results.duckdb", read_only=True) as db:
         for name in PUBLISHED:
-            assert db.sql(f"FROM {name}").pl().equals(published[name])
+            assert fetched(db, f"FROM {name}").equals(published[name])
         uncommented = "SELECT table_name FROM duckdb_columns() SEMI JOIN duckdb_tables() USING (table_name)"
         assert db.sql(f"{uncommented} WHERE comment IS NULL").fetchall() == []
 
