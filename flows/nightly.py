@@ -3,6 +3,7 @@
 import datetime as dt
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from ..schemas.settings import Acting, Planning, Printing, Reading, Settings
@@ -15,7 +16,7 @@ from ..tasks.publish.recovery import mend_if_possible
 from ..tasks.publish.snapshots import require_safe, tidy
 from ..tasks.publish.summary import Results
 from ..tasks.store.journal import Journal
-from ..tasks.store.recall import investment, last_run, recommendations, stored_fingerprints
+from ..tasks.store.recall import investment, known_searches, last_run, recommendations, stored_fingerprints
 from ..tasks.store.staging import stage
 from ..tasks.store.store import Planned
 from . import steps
@@ -88,7 +89,8 @@ def _plan(request: Request, settings: Settings, runner: Runner, journal: Journal
     stock = do(steps.TAKE_STOCK, portfolio, routed, findings)
     routed, printers = do(steps.EQUIP, routed, portfolio.tables["sites"], planning)
     work = do(steps.FIND_WORK, routed, planning, None if request.full else stored_fingerprints(warehouse))
-    evaluated = runner.evaluate(routed, work.due, planning, settings.execution)
+    recall = None if request.full else partial(known_searches, warehouse)
+    evaluated = runner.evaluate(routed, work.due, planning, settings.execution, recall)
     solved = stage(evaluated, work, journal.staging, portfolio, stock.findings)
     require_publishable(solved.findings, work.parts, request.strict)
     comparison = do(steps.COMPARE, routed, planning)

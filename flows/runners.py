@@ -12,7 +12,7 @@ from typing import Any
 import polars as pl
 
 from ..schemas.settings import Execution, Planning
-from ..tasks.plan.batches import Batch, batches
+from ..tasks.plan.batches import Batch, Recall, batches
 from ..tasks.plan.evaluate import Evaluated, evaluate
 from ..tasks.plan.routed import Routed
 from .progress import Progress
@@ -62,13 +62,14 @@ class Runner:
             return self._call(step, partial(step.work, *values, **named))
 
     def evaluate(
-        self, routed: Routed, due: pl.DataFrame, settings: Planning, execution: Execution
+        self, routed: Routed, due: pl.DataFrame, settings: Planning, execution: Execution, recall: Recall | None = None
     ) -> Iterator[Evaluated]:
         """The results of some parts, batch by batch."""
         done, name = 0, "evaluate the models"
         self.progress.step(name, done, due.height)
         with self._timing("evaluate"):
-            for result in self._spread(batches(routed, due, settings, execution), execution) if due.height else ():
+            dealt = batches(routed, due, settings, execution, recall)
+            for result in self._spread(dealt, execution) if due.height else ():
                 self.progress.step(name, done := done + result.parts, due.height)
                 yield result
 

@@ -14,9 +14,9 @@ from ..tasks.ingest.offers import settle_offers
 from ..tasks.ingest.read import read
 from ..tasks.ingest.supersession import supersede
 from ..tasks.ingest.validate import validate
-from ..tasks.plan.batches import find_work
 from ..tasks.plan.comparison import compare_with_today
 from ..tasks.plan.cost_curves import cost_curves
+from ..tasks.plan.fingerprints import find_work
 from ..tasks.plan.printers import equip
 from ..tasks.plan.route import route
 from ..tasks.publish.postgres import publish_to_postgres

@@ -49,7 +49,8 @@ def helper(function: _Function) -> _Function:
 
 
 def _compiled(function: _Function, counts_references: bool) -> _Function:
-    dispatcher: Any = numba.njit(**_OPTIONS | {"_nrt": counts_references})(function)
+    options: dict[str, Any] = _OPTIONS | {"_nrt": counts_references}
+    dispatcher: Any = numba.njit(**options)(function)
     dispatcher._cache = _MachineCode(function)
     return cast(_Function, dispatcher)
 

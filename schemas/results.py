@@ -243,6 +243,17 @@ NETWORK_STEPS = Table(
     ),
 )
 
+SEARCHES = Table(
+    "searches",
+    "What the break-evens of a part that is planned with others were found from.",
+    ("part_id", "site_id"),
+    (
+        PART_ID,
+        Column("site_id", "id", "The site, or a network's depot."),
+        Column("fingerprint", "whole", "A hash of its inputs, what its group asks of it, the settings and the code."),
+    ),
+)
+
 MODEL_NOTES = Table(
     "model_notes",
     "Warnings that the models raise.",
@@ -262,6 +273,7 @@ PER_PART = {
         FLEET_RESULTS,
         KIT_RESULTS,
         NETWORK_STEPS,
+        SEARCHES,
         MODEL_NOTES,
     )
 }

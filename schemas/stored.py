@@ -5,7 +5,7 @@ from dataclasses import replace
 from . import inputs, published, results
 from .column import Column, Table
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 FINGERPRINTS = Table(
     "fingerprints",

@@ -82,7 +82,7 @@ def fault(name, as_of=YEAR_END):
 
 def assert_same_results(one, other):
     for name in PUBLISHED.keys() - {"runs", "changes", "change_history", "warnings"}:
-        assert_frame_equal(one[name].drop("run_id"), other[name].drop("run_id"), rel_tol=1e-9, abs_tol=1e-9)
+        assert_frame_equal(one[name].drop("run_id"), other[name].drop("run_id"), check_exact=True)
 
 
 def command(*arguments):

@@ -67,8 +67,9 @@ def plan_kits(rows: Records, part: Ints, fixed_cost: Floats, uses: Flags, jobs: 
     """
     room = np.empty(len(rows) * (LEVELS_PER_ALTERNATIVE + 1), CANDIDATE)
     picks, rates = np.zeros(uses.shape[1], np.int64), np.zeros(len(jobs))
-    given = (np.array(each, order="C") for each in (part, fixed_cost, uses, jobs, target))  # One type, compiled once.
-    outcome = _plan(rows, *given, blank_plans(1), room, picks, rates)
+    # Copies are of one type, which is compiled once.
+    part, fixed_cost, uses, jobs, target = part.copy(), fixed_cost.copy(), uses.copy(), jobs.copy(), target.copy()
+    outcome = _plan(rows, part, fixed_cost, uses, jobs, target, blank_plans(1), room, picks, rates)
     chosen = room[picks]
     return KitPlan(chosen["row"], chosen["level"], chosen["quantity"], rates, *outcome)
 

@@ -43,7 +43,7 @@ def decision_tree(features: Floats, names: Sequence[str], costs: Floats, choices
             leaves += grown(cases & ~below, bounds | {feature: (cut, high)}, depth + 1)
             if len({leaf.choice for leaf in leaves}) > 1:  # Otherwise the split is not worth reading.
                 return leaves
-        choice = np.bincount(best[cases]).argmax()
+        choice = int(np.bincount(best[cases]).argmax())
         wrong = costs[cases & (best != choice)]
         with np.errstate(divide="ignore"):
             extra = wrong[:, choice] / wrong.min(axis=1) - 1

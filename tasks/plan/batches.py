@@ -1,22 +1,23 @@
-"""Which parts need solving again, and how they are dealt into model tasks."""
+"""How parts are dealt into model tasks."""
 
-import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
-from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
+from ...models.arrays import Ints
 from ...schemas.settings import Execution, Planning
-from ...schemas.version import __version__
 from .adapters import models_with
-from .coupling import groups
+from .fingerprints import model_version
+from .known_bounds import NOTHING_KNOWN, Known
 from .routed import BY_PART, Routed
 
 _SLOWER = 5
 """A slow model's chunks are this many times smaller."""
+
+Recall = Callable[[pl.Series], Known]
+"""Gives what is stored of some parts' searches."""
 
 
 @dataclass(frozen=True)
@@ -27,75 +28,44 @@ class Batch:
     routed: Routed
     settings: Planning
     version: str
+    known: Known = NOTHING_KNOWN
 
 
-class Work(NamedTuple):
-    """All the planned `parts` with their fingerprints, and those that are `due` to be solved."""
-
-    parts: pl.DataFrame
-    due: pl.DataFrame
-
-
-@cache
-def model_version() -> str:
-    """Changes whenever the code behind a result does, released or not."""
-    root = Path(__file__).parents[2]
-    files = sorted(path for folder in ("models", "tasks", "schemas") for path in (root / folder).rglob("*.py"))
-    return f"{__version__}+{hashlib.sha256(b''.join(path.read_bytes() for path in files)).hexdigest()[:12]}"
-
-
-def fingerprints(routed: Routed, settings: Planning) -> pl.DataFrame:
-    """Each part's `group`, `model`, and a `fingerprint` of everything that its group's results depend on."""
-    points = routed.points.drop("current_stock", "on_hand", "service_floor").join(
-        routed.fleets, on="fleet_id", how="left"
-    )
-    points = points.with_columns(
-        method=pl.col("model").replace_strict(settings.methods, default="exact", return_dtype=pl.String)
-    )
-    frames = (
-        points,
-        routed.offers.drop("row", "valid_from", "price_source", "lead_time_source", "valid_to", "is_last_chance"),
-        routed.kits,
-        routed.breakdown,
-    )
-    hashes = pl.concat(
-        frame.select("part_id").with_columns(hash=frame.hash_rows(seed)) for seed, frame in enumerate(frames)
-    )
-    parts = groups(routed)
-    # Sums wrap around, and do not depend on the order of rows.
-    totals = hashes.join(parts, on="part_id").group_by("group").agg(pl.col("hash").sum())
-    context = pl.lit(model_version() + settings.model_dump_json(exclude={"methods"}) + pl.__version__)
-    totals = totals.select("group", fingerprint=pl.struct("hash", context=context).hash().reinterpret(signed=True))
-    return parts.join(totals, on="group", maintain_order="left")
-
-
-def find_work(routed: Routed, settings: Planning, stored: pl.DataFrame | None) -> Work:
-    """A group is due if some part's `stored` fingerprint is missing or out of date. Without any, all are."""
-    parts = fingerprints(routed, settings)
-    changed = parts if stored is None else parts.join(stored, on=["part_id", "fingerprint"], how="anti")
-    return Work(parts, parts.join(changed, on="group", how="semi", maintain_order="left"))
-
-
-def batches(routed: Routed, parts: pl.DataFrame, settings: Planning, execution: Execution) -> Iterator[Batch]:
+def batches(
+    routed: Routed, parts: pl.DataFrame, settings: Planning, execution: Execution, recall: Recall | None = None
+) -> Iterator[Batch]:
     """Some parts in batches of whole groups, of one model where possible."""
+    parts = _numbered(parts, execution.chunk_parts)
+    listing = parts.group_by("batch", maintain_order=True).agg(
+        pl.col("model").first(),
+        pl.len(),
+        pl.col("place").min(),
+        pl.col("part_id").filter(pl.col("group").is_duplicated()),
+    )
+    places = {name: _rows_by_batch(getattr(routed, name), parts, listing.height) for name in BY_PART}
+    for number, model, count, first in listing.drop("part_id").iter_rows():
+        coupled = listing["part_id"][number]
+        yield Batch(
+            f"{model}: parts {first + 1:,}-{first + count:,}",
+            routed._replace(**{name: getattr(routed, name)[places[name][number]] for name in BY_PART}),
+            settings,
+            model_version(),
+            recall(coupled) if recall and len(coupled) else NOTHING_KNOWN,
+        )
+
+
+def _numbered(parts: pl.DataFrame, size: int) -> pl.DataFrame:
+    """Each part's `batch`, and its `place` among its model's parts."""
     parts = parts.with_columns(pl.col("model").min().over("group")).sort("model", "group", "part_id")
-    size = execution.chunk_parts
     parts = parts.with_columns(place=pl.int_range(pl.len()).over("model"))
     size_here = pl.when(pl.col("model").is_in(models_with("slow"))).then(max(1, size // _SLOWER)).otherwise(size)
     parts = parts.with_columns(chunk=pl.col("place").min().over("group") // size_here)
-    parts = parts.with_columns(batch=pl.struct("model", "chunk").rle_id())
-    listing = parts.group_by("batch", maintain_order=True).agg(pl.col("model").first(), pl.len(), pl.col("place").min())
-    frames = [getattr(routed, name) for name in BY_PART]
-    numbers = [
-        rows.select("part_id").join(parts, on="part_id", how="left", maintain_order="left")["batch"] for rows in frames
-    ]
-    for number, model, count, first in listing.iter_rows():
-        some = {
-            name: rows.filter(column == number) for name, rows, column in zip(BY_PART, frames, numbers, strict=True)
-        }
-        yield Batch(
-            f"{model}: parts {first + 1:,}-{first + count:,}",
-            routed._replace(**some),
-            settings,
-            model_version(),
-        )
+    return parts.with_columns(batch=pl.struct("model", "chunk").rle_id())
+
+
+def _rows_by_batch(rows: pl.DataFrame, parts: pl.DataFrame, count: int) -> list[Ints]:
+    """The places of each batch's rows, in their order."""
+    joined = rows.select("part_id").join(parts, on="part_id", how="left", maintain_order="left")
+    batch = joined["batch"].fill_null(count).to_numpy()
+    order = np.argsort(batch, kind="stable")
+    return np.split(order, np.searchsorted(batch[order], np.arange(1, count + 1)))

@@ -24,6 +24,13 @@ def groups(routed: Routed) -> pl.DataFrame:
     return parts.with_columns(pl.col("group").fill_null(pl.col("part_id")))
 
 
+def is_coupled(routed: Routed) -> pl.Expr:
+    """For stock points: whether a fleet, an assembly or the portfolio has a say in them."""
+    assembled = pl.concat([routed.breakdown["part_id"], routed.breakdown["assembly_id"]])
+    in_fleet = pl.col("fleet_id").is_in(routed.fleets["fleet_id"].implode()).fill_null(False)
+    return in_fleet | pl.col("in_portfolio") | pl.col("part_id").is_in(assembled.implode())
+
+
 def with_their_groups(parts: pl.Series, grouped: pl.DataFrame) -> pl.Series:
     """Some parts and all that are planned with them. `grouped` is what `groups` gives."""
     return grouped.filter(pl.col("part_id").is_in(parts.implode()).any().over("group"))["part_id"]

@@ -8,10 +8,12 @@ from ...schemas.settings import Planning
 from ..findings import SparewiseError
 from .adapter import Adapter
 from .adapters import MODELS
-from .batches import Batch, model_version
+from .batches import Batch
 from .choosing import Solution, unpriced
 from .costing import row_costs
+from .fingerprints import model_version
 from .fleets import Fleet, plan_fleets, priced, with_fleets
+from .known_bounds import NOTHING_KNOWN, Known
 from .overrides import with_pin_costs, without_pins
 from .portfolio import share_stock
 from .posing import pose
@@ -43,7 +45,7 @@ def evaluate(batch: Batch) -> Evaluated:
     while len(left := parts.filter(~parts.is_in(list(result.failures)))):
         routed = batch.routed.only(left) if result.failures else batch.routed
         try:
-            result.tables = solve(routed, batch.settings)
+            result.tables = solve(routed, batch.settings, batch.known)
             break
         except TooLarge as error:
             result.failures |= dict.fromkeys(error.parts, str(error))
@@ -86,9 +88,9 @@ def decide(routed: Routed, settings: Planning) -> dict[Adapter, Solution]:
     return share_stock(with_fleets(solved, fleets), settings)
 
 
-def solve(routed: Routed, settings: Planning) -> dict[str, pl.DataFrame]:
+def solve(routed: Routed, settings: Planning, known: Known = NOTHING_KNOWN) -> dict[str, pl.DataFrame]:
     """Every result table for them."""
-    tables = [tabulate(model, solution) for model, solution in decide(routed, settings).items()]
+    tables = [tabulate(model, solution, known) for model, solution in decide(routed, settings).items()]
     joined = {name: pl.concat(each[name] for each in tables if name in each) for name in set().union(*tables)}
     if joined["recommendations"]["is_overridden"].any():
         unpinned = pl.concat(map(_costs, decide(without_pins(routed), settings).values()))

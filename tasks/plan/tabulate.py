@@ -10,6 +10,7 @@ from .adapter import Adapter
 from .break_evens import break_evens, policy_ranges
 from .choosing import Solution
 from .costing import row_costs, row_development
+from .known_bounds import Known, filled_in, is_known, searches, still_true
 from .overrides import IS_PINNED
 from .problem import PRICE, SLOTS, SUPPLY, Problem
 from .sentences import option_notes, reason, source_name
@@ -22,12 +23,14 @@ _NEXT_RANK = 1e4
 """More than the ratio of any break-even to today's value, so that adding it puts one kind after another."""
 
 
-def tabulate(model: Adapter, solution: Solution) -> dict[str, pl.DataFrame]:
+def tabulate(model: Adapter, solution: Solution, known: Known) -> dict[str, pl.DataFrame]:
     """Every per-part table that the problem has rows for."""
     problem, options, tables = solution.problem, _options(model, solution), dict(solution.tables)
     bounds = None
     if problem.settings.break_evens:
-        bounds = break_evens(model, solution)
+        tables["searches"] = searches(solution)
+        kept = still_true(known, tables["searches"])
+        bounds = filled_in(break_evens(model, solution, is_known(kept, len(problem.decisions))), kept)
         sites = problem.points.rows.select("part_id", "site_id").with_columns(decision=problem.points.decision)
         tables |= {"break_evens": bounds.join(sites, on="decision"), "policy_ranges": policy_ranges(model, solution)}
     tables |= {"options": options, "recommendations": _recommendations(model, solution, options, bounds)}

@@ -6,7 +6,8 @@ import polars as pl
 
 from ...schemas.settings import Planning
 from ..ingest.guards import LastRun
-from ..plan.batches import model_version
+from ..plan.fingerprints import model_version
+from ..plan.known_bounds import Known
 from .warehouse import Warehouse
 
 
@@ -28,6 +29,12 @@ def investment(warehouse: Warehouse, run: int) -> float:
 def stored_fingerprints(warehouse: Warehouse) -> pl.DataFrame:
     """What each part's stored results were computed from."""
     return warehouse.frame("SELECT * FROM now_fingerprints")
+
+
+def known_searches(warehouse: Warehouse, parts: pl.Series) -> Known:
+    """Some parts' stored break-evens, with what they were found from."""
+    searches = warehouse.rows_of("searches", parts)
+    return Known(searches, warehouse.rows_of("break_evens", searches["part_id"])) if searches.height else Known()
 
 
 def recommendations(warehouse: Warehouse) -> pl.DataFrame:

@@ -9,8 +9,8 @@ import polars as pl
 
 from ..findings import Findings, Recorder
 from ..ingest.read import Portfolio
-from ..plan.batches import Work
 from ..plan.evaluate import Evaluated
+from ..plan.fingerprints import Work
 
 
 class Solved(NamedTuple):

@@ -1,6 +1,7 @@
 """The store step: a run's inputs and results into the warehouse."""
 
 import json
+import math
 from typing import NamedTuple
 
 import polars as pl
@@ -14,8 +15,8 @@ from ..demand.history import periods_with_demand
 from ..findings import Recorder
 from ..ingest.guards import rows_of
 from ..ingest.read import Portfolio
-from ..plan.batches import model_version
 from ..plan.comparison import Comparison, totals
+from ..plan.fingerprints import model_version
 from ..plan.routed import Routed
 from .changes import changes
 from .print_cases import print_ranking, printer_cases, site_materials
@@ -136,10 +137,10 @@ def _facts(warehouse: Warehouse, planned: Planned, settings: Planning, parts: in
     evaluated = solved.work.due.height - solved.failed
     methods = " ".join(f"{model}={method}" for model, method in settings.methods.items() if method != "exact")
     printers = float(planned.printers["printer_cost_per_year"].sum())
-    sums = warehouse.frame(
-        "SELECT sum(annual_cost) annual_cost, sum(annual_saving) annual_saving, sum(stock_investment) stock_investment "
-        "FROM now_recommendations"
-    ).with_columns(pl.col("annual_cost") + printers, pl.col("annual_saving") - printers, printer_cost_per_year=printers)
+    figures = warehouse.frame("SELECT annual_cost, annual_saving, stock_investment FROM now_recommendations")
+    sums = pl.DataFrame({each.name: [_exact_sum(each)] for each in figures}, figures.schema).with_columns(
+        pl.col("annual_cost") + printers, pl.col("annual_saving") - printers, printer_cost_per_year=printers
+    )
     return {
         "currency": portfolio.currency,
         "discount_rate_per_year": settings.discount_rate_per_year,
@@ -153,6 +154,11 @@ def _facts(warehouse: Warehouse, planned: Planned, settings: Planning, parts: in
         "recommendations_changed": warehouse.value("SELECT count(*) FROM now_changes"),
         **sums.row(0, named=True),
     }
+
+
+def _exact_sum(values: pl.Series) -> float | None:
+    """The same to the last digit in any order, so that it does not depend on which run stored which row."""
+    return math.fsum(values.drop_nulls()) if values.count() else None
 
 
 def _summed(portfolio: Portfolio) -> pl.DataFrame:

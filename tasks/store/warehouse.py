@@ -52,6 +52,13 @@ class Warehouse:
         """A query's rows."""
         return fetched(self.db, sql)
 
+    def rows_of(self, name: str, parts: pl.Series) -> pl.DataFrame:
+        """Some parts' present rows."""
+        register(self.db, "wanted", parts.to_frame("part_id"))
+        rows = self.frame(f"FROM now_{name} SEMI JOIN wanted USING (part_id)")
+        self.db.unregister("wanted")
+        return rows
+
     def value(self, sql: str, *parameters: object) -> Any:
         """A query's first value, or None."""
         rows = self.db.execute(sql, parameters).fetchall()
