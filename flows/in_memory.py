@@ -22,7 +22,7 @@ from ..tasks.plan.printers import Equipped, equip
 from ..tasks.plan.route import route
 from ..tasks.plan.routed import Routed
 from .progress import Progress
-from .runners import Runner
+from .runners import Runner, Threads
 
 
 class Prepared(NamedTuple):
@@ -44,13 +44,16 @@ def prepare(input: Path, as_of: dt.date) -> Prepared:
     """Read, validate, estimate and route."""
     settings = read_settings(input)
     portfolio = ingest(input, settings, as_of)
-    routed, findings = route(portfolio, estimate_demand(portfolio), settings.only(Planning))
+    routed, findings = route(
+        portfolio, estimate_demand(portfolio, Threads(settings.execution)), settings.only(Planning)
+    )
     return Prepared(settings, portfolio, routed, take_stock(portfolio, routed, findings).findings)
 
 
 def equipped(routed: Routed, prepared: Prepared) -> Equipped:
     """Some or all of an input's parts, perhaps changed, with their printers decided."""
-    return equip(routed, prepared.portfolio.tables["sites"], prepared.settings.only(Planning))
+    settings = prepared.settings
+    return equip(routed, prepared.portfolio.tables["sites"], settings.only(Planning), Threads(settings.execution))
 
 
 def recommend(routed: Routed, settings: Settings, progress: Progress) -> tuple[pl.DataFrame, dict[str, str]]:
@@ -58,8 +61,8 @@ def recommend(routed: Routed, settings: Settings, progress: Progress) -> tuple[p
     planning = settings.only(Planning).model_copy(update={"break_evens": False})
     frames = [RECOMMENDATIONS.empty()]
     failures: dict[str, str] = {}
-    execution = settings.execution.model_copy(update={"dask": None})
-    for result in Runner(progress).evaluate(routed, groups(routed), planning, execution):
-        frames += [RECOMMENDATIONS.conform(result.tables["recommendations"])] if result.tables else []
+    for result in Runner(progress).evaluate(routed, groups(routed), planning, Threads(settings.execution)):
+        if content := result.partitions.get("recommendations"):
+            frames.append(RECOMMENDATIONS.conform(pl.read_parquet(content)))
         failures |= result.failures
     return pl.concat(frames), failures

@@ -7,9 +7,11 @@ from functools import partial
 from pathlib import Path
 
 from ..schemas.settings import Acting, Planning, Printing, Reading, Settings
+from ..tasks.act.positions import Stock
 from ..tasks.findings import SparewiseError
 from ..tasks.ingest.guards import require_publishable, require_steady
 from ..tasks.ingest.settings_file import read_settings
+from ..tasks.plan.routed import Routed
 from ..tasks.publish import postgres
 from ..tasks.publish.notify import address_of, flips_message, notify
 from ..tasks.publish.recovery import mend_if_possible
@@ -71,39 +73,10 @@ def _tell(notices: list[str], settings: Settings, runner: Runner) -> None:
 
 
 def _plan(request: Request, settings: Settings, runner: Runner, journal: Journal) -> Results:
-    do, reading, planning = runner.do, settings.only(Reading), settings.only(Planning)
-    journal.seconds = runner.seconds
-
-    portfolio = do(steps.READ, request.input, reading, request.as_of)
-    portfolio = do(steps.COMBINE, portfolio, reading)
-    portfolio = do(steps.VALIDATE, portfolio, reading)
-    portfolio = do(steps.SUPERSEDE, portfolio)
-    portfolio = do(steps.SETTLE_OFFERS, portfolio, reading)
-    demand = do(steps.ESTIMATE, portfolio)
-    routed, findings = do(steps.ROUTE, portfolio, demand, planning)
-    require_publishable(findings, routed.points, request.strict)
-
+    """Each stage returns only what the next needs, so that its memory is free by then."""
+    do, journal.seconds = runner.do, runner.seconds
+    _act(*_solve_and_store(request, settings, runner, journal), settings, runner, journal)
     warehouse = journal.open()
-    last = last_run(warehouse, planning)
-    findings = do(steps.GUARD, portfolio, findings, last, request.accept_shrink)
-    stock = do(steps.TAKE_STOCK, portfolio, routed, findings)
-    routed, printers = do(steps.EQUIP, routed, portfolio.tables["sites"], planning)
-    work = do(steps.FIND_WORK, routed, planning, None if request.full else stored_fingerprints(warehouse))
-    recall = None if request.full else partial(known_searches, warehouse)
-    evaluated = runner.evaluate(routed, work.due, planning, settings.execution, recall)
-    solved = stage(evaluated, work, journal.staging, portfolio, stock.findings)
-    require_publishable(solved.findings, work.parts, request.strict)
-    comparison = do(steps.COMPARE, routed, planning)
-    calibration = do(steps.CHECK_PROMISE, portfolio, demand, planning)
-
-    planned = Planned(portfolio, demand, routed, solved, comparison, calibration, stock.positions, printers)
-    do(steps.STORE, warehouse, journal.run, planned, planning, settings.only(Printing))
-    if not request.accept_shrink:
-        require_steady(investment(warehouse, journal.run), work.parts.height, last, settings.max_investment_factor)
-    chosen = recommendations(warehouse)
-    actions = do(steps.ACT, chosen, routed, stock, settings.only(Acting))
-    curves = do(steps.DRAW_CURVES, chosen, actions, routed, planning)
-    do(steps.STORE_ACTIONS, warehouse, journal.run, actions, curves)
     results = do(steps.PUBLISH, warehouse, journal.run, request.out, runner.seconds)
     warehouse.forget_all_but(settings.retention_runs)
     if postgres.is_wanted():
@@ -112,3 +85,43 @@ def _plan(request: Request, settings: Settings, runner: Runner, journal: Journal
         except SparewiseError as error:
             results.notices.append(f"{error} The local results are published, and the next run catches up.")
     return results
+
+
+def _solve_and_store(request: Request, settings: Settings, runner: Runner, journal: Journal) -> tuple[Routed, Stock]:
+    do, reading, planning = runner.do, settings.only(Reading), settings.only(Planning)
+    portfolio = do(steps.READ, request.input, reading, request.as_of)
+    portfolio = do(steps.COMBINE, portfolio, reading)
+    portfolio = do(steps.VALIDATE, portfolio, reading)
+    portfolio = do(steps.SUPERSEDE, portfolio)
+    portfolio = do(steps.SETTLE_OFFERS, portfolio, reading)
+    with runner.hiring(settings.execution) as workers:
+        demand = do(steps.ESTIMATE, portfolio, workers)
+        routed, findings = do(steps.ROUTE, portfolio, demand, planning)
+        require_publishable(findings, routed.points, request.strict)
+
+        warehouse = journal.open()
+        last = last_run(warehouse, planning)
+        findings = do(steps.GUARD, portfolio, findings, last, request.accept_shrink)
+        stock = do(steps.TAKE_STOCK, portfolio, routed, findings)
+        routed, printers = do(steps.EQUIP, routed, portfolio.tables["sites"], planning, workers)
+        work = do(steps.FIND_WORK, routed, planning, None if request.full else stored_fingerprints(warehouse))
+        recall = None if request.full else partial(known_searches, warehouse)
+        evaluated = runner.evaluate(routed, work.due, planning, workers, recall)
+        solved = stage(evaluated, work, journal.staging, portfolio, stock.findings)
+        require_publishable(solved.findings, work.parts, request.strict)
+        comparison = do(steps.COMPARE, routed, planning, workers)
+    calibration = do(steps.CHECK_PROMISE, portfolio, demand, planning)
+
+    planned = Planned(portfolio, demand, routed, solved, comparison, calibration, stock.positions, printers)
+    do(steps.STORE, warehouse, journal.run, planned, planning, settings.only(Printing))
+    if not request.accept_shrink:
+        require_steady(investment(warehouse, journal.run), work.parts.height, last, settings.max_investment_factor)
+    return routed, stock
+
+
+def _act(routed: Routed, stock: Stock, settings: Settings, runner: Runner, journal: Journal) -> None:
+    do, warehouse = runner.do, journal.open()
+    chosen = recommendations(warehouse)
+    actions = do(steps.ACT, chosen, routed, stock, settings.only(Acting))
+    curves = do(steps.DRAW_CURVES, chosen, actions, routed, settings.only(Planning))
+    do(steps.STORE_ACTIONS, warehouse, journal.run, actions, curves)

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
@@ -23,15 +23,17 @@ from ..tasks.findings import SparewiseError
 from ..tasks.ingest.settings_file import read_settings
 from ..tasks.plan.batches import Batch
 from ..tasks.plan.evaluate import Evaluated, evaluate
+from ..tasks.plan.fingerprints import model_version
 from ..tasks.publish.summary import Results
+from ..tasks.workers import Workers
+from .cluster import Cluster, of_one_version
 from .nightly import Request, nightly
 from .progress import Progress
-from .runners import BATCHES_PER_WORKER, RETRY_SECONDS, Runner, in_order, is_passing, worker_count
+from .runners import BATCHES_PER_WORKER, RETRY_SECONDS, Runner, Threads, in_order, is_passing, worker_count
 from .steps import Result, Step
 from .watch import Watch
 
 PROGRESS: ContextVar[Progress | None] = ContextVar("progress", default=None)
-_DASK_WAIT_SECONDS = 120
 
 
 class Parcel:
@@ -67,9 +69,9 @@ def task_of(step: Step[..., Any]) -> Any:
 
 
 @task(name="evaluate the models", cache_policy=NO_CACHE, persist_result=False)
-def evaluate_task(batch: Parcel) -> Parcel:
+def evaluate_task(batch: Parcel, version: str) -> Parcel:
     """One model's chunk of parts."""
-    return Parcel(evaluate(batch.value))
+    return Parcel(of_one_version(version, evaluate, batch.value))
 
 
 class PrefectRunner(Runner):
@@ -82,23 +84,24 @@ class PrefectRunner(Runner):
         finally:
             parcel.take()
 
-    def _spread(self, batches: Iterator[Batch], execution: Execution) -> Iterator[Evaluated]:
+    @contextmanager
+    def hiring(self, execution: Execution) -> Iterator[Workers]:
         with ExitStack() as stack:
-            try:
-                runner, workers = stack.enter_context(_task_runner(execution)), worker_count(execution)
-                if execution.dask:
-                    runner.client.wait_for_workers(1, timeout=_DASK_WAIT_SECONDS)
-                    workers = sum(runner.client.nthreads().values())
-            except (OSError, ValueError) as error:
-                raise SparewiseError(
-                    f"Dask has no scheduler or no worker at {execution.dask} ({error}). "
-                    "Start them, or remove `dask` under [execution] in sparewise.toml."
-                ) from None
+            yield Cluster(execution, stack) if execution.dask else Threads(execution)
+
+    def _spread(self, batches: Iterator[Batch], workers: Workers) -> Iterator[Evaluated]:
+        with ExitStack() as stack:
+            if isinstance(workers, Cluster):
+                runner, count = workers.runner, workers.count
+            else:
+                count = worker_count(workers.execution)
+                runner = stack.enter_context(ThreadPoolTaskRunner(max_workers=count))
 
             def submit(batch: Batch) -> Any:
-                return runner.submit(evaluate_task.with_options(task_run_name=batch.name), {"batch": Parcel(batch)})
+                named = evaluate_task.with_options(task_run_name=batch.name)
+                return runner.submit(named, {"batch": Parcel(batch), "version": model_version()})
 
-            for parcel in in_order(submit, batches, BATCHES_PER_WORKER * max(workers, 2)):
+            for parcel in in_order(submit, batches, BATCHES_PER_WORKER * max(count, 2)):
                 yield parcel.take()
 
     def warn(self, message: str) -> None:
@@ -112,19 +115,6 @@ class PrefectRunner(Runner):
         create_markdown_artifact(
             f"{fence}text\n{text}\n{fence}", key="sparewise-summary", description="What the run found"
         )
-
-
-def _task_runner(execution: Execution) -> Any:
-    if not execution.dask:
-        return ThreadPoolTaskRunner(max_workers=worker_count(execution))
-    try:
-        from prefect_dask import DaskTaskRunner
-    except ImportError:
-        raise SparewiseError("[execution] dask needs an extra. In the checkout: pip install '.[dask]'") from None
-    if execution.dask != "local":
-        return DaskTaskRunner(address=execution.dask)
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
-    return DaskTaskRunner(cluster_kwargs={"n_workers": worker_count(execution), "threads_per_worker": 1, **loopback})
 
 
 def _runner() -> PrefectRunner:

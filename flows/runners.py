@@ -3,7 +3,7 @@
 import os
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
@@ -15,6 +15,7 @@ from ..schemas.settings import Execution, Planning
 from ..tasks.plan.batches import Batch, Recall, batches
 from ..tasks.plan.evaluate import Evaluated, evaluate
 from ..tasks.plan.routed import Routed
+from ..tasks.workers import Made, Piece, Workers
 from .progress import Progress
 from .steps import Given, Result, Step
 
@@ -37,15 +38,27 @@ def worker_count(execution: Execution) -> int:
     )
 
 
-def in_order(submit: Callable[[Batch], Any], batches: Iterator[Batch], ahead: int) -> Iterator[Any]:
-    """Futures' results, with only so many batches in memory at once."""
+def in_order(submit: Callable[[Piece], Any], pieces: Iterable[Piece], ahead: int) -> Iterator[Any]:
+    """Futures' results, with only so many pieces in memory at once."""
     pending: deque[Any] = deque()
-    for batch in batches:
-        pending.append(submit(batch))
+    for piece in pieces:
+        pending.append(submit(piece))
         if len(pending) > ahead:
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()
+
+
+class Threads(Workers):
+    """Workers in this process."""
+
+    def map(self, work: Callable[[Piece], Made], pieces: Iterable[Piece]) -> Iterator[Made]:
+        count = worker_count(self.execution)
+        pool = ThreadPoolExecutor(count)
+        try:
+            yield from in_order(lambda piece: pool.submit(work, piece), pieces, BATCHES_PER_WORKER * count)
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 class Runner:
@@ -61,15 +74,22 @@ class Runner:
         with self._timing(step.timed_as):
             return self._call(step, partial(step.work, *values, **named))
 
+    @contextmanager
+    def hiring(self, execution: Execution) -> Iterator[Workers]:
+        """The workers for the steps that share out their parts."""
+        if execution.dask:
+            self.progress.say("--direct runs the models here, on threads; Dask is used through Prefect only.")
+        yield Threads(execution)
+
     def evaluate(
-        self, routed: Routed, due: pl.DataFrame, settings: Planning, execution: Execution, recall: Recall | None = None
+        self, routed: Routed, due: pl.DataFrame, settings: Planning, workers: Workers, recall: Recall | None = None
     ) -> Iterator[Evaluated]:
         """The results of some parts, batch by batch."""
         done, name = 0, "evaluate the models"
         self.progress.step(name, done, due.height)
         with self._timing("evaluate"):
-            dealt = batches(routed, due, settings, execution, recall)
-            for result in self._spread(dealt, execution) if due.height else ():
+            dealt = batches(routed, due, settings, workers.execution, recall)
+            for result in self._spread(dealt, workers) if due.height else ():
                 self.progress.step(name, done := done + result.parts, due.height)
                 yield result
 
@@ -90,15 +110,8 @@ class Runner:
                 time.sleep(pause)
         return call()
 
-    def _spread(self, batches: Iterator[Batch], execution: Execution) -> Iterator[Evaluated]:
-        if execution.dask:
-            self.progress.say("--direct runs the models here, on threads; Dask is used through Prefect only.")
-        workers = worker_count(execution)
-        pool = ThreadPoolExecutor(workers)
-        try:
-            yield from in_order(lambda batch: pool.submit(evaluate, batch), batches, BATCHES_PER_WORKER * workers)
-        finally:
-            pool.shutdown(cancel_futures=True)
+    def _spread(self, batches: Iterator[Batch], workers: Workers) -> Iterator[Evaluated]:
+        return workers.map(evaluate, batches)
 
     @contextmanager
     def _timing(self, kind: str) -> Iterator[None]:

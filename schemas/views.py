@@ -12,11 +12,16 @@ class View(NamedTuple):
     sql: str
 
 
+def _total(column: str) -> str:
+    """Added up in a fixed order, so that its last digit is the same every time."""
+    return f"sum({column} ORDER BY {column}) AS {column}"
+
+
 def _savings_by(column: str) -> View:
     return View(
         f"Cost, saving and investment by {column.removesuffix('_id')}.",
-        f"""SELECT run_id, {column}, count(DISTINCT part_id) AS parts, sum(annual_cost) AS annual_cost,
-                   sum(annual_saving) AS annual_saving, sum(stock_investment) AS stock_investment
+        f"""SELECT run_id, {column}, count(DISTINCT part_id) AS parts, {_total("annual_cost")},
+                   {_total("annual_saving")}, {_total("stock_investment")}
             FROM recommendations GROUP BY run_id, {column}""",
     )
 
@@ -62,7 +67,7 @@ VIEWS = {
     ),
     "orders_by_supplier": View(
         "Today's orders, summed for each supplier.",
-        """SELECT run_id, supplier, count(*) AS lines, sum(value) AS value, min(priority) AS first_priority
+        f"""SELECT run_id, supplier, count(*) AS lines, {_total("value")}, min(priority) AS first_priority
            FROM actions WHERE action = 'order' GROUP BY run_id, supplier""",
     ),
 }

@@ -45,6 +45,8 @@ class Findings:
     def without_rejected(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The rows whose parts have not been refused."""
         refused = self.rejects.filter(~pl.col("table").is_in(DISPENSABLE))
+        if not refused.height:
+            return frame
         return frame.join(refused.select("part_id"), on="part_id", how="anti", maintain_order="left")
 
 

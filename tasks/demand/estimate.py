@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from ...schemas.inputs import NO_SITE
 from ...schemas.published import DEMAND_ESTIMATES
 from ..findings import Findings, Recorder, shown
 from ..ingest.read import Portfolio
+from ..workers import ALONE, Workers
 from .calendar import Calendar
 from .features import features_of
 from .history import History, history
@@ -22,6 +24,8 @@ from .history import History, history
 PEERS = 8000
 """The series that are learned from, at most. More would hardly change a lesson."""
 FEW_PEERS, FEW_PERIODS = 30, 12
+_CHUNKS_A_PIECE = 4
+"""An estimate is quick, so a worker takes this many times the parts of a model task."""
 _STALE_DAYS = 92
 _FIRST_LESSON_DAYS, _MONTHLY_LESSON_DAYS = 170, 740
 """A lesson is learned each month from six months of history, and each quarter from two years."""
@@ -38,14 +42,14 @@ class Demand(NamedTuple):
     lessons: Sequence[Lesson] = ()
 
 
-def estimate_demand(portfolio: Portfolio) -> Demand:
+def estimate_demand(portfolio: Portfolio, workers: Workers = ALONE) -> Demand:
     """Estimate how often and how many, from the history up to the run's date."""
     findings = Recorder(portfolio.findings)
     past = history(portfolio, findings)
     if past is None or not past.series.height:
         return Demand(DEMAND_ESTIMATES.empty(), findings.close())
-    fit, lessons = _fit(past, portfolio, ())
-    if (fit.own.demands > 0).sum() < FEW_PEERS or past.calendar.length < FEW_PERIODS:
+    table, ceiling, lessons = _fit(past, portfolio, (), workers)
+    if (table["periods_with_demand"] > 0).sum() < FEW_PEERS or past.calendar.length < FEW_PERIODS:
         findings.note(
             "demand",
             f"too little history to learn across parts, which takes {FEW_PEERS} parts with demand and {FEW_PERIODS} "
@@ -55,16 +59,16 @@ def estimate_demand(portfolio: Portfolio) -> Demand:
         findings.note(
             "demand", f"the history ends on {past.calendar.end}. The time since counts as unknown, not as zero."
         )
-    _warn_of_spikes(past, fit.own.ceiling, findings)
-    return Demand(_table(past, fit), findings.close(), past, lessons)
+    _warn_of_spikes(past, ceiling, findings)
+    return Demand(table, findings.close(), past, lessons)
 
 
 def as_it_was(demand: Demand, portfolio: Portfolio, periods: int) -> Demand:
     """The estimates that the first so many periods would have given."""
     assert demand.past is not None
     past = demand.past.first(periods)
-    fit, lessons = _fit(past, portfolio, demand.lessons)
-    return Demand(_table(past, fit), demand.findings, past, lessons)
+    table, _, lessons = _fit(past, portfolio, demand.lessons, ALONE)
+    return Demand(table, demand.findings, past, lessons)
 
 
 def drawn(series: pl.DataFrame, most: int) -> Ints:
@@ -75,15 +79,40 @@ def drawn(series: pl.DataFrame, most: int) -> Ints:
     return np.sort(np.argsort(lots, kind="stable")[:most])
 
 
-def _fit(past: History, portfolio: Portfolio, known: Sequence[Lesson]) -> tuple[Estimates, list[Lesson]]:
+def _fit(
+    past: History, portfolio: Portfolio, known: Sequence[Lesson], workers: Workers
+) -> tuple[pl.DataFrame, Floats, list[Lesson]]:
+    """The table, the most that counts of each series in a period, and the lessons."""
     features = features_of(past.series, portfolio.tables)
     pace = DAYS_PER_YEAR / past.calendar.period_days
     ceiling = tally(past.demand, pace).ceiling if past.calendar.movements else np.zeros(0)
     series = Series(past.demand, features, _line_sizes(past, ceiling), pace)
     peers, codes = series.take(drawn(past.series, PEERS)), list(features.classes.max(axis=0) + 1)
     learned = {lesson.periods: lesson for lesson in known}
-    lessons = [learned.get(periods) or learn(peers, codes, periods) for periods in _lesson_periods(past.calendar)]
-    return estimate(series, lessons), lessons
+    due = _lesson_periods(past.calendar)
+    new = workers.map(partial(learn, peers, codes), (periods for periods in due if periods not in learned))
+    learned |= {lesson.periods: lesson for lesson in new}
+    lessons = [learned[periods] for periods in due]
+    count, size = past.series.height, _CHUNKS_A_PIECE * workers.chunk_parts
+    spans = ((start, min(start + size, count)) for start in range(0, count, size))
+    pieces = (_between(past, series, *span) for span in spans)
+    tables, ceilings = zip(*workers.map(partial(_estimated, lessons), pieces), strict=True)
+    return pl.concat(tables), np.concatenate(ceilings), lessons
+
+
+def _between(past: History, series: Series, start: int, end: int) -> tuple[History, Series]:
+    """Some of the series. The two share one matrix, so that it is sent once."""
+    some, movements = series.take(np.arange(start, end)), past.movements
+    if movements is not None:
+        low, high = (movements["series"].search_sorted(edge) for edge in (start, end))
+        movements = movements[low:high].with_columns(pl.col("series") - start)
+    return History(past.calendar, past.series[start:end], some.history, movements), some
+
+
+def _estimated(lessons: Sequence[Lesson], piece: tuple[History, Series]) -> tuple[pl.DataFrame, Floats]:
+    past, series = piece
+    fit = estimate(series, lessons)
+    return _table(past, fit), fit.own.ceiling.copy()
 
 
 def _lesson_periods(calendar: Calendar) -> list[int]:

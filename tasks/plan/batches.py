@@ -3,15 +3,12 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-import numpy as np
 import polars as pl
 
-from ...models.arrays import Ints
 from ...schemas.settings import Execution, Planning
 from .adapters import models_with
-from .fingerprints import model_version
 from .known_bounds import NOTHING_KNOWN, Known
-from .routed import BY_PART, Routed
+from .routed import Routed
 
 _SLOWER = 5
 """A slow model's chunks are this many times smaller."""
@@ -27,7 +24,6 @@ class Batch:
     name: str
     routed: Routed
     settings: Planning
-    version: str
     known: Known = NOTHING_KNOWN
 
 
@@ -42,16 +38,17 @@ def batches(
         pl.col("place").min(),
         pl.col("part_id").filter(pl.col("group").is_duplicated()),
     )
-    places = {name: _rows_by_batch(getattr(routed, name), parts, listing.height) for name in BY_PART}
-    for number, model, count, first in listing.drop("part_id").iter_rows():
+    for (number, model, count, first), its in zip(
+        listing.drop("part_id").iter_rows(), routed.dealt(parts), strict=True
+    ):
         coupled = listing["part_id"][number]
-        yield Batch(
-            f"{model}: parts {first + 1:,}-{first + count:,}",
-            routed._replace(**{name: getattr(routed, name)[places[name][number]] for name in BY_PART}),
-            settings,
-            model_version(),
-            recall(coupled) if recall and len(coupled) else NOTHING_KNOWN,
-        )
+        known = recall(coupled) if recall and len(coupled) else NOTHING_KNOWN
+        yield Batch(f"{model}: parts {first + 1:,}-{first + count:,}", its, settings, known)
+
+
+def in_pieces(routed: Routed, parts: pl.DataFrame, size: int) -> Iterator[Routed]:
+    """The same division, for other work than the models'."""
+    return routed.dealt(_numbered(parts, size))
 
 
 def _numbered(parts: pl.DataFrame, size: int) -> pl.DataFrame:
@@ -61,11 +58,3 @@ def _numbered(parts: pl.DataFrame, size: int) -> pl.DataFrame:
     size_here = pl.when(pl.col("model").is_in(models_with("slow"))).then(max(1, size // _SLOWER)).otherwise(size)
     parts = parts.with_columns(chunk=pl.col("place").min().over("group") // size_here)
     return parts.with_columns(batch=pl.struct("model", "chunk").rle_id())
-
-
-def _rows_by_batch(rows: pl.DataFrame, parts: pl.DataFrame, count: int) -> list[Ints]:
-    """The places of each batch's rows, in their order."""
-    joined = rows.select("part_id").join(parts, on="part_id", how="left", maintain_order="left")
-    batch = joined["batch"].fill_null(count).to_numpy()
-    order = np.argsort(batch, kind="stable")
-    return np.split(order, np.searchsorted(batch[order], np.arange(1, count + 1)))

@@ -4,6 +4,8 @@ Both stand on the curve of service against investment at today's offers. On it n
 what it gets today if that is less, so the gain is never bought by starving a part that has a target.
 """
 
+from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +13,11 @@ import polars as pl
 
 from ...models.arrays import Floats, Ints, Records
 from ...models.frontier import efficient_frontier
-from ...models.portfolio import HIGHEST_SERVICE, curves, joined, stock_points
+from ...models.portfolio import HIGHEST_SERVICE, Curves, curves, joined, stock_points
 from ...models.service import service_levels
 from ...schemas.published import COMPARISON, SERVICE_CURVE
 from ...schemas.settings import Planning
+from ..workers import ALONE, Workers
 from .adapters import MODELS
 from .adapters.consumable import Consumable
 from .portfolio import floors, weights
@@ -38,33 +41,33 @@ class Comparison(NamedTuple):
 
 
 class _Parts(NamedTuple):
-    """One model's stock points that have levels today: its input, the portfolio's, and a frame of today's figures."""
+    """Some stock points with levels today: their model's input, the portfolio's, their curves, and today's figures."""
 
     rows: Records
     points: Records
+    curves: Curves
     today: pl.DataFrame
 
 
-def compare_with_today(routed: Routed, settings: Planning) -> Comparison:
+def compare_with_today(routed: Routed, settings: Planning, workers: Workers = ALONE) -> Comparison:
     """Compare today's min and max with the best levels for the same money, and for the same service."""
-    has_levels = routed.points.filter(pl.col("current_max").is_not_null(), pl.col("kit_demand_per_year") == 0)
-    models = [each for each in MODELS if isinstance(each, Consumable) and each.name in has_levels["model"]]
-    groups = [_parts(model, routed._replace(points=has_levels), settings) for model in models]
-    groups = [each for each in groups if len(each.rows)]
-    if not sum(each.points.weight.sum() for each in groups):
-        return Comparison(COMPARISON.empty(), SERVICE_CURVE.empty(), has_levels.clear())
-    points, levels = (
-        pl.concat(each.today for each in groups),
-        joined([curves(each.rows, each.points) for each in groups]),
-    )
+    groups = [
+        each
+        for model in MODELS
+        if isinstance(model, Consumable)
+        for each in workers.map(partial(_parts, model, settings), _with_levels(routed, model, workers.chunk_parts))
+        if len(each.rows)
+    ]
+    if not (weight := np.concatenate([[], *(each.points.weight for each in groups)]).sum()):
+        return Comparison(COMPARISON.empty(), SERVICE_CURVE.empty(), pl.DataFrame())
+    points, levels = pl.concat(each.today for each in groups), joined([each.curves for each in groups])
     frontier, today = efficient_frontier(levels.part, levels.cost, levels.short), totals(points, "today")
 
+    service = _Service(groups, workers)
+
     def at(taken: int, plan: str) -> dict[str, float]:
-        level = np.split(
-            levels.level[frontier.choice(levels.part, taken)], np.cumsum([len(each.rows) for each in groups])
-        )
-        served = np.hstack([_served(each, its) for each, its in zip(groups, level, strict=False)])
-        stock = pl.Series(np.concatenate(level)) * pl.col("unit_price")
+        level = levels.level[frontier.choice(levels.part, taken)]
+        served, stock = service.at(level), pl.Series(level) * pl.col("unit_price")
         return totals(
             points.with_columns(service_level=served[0], line_service_level=served[1], stock_investment=stock), plan
         )
@@ -73,7 +76,7 @@ def compare_with_today(routed: Routed, settings: Planning) -> Comparison:
         there = at(taken, "")
         return all(there[name] >= today[name] for name in ("service_level", "line_service_level"))
 
-    weight, measured = sum(each.points.weight.sum() for each in groups), _MEASURES[settings.service_measure]
+    measured = _MEASURES[settings.service_measure]
     low, high = frontier.first_within((1 - today[measured]) * weight) or 0, len(frontier.steps)
     high = low if serves_as_today(low) else high
     while high - low > max(1, _CLOSE_ENOUGH * low):
@@ -104,20 +107,30 @@ def compare_with_today(routed: Routed, settings: Planning) -> Comparison:
 def totals(points: pl.DataFrame, plan: str) -> dict[str, Any]:
     """A row of `comparison`, from its stock points' own figures."""
 
-    def mean(name: str, weight: pl.Expr) -> pl.Expr:
-        return ((pl.col(name) * weight).sum() / weight.sum()).fill_nan(None)
+    def total(values: pl.Expr) -> float:
+        return float(np.nansum(points.select(values).to_series().to_numpy()))  # polars' depends on how it holds them.
 
-    return points.select(
-        plan=pl.lit(plan),
-        stock_points=pl.len(),
-        stock_investment=pl.col("stock_investment").sum(),
-        service_level=mean("service_level", pl.col("units")),
-        line_service_level=mean("line_service_level", pl.col("lines")),
-        value_service_level=mean("service_level", pl.col("units") * pl.col("unit_price")),
-    ).row(0, named=True)
+    def mean(name: str, weight: pl.Expr) -> float | None:
+        return total(pl.col(name) * weight) / whole if (whole := total(weight)) else None
+
+    return {
+        "plan": plan,
+        "stock_points": points.height,
+        "stock_investment": total(pl.col("stock_investment")),
+        "service_level": mean("service_level", pl.col("units")),
+        "line_service_level": mean("line_service_level", pl.col("lines")),
+        "value_service_level": mean("service_level", pl.col("units") * pl.col("unit_price")),
+    }
 
 
-def _parts(model: Consumable, routed: Routed, settings: Planning) -> _Parts:
+def _with_levels(routed: Routed, model: Consumable, size: int) -> Iterator[Routed]:
+    """A model's stock points that have levels today, in pieces."""
+    points = routed.points.filter(pl.col("current_max").is_not_null(), model=model.name, kit_demand_per_year=0)
+    parts = points.select("part_id").unique(maintain_order=True).with_columns(batch=pl.int_range(pl.len()) // size)
+    return routed._replace(points=points).dealt(parts)
+
+
+def _parts(model: Consumable, settings: Planning, routed: Routed) -> _Parts:
     problem = pose(model, routed, settings)
     today = evaluate_today(model, problem)
     solved = np.flatnonzero(np.isfinite(today.annual_cost))
@@ -152,12 +165,34 @@ def _parts(model: Consumable, routed: Routed, settings: Planning) -> _Parts:
         "stock_investment": today.investment[solved],
     }
     names = problem.points.rows.select("part_id", "site_id")[decision]
-    return _Parts(rows, points, names.with_columns(pl.Series(name, np.array(each)) for name, each in figures.items()))
+    table = names.with_columns(pl.Series(name, np.array(each)) for name, each in figures.items())
+    return _Parts(rows, points, curves(rows, points), table)
 
 
-def _served(parts: _Parts, level: Ints) -> Floats:
-    """Service by units, and by lines."""
-    rows, points, served = parts.rows.copy(), parts.points, np.empty((2, len(level)))
+class _Service:
+    """Service by units and by lines at one set of levels after another. Most levels stay, and are not worked again."""
+
+    def __init__(self, groups: list[_Parts], workers: Workers) -> None:
+        self.groups, self.workers = groups, workers
+        self.first = np.cumsum([0, *(len(each.rows) for each in groups)])
+        self.level, self.served = np.full(self.first[-1], -1), np.empty((2, self.first[-1]))
+
+    def at(self, level: Ints) -> Floats:
+        moved = np.flatnonzero(level != self.level)
+        by_group = np.split(moved, np.searchsorted(moved, self.first[1:-1]))
+        pieces = (
+            (group.rows[its - first], group.points[its - first], level[its])
+            for group, first, its in zip(self.groups, self.first[:-1], by_group, strict=True)
+            if len(its)
+        )
+        self.served[:, moved] = np.hstack([np.empty((2, 0)), *self.workers.map(_served, pieces)])
+        self.level = level
+        return self.served.copy()
+
+
+def _served(piece: tuple[Records, Records, Ints]) -> Floats:
+    rows, points, level = piece
+    rows, served = rows.copy(), np.empty((2, len(level)))
     for by_lines in (0, 1):
         rows.by_lines = by_lines
         served[by_lines] = service_levels(

@@ -1,17 +1,16 @@
 """The evaluate step: one batch through its models. A part on which a model fails is rejected alone."""
 
+import io
 from dataclasses import dataclass, field
 
 import polars as pl
 
 from ...schemas.settings import Planning
-from ..findings import SparewiseError
 from .adapter import Adapter
 from .adapters import MODELS
 from .batches import Batch
 from .choosing import Solution, unpriced
 from .costing import row_costs
-from .fingerprints import model_version
 from .fleets import Fleet, plan_fleets, priced, with_fleets
 from .known_bounds import NOTHING_KNOWN, Known
 from .overrides import with_pin_costs, without_pins
@@ -27,25 +26,22 @@ _MOST_FAILURES = 20
 
 @dataclass
 class Evaluated:
-    """A batch's result tables, and why some of its parts have none."""
+    """A batch's share of each result table, as the bytes of a Parquet file, and why some of its parts have none."""
 
     parts: int
-    tables: dict[str, pl.DataFrame] = field(default_factory=dict)
+    partitions: dict[str, bytes] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
 
 
 def evaluate(batch: Batch) -> Evaluated:
     """Solve a batch, leaving out the parts that cannot be."""
-    if batch.version != model_version():
-        raise SparewiseError(
-            f"A worker has Sparewise {model_version()}, and the flow {batch.version}. Install the same on both."
-        )
     parts = batch.routed.points["part_id"].unique(maintain_order=True)
     result = Evaluated(len(parts))
     while len(left := parts.filter(~parts.is_in(list(result.failures)))):
         routed = batch.routed.only(left) if result.failures else batch.routed
         try:
-            result.tables = solve(routed, batch.settings, batch.known)
+            tables = solve(routed, batch.settings, batch.known)
+            result.partitions = {name: _as_parquet(rows) for name, rows in tables.items() if rows.height}
             break
         except TooLarge as error:
             result.failures |= dict.fromkeys(error.parts, str(error))
@@ -58,6 +54,11 @@ def evaluate(batch: Batch) -> Evaluated:
                 raise
             result.failures |= culprits
     return result
+
+
+def _as_parquet(rows: pl.DataFrame) -> bytes:
+    rows.write_parquet(file := io.BytesIO(), compression="lz4", statistics=False)
+    return file.getvalue()
 
 
 def steered_problems(routed: Routed, settings: Planning) -> dict[Adapter, Problem]:

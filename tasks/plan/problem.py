@@ -5,7 +5,7 @@ terms are those offers' figures and the demand, kept apart from the rest so that
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import polars as pl
@@ -43,7 +43,8 @@ class Rows:
     def numbers(self, name: str, blank: float = 0) -> Floats:
         """One column, with `blank` for its nulls."""
         if (key := (name, str(blank))) not in self._arrays:
-            self._arrays[key] = self.rows[name].cast(pl.Float64).fill_null(blank).to_numpy()
+            column = self.rows[name].cast(pl.Float64)
+            self._arrays[key] = (column.fill_null(blank) if column.has_nulls() else column).to_numpy()
         return self._arrays[key]
 
     def holds(self, name: str, text: str) -> Flags:
@@ -51,6 +52,12 @@ class Rows:
         if (key := (name, text)) not in self._arrays:
             self._arrays[key] = self.rows[name].eq_missing(text).to_numpy()
         return self._arrays[key]
+
+    def with_columns(self, columns: dict[str, Floats]) -> Self:
+        """The same with other values in some columns."""
+        changed = replace(self, rows=self.rows.with_columns(**columns))
+        changed._arrays.update({key: array for key, array in list(self._arrays.items()) if key[0] not in columns})
+        return changed
 
 
 @dataclass(frozen=True)
@@ -168,11 +175,7 @@ def revised(problem: Problem, **columns: Floats) -> Problem:
     """The same problem with other values in some columns of its stock points."""
     points, decisions = problem.points, problem.decisions
     leads = {name: values[decisions.first_point[:-1]] for name, values in columns.items()}
-    return replace(
-        problem,
-        points=replace(points, rows=points.rows.with_columns(**columns)),
-        decisions=replace(decisions, rows=decisions.rows.with_columns(**leads)),
-    )
+    return replace(problem, points=points.with_columns(columns), decisions=decisions.with_columns(leads))
 
 
 def of_offers(problem: Problem, option: Ints, slot: int, name: str) -> Floats:

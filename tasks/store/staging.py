@@ -28,10 +28,9 @@ def stage(results: Iterable[Evaluated], work: Work, folder: Path, portfolio: Por
     failures: dict[str, str] = {}
     for result in results:
         failures |= result.failures
-        for name, rows in result.tables.items():
-            if rows.height:
-                files[name].append(folder / f"{name}-{len(files[name])}.parquet")
-                rows.write_parquet(files[name][-1], compression="lz4", statistics=False)
+        for name, content in result.partitions.items():
+            files[name].append(folder / f"{name}-{len(files[name])}.parquet")
+            files[name][-1].write_bytes(content)
     findings, failed = Recorder(before), pl.col("part_id").is_in(list(failures))
     problem = pl.format("{}: {}", "part_id", pl.col("part_id").replace(failures))
     findings.reject(portfolio.tables["parts"].filter(failed), "parts", None, problem)
