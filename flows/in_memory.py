@@ -1,15 +1,17 @@
 """The first steps of the main job, for the commands that store nothing."""
 
 import datetime as dt
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import polars as pl
 
+from ..schemas.published import DEMAND_ESTIMATES
 from ..schemas.results import RECOMMENDATIONS
 from ..schemas.settings import Planning, Reading, Settings
 from ..tasks.act.positions import take_stock
-from ..tasks.demand.estimate import estimate_demand
+from ..tasks.demand.estimate import Demand, estimate_demand
 from ..tasks.findings import Findings
 from ..tasks.ingest.combine import combine
 from ..tasks.ingest.offers import settle_offers
@@ -18,6 +20,7 @@ from ..tasks.ingest.settings_file import read_settings
 from ..tasks.ingest.supersession import supersede
 from ..tasks.ingest.validate import validate
 from ..tasks.plan.coupling import groups
+from ..tasks.plan.narrowing import needs_history, standing_alone
 from ..tasks.plan.printers import Equipped, equip
 from ..tasks.plan.route import route
 from ..tasks.plan.routed import Routed
@@ -40,13 +43,17 @@ def ingest(input: Path, settings: Settings, as_of: dt.date) -> Portfolio:
     return settle_offers(supersede(validate(combine(read(input, reading, as_of), reading), reading)), reading)
 
 
-def prepare(input: Path, as_of: dt.date) -> Prepared:
-    """Read, validate, estimate and route."""
+def prepare(input: Path, as_of: dt.date, about: Sequence[str] = ()) -> Prepared:
+    """Read, validate, estimate and route. Where only some parts are asked `about`, the others may be left out."""
     settings = read_settings(input)
-    portfolio = ingest(input, settings, as_of)
-    routed, findings = route(
-        portfolio, estimate_demand(portfolio, Threads(settings.execution)), settings.only(Planning)
-    )
+    portfolio, planning = ingest(input, settings, as_of), settings.only(Planning)
+    some = standing_alone(portfolio, about, planning)
+    if some and not needs_history(some):
+        demand = Demand(DEMAND_ESTIMATES.empty(), portfolio.findings)
+    else:
+        demand = estimate_demand(portfolio, Threads(settings.execution))
+    portfolio = some or portfolio
+    routed, findings = route(portfolio, demand, planning)
     return Prepared(settings, portfolio, routed, take_stock(portfolio, routed, findings).findings)
 
 

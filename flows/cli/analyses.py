@@ -30,14 +30,14 @@ def _share(value: float | None) -> str | None:
 
 def run_what_if(input: Path, as_of: dt.date, changes: list["Change"], csv: Path | None) -> None:
     """Plan the parts that some changes touch, with and without them."""
-    from ...tasks.evidence.what_if import apply_changes
+    from ...tasks.evidence.what_if import apply_changes, named_parts
     from ...tasks.plan.coupling import groups, with_their_groups
     from ...tasks.plan.printers import within_reach_of
     from ...tasks.store.changes import compare
     from ..in_memory import equipped, prepare, recommend
 
     with progress() as shown:
-        prepared = prepare(input, as_of)
+        prepared = prepare(input, as_of, named_parts(changes))
         settings, (changed, touched) = prepared.settings, apply_changes(prepared.routed, changes)
         near = within_reach_of(touched, prepared.routed)
         both = (equipped(each.only(near), prepared) for each in (prepared.routed, changed))
@@ -114,7 +114,9 @@ def run_simulation(out: Path, seed: int, replications: int, sample: int | None) 
             current_folder(out), seed, replications, sample, lambda done, total: shown.step("simulate", done, total)
         )
     if not rows.height:
-        raise SparewiseError("There is nothing to simulate: the run_to_failure method has no simulation.")
+        raise SparewiseError(
+            "There is nothing to simulate: assemblies and the run_to_failure method have no simulation."
+        )
     _save(rows, out / FOLDER, "simulation")
     totals = rows.group_by("model").agg(
         pl.len(),

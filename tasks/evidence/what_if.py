@@ -70,6 +70,12 @@ def parse_change(text: str) -> Change:
     return Change(text, where, column, *((1 + number, 0) if sign and suffix else (float(bool(sign)), number)))
 
 
+def named_parts(changes: list[Change]) -> list[str]:
+    """The parts that some changes are about, if each selects by part alone."""
+    by_part = all(list(change.where) == ["part_id"] for change in changes)
+    return [change.where["part_id"] for change in changes] if by_part else []
+
+
 def apply_changes(routed: Routed, changes: list[Change]) -> tuple[Routed, pl.Series]:
     """The changed inputs, and the parts that the changes touch."""
     touched = []

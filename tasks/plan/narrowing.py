@@ -1,0 +1,35 @@
+"""A question about a few parts need not wait for the whole portfolio, if nothing ties them to the rest."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import polars as pl
+
+from ...schemas.settings import Planning
+from ..ingest.read import Portfolio
+
+
+def standing_alone(portfolio: Portfolio, names: Sequence[str], settings: Planning) -> Portfolio | None:
+    """The portfolio of just those parts; None if one is unknown, or might share a target, a job or a printer."""
+    tables, named = portfolio.tables, pl.col("part_id").is_in(list(names))
+    if not names or settings.plans_portfolio or tables["parts"].filter(named).height < len(set(names)):
+        return None
+    some = {name: rows.filter(named) if "part_id" in rows.columns else rows for name, rows in tables.items()}
+    weighs_printers = any(tables["sites"][name].count() for name in ("printer_cost_per_year", "printer_hours_per_year"))
+    ties = (
+        some["parts"]["fleet_id"].count(),
+        some["kits"].height,
+        some["breakdown"].height,
+        tables["breakdown"]["assembly_id"].is_in(list(names)).any(),
+        weighs_printers and _is_at_a_site(some) and some["offers"]["kind"].str.starts_with("additive").any(),
+    )
+    return None if any(ties) else replace(portfolio, tables=some)
+
+
+def needs_history(some: Portfolio) -> bool:
+    """Whether an estimate could have a say in any of a portfolio's parts."""
+    return some.tables["demand"].height > 0 or some.tables["parts"]["demand_per_year"].has_nulls()
+
+
+def _is_at_a_site(tables: dict[str, pl.DataFrame]) -> bool:
+    return tables["part_sites"].height > 0 or tables["demand"]["site_id"].count() > 0
