@@ -30,8 +30,11 @@ def check_promise(portfolio: Portfolio, demand: Demand, settings: Planning) -> p
     if calendar.length >= FEW_PERIODS and (demand.estimates["periods_with_demand"] > 0).sum() >= FEW_PEERS:
         # A shared target or budget holds only for all its parts together.
         tested = past.series if settings.plans_portfolio else past.series[drawn(past.series, _PARTS_TESTED)]
-        parts = portfolio.tables["parts"].join(tested, on="part_id", how="semi")
-        some = replace(portfolio, tables={**portfolio.tables, "parts": parts})
+        its = {
+            name: portfolio.tables[name].join(tested, on="part_id", how="semi", maintain_order="left")
+            for name in ("parts", "offers")
+        }
+        some = replace(portfolio, tables={**portfolio.tables, **its})
         rules = stock_from(some, as_it_was(demand, portfolio, fitted), settings)
         if rules.height:
             both = pl.concat([rules, todays_stock(rules)[0]]).sort("series", "method")

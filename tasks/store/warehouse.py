@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
@@ -13,9 +14,11 @@ from ...schemas.published import RUNS
 from ...schemas.results import OWNER, PER_PART
 from ...schemas.stored import STORED, quoted
 from ..frames import fetched, register
+from .warehouse_format import CONFIG
 
 FILE = "warehouse.duckdb"
 _WRITERS = 2
+_IDLE_MEMORY = "100MB"
 
 
 class Warehouse:
@@ -47,6 +50,12 @@ class Warehouse:
         with ThreadPoolExecutor(_WRITERS) as pool:
             for future in [pool.submit(take_turns) for _ in range(_WRITERS)]:
                 future.result()
+
+    def drop_cache(self) -> None:
+        """Give back the memory of the blocks that DuckDB keeps at hand, which it does only for a lower limit."""
+        with suppress(duckdb.OutOfMemoryException):
+            self.db.execute(f"SET memory_limit = '{_IDLE_MEMORY}'")
+        self.db.execute(f"SET memory_limit = '{CONFIG['memory_limit']}'")
 
     def frame(self, sql: str) -> pl.DataFrame:
         """A query's rows."""

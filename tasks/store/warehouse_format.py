@@ -40,7 +40,7 @@ MIGRATIONS: dict[int, Callable[[Connection], None]] = {1: _add_what_is_missing, 
 CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "storage_compatibility_version": "v1.0.0",
-    "memory_limit": "1500MB",
+    "memory_limit": "1250MB",
 }
 
 
