@@ -11,13 +11,13 @@ import kernels
 import peers
 import psutil
 from forecasts import pinball
-from whole_runs import spreading, whole_runs
+from whole_runs import installing, spreading, whole_runs
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--only", choices=["peers", "models", "runs", "spreading", "forecasts"], help="measure one group"
+        "--only", choices=["peers", "models", "installing", "runs", "spreading", "forecasts"], help="measure one group"
     )
     parser.add_argument("--raf", type=Path, help="an input folder with the RAF data")
     parser.add_argument("--history", type=Path, nargs="*", default=[], help="input folders to test the forecast on")
@@ -29,6 +29,7 @@ def main() -> None:
         "peers": chain(peers.stock_levels(), peers.remote_site(), peers.demand()),
         "models": kernels.models(),
         "forecasts": chain.from_iterable(map(pinball, options.history)),
+        "installing": installing(options.python),
         "runs": whole_runs(options.python, options.raf, options.million, options.turns),
         "spreading": spreading(options.python),
     }

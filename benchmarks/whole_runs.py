@@ -1,129 +1,63 @@
-"""The `sparewise run` command, start to finish, each time in a new process."""
+"""What a user waits for: whole commands, on one machine."""
 
 import os
 import shutil
-import socket
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Generator, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
 
-import httpx
 import inputs
 import numpy as np
 import polars as pl
 import sparewise
+from bench import Bench, Run, free_port
 from measure import Figure, duration
-from sparewise.data.sample import SETTINGS, write_sample
 from sparewise.tasks.publish.snapshots import published_run
 
-# A process inherits the peak memory of the one that starts it, so a small one stands in between.
-_PEAK = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
-"""
+_OF_THE_RUNS = ("runs", "changes", "change_history", "changes_since_last_night", "trend_over_runs")
+_PROJECTED_PARTS, _PROJECTED_WORKERS = 10_000_000, (8, 64)
 
 
-class Run(NamedTuple):
-    seconds: float
-    memory: float
-    record: dict[str, Any]
-
-    def __str__(self) -> str:
-        return f"{duration(self.seconds)}, {self.memory / 1e6:,.0f} MB"
-
-
-class Bench:
-    """Runs the product with the Python of its own environment, in a scratch folder."""
-
-    def __init__(self, python: str, folder: Path) -> None:
-        self.python, self.folder, self.out = python, folder, folder / "out"
-        own = {name: value for name, value in os.environ.items() if not name.startswith(("PREFECT_", "SPAREWISE_"))}
-        quiet = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
-        self.environment = own | quiet | {"PREFECT_HOME": str(folder / "prefect")}
-        self.run(self.sample(320))  # Compiles the models.
-
-    def sample(self, size: int, settings: str = "") -> Path:
-        folder = self.folder / f"sample-{size}"
-        if not folder.exists():
-            write_sample(folder, size)
-        (folder / "sparewise.toml").write_text(SETTINGS + settings)
-        return folder
-
-    def run(self, input: Path, api: str | None = None, afresh: bool = True) -> Run:
-        if afresh:
-            shutil.rmtree(self.out, ignore_errors=True)
-        line = [self.python, "-P", "-m", "sparewise", "run", input, "--out", self.out, *["--direct"] * (not api)]
-        start, environment = time.perf_counter(), self.environment | ({"PREFECT_API_URL": api} if api else {})
-        peak = subprocess.check_output([self.python, "-c", _PEAK, *line], env=environment, cwd=self.folder)
-        return Run(time.perf_counter() - start, float(peak), sparewise.load(self.out).run)
-
-    def seconds(self, *arguments: object, **environment: str) -> float:
-        line, start = [self.python, "-P", "-m", "sparewise", *map(str, arguments)], time.perf_counter()
-        subprocess.check_output(line, env=self.environment | environment, cwd=self.folder)
-        return time.perf_counter() - start
-
-    @contextmanager
-    def prefect_server(self) -> Iterator[str]:
-        port = _free_port()
-        line = [self.python, "-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
-        api = f"http://127.0.0.1:{port}/api"
-        with subprocess.Popen(line, env=self.environment, stdout=subprocess.DEVNULL) as server:
-            try:
-                while server.poll() is None:
-                    time.sleep(1)
-                    with suppress(httpx.HTTPError):
-                        if httpx.get(f"{api}/health", trust_env=False).is_success:
-                            break
-                time.sleep(10)  # It answers before it has finished starting.
-                yield api
-            finally:
-                server.terminate()
+def installing(python: str) -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as folder:
+        bench, source, fresh = Bench(python, Path(folder)), Path(folder) / "source", Path(folder) / "env"
+        subprocess.check_call(["git", "clone", "--quiet", Path(__file__).parents[1], source])
+        subprocess.check_call([python, "-m", "venv", fresh])
+        pinned = dict.fromkeys(("PIP_CONSTRAINT", "PIP_BUILD_CONSTRAINT"), str(source / "constraints.txt"))
+        before, start = _size(fresh), time.perf_counter()
+        subprocess.check_call([fresh / "bin" / "pip", "install", "--quiet", source], env=os.environ | pinned)
+        yield Figure("Installing, which compiles the models", duration(time.perf_counter() - start))
+        added = _size(fresh) - before
+        yield Figure("What that adds to an empty environment", f"{added / 1e6:,.0f} MB", "1.0 GB", added <= 1e9)
+        first, later = (
+            bench.seconds("demo", "--direct", "--out", name, python=fresh / "bin" / "python") for name in "ab"
+        )
+        measured = f"{duration(first)}, against {duration(later)} later"
+        yield Figure("First run after installing, the demo", measured, "within 10 s", first - later < 10)
 
 
 def whole_runs(python: str, raf: Path | None, million: bool, turns: int) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(python, Path(folder))
-        yield _first_run(bench)
         if raf:
-            run = _fastest([bench.run(raf.resolve()) for _ in range(2 * turns)])
+            run = _fastest([bench.run(raf.resolve()) for _ in range(turns)])
             yield Figure("Run: 5,000 RAF parts", str(run), "5 s, 600 MB", run.seconds < 5 and run.memory < 6e8)
-        fulls, changes = [], []
-        for turn in range(turns):  # In turns, so that a slow spell of the machine does not pass for a difference.
-            fulls.append(bench.run(mixed := bench.sample(100_000)))
-            _raise_prices(mixed / "suppliers.csv", 100, turn)
-            changes.append(bench.run(mixed, afresh=False))
-        full, changed = _fastest(fulls), _fastest(changes)
-        yield Figure("Run: 100,000 mixed parts", str(full), "30 s, 1.5 GB", full.seconds < 30 and full.memory < 1.5e9)
-        serial = 1 - full.record["evaluate_seconds"] / full.seconds
-        yield Figure("Its share outside the model step", f"{serial:.0%}")
-        yield from _report(bench.out / "current" / "report.html")
-        measured = f"{duration(changed.seconds)}; {changed.record['parts_evaluated']:,} parts solved again"
-        yield Figure("The same after 100 price changes", measured, "a tenth", changed.seconds < full.seconds / 10)
-        seconds = bench.seconds("explain", "SRU-1073", "--out", bench.out)
-        yield Figure("`explain` on one of them", duration(seconds), "1 s", seconds < 1)
-        seconds = bench.seconds("what-if", mixed, "--set", "part=SRU-1073:unit_price=+15%")
-        yield Figure("`what-if` on one of them", duration(seconds), "3 s", seconds < 3)
-        bench.run(inputs.deep_networks(bench.folder / "few", 10))  # Compiles that model.
+        full = yield from _mixed(bench, turns)
+        if million:
+            large = bench.run(bench.sample(1_000_000))
+            ratio = large.seconds / full.seconds
+            met = ratio <= 10.5 and large.memory < 4e9
+            yield Figure("Run: 1,000,000 mixed parts", f"{large}: {ratio:.1f}x the time", "10.5x, 4 GB", met)
+            yield from _projection(large)
+        yield from _even_mix(bench)
         run = bench.run(inputs.deep_networks(bench.folder / "deep"))
         met = run.seconds < 30 and run.memory < 2e9
         yield Figure("Run: 10,000 parts on three levels and 20 bases", str(run), "30 s, 2 GB", met)
         seconds = bench.seconds("check", inputs.movements(bench.folder / "movements"))
         yield Figure("`check` on a million movement rows", duration(seconds), "5 s", seconds < 5)
         yield _served_change(bench)
-        run = bench.run(inputs.even_mix(bench.folder / "even"))
-        yield Figure(
-            "Run: 100,000 parts, a fifth in each model, every network printable", str(run), "50 s", run.seconds < 50
-        )
-        if million:
-            large = bench.run(bench.sample(1_000_000))
-            ratio = large.seconds / full.seconds
-            met = ratio <= 10.5 and large.memory < 4e9
-            yield Figure("Run: 1,000,000 mixed parts", f"{large}: {ratio:.1f}x the time", "10.5x, 4 GB", met)
 
 
 def spreading(python: str) -> Iterator[Figure]:
@@ -139,16 +73,78 @@ def spreading(python: str) -> Iterator[Figure]:
         yield Figure("The same on a local Dask cluster", f"{local.seconds / full.seconds:.2f}x the time")
 
 
-def _first_run(bench: Bench) -> Figure:
-    empty = {"NUMBA_CACHE_DIR": str(bench.folder / "compiled")}
-    first, later = (bench.seconds("demo", "--direct", "--out", name, **empty) for name in ("first", "later"))
-    measured = f"{duration(first)}, against {duration(later)} later"
-    return Figure("First run after installing, the demo", measured, "within 10 s", first - later < 10)
+def _mixed(bench: Bench, turns: int) -> Generator[Figure, None, Run]:
+    """100,000 parts: in full, after a change and after none, and questions about one. Returns the full run."""
+    mixed, fulls, changes, unchanged = bench.sample(100_000), [], [], []
+    for turn in range(turns):  # In turns, so that a slow spell of the machine does not pass for a difference.
+        fulls.append(bench.run(mixed))
+        _raise_prices(mixed / "suppliers.csv", 100, turn)
+        changes.append(bench.run(mixed, afresh=False))
+        unchanged.append(bench.run(mixed, afresh=False))
+    full, changed, idle = map(_fastest, (fulls, changes, unchanged))
+    yield Figure("Run: 100,000 mixed parts", str(full), "30 s, 1.5 GB", full.seconds < 30 and full.memory < 1.5e9)
+    yield _floor(full)
+    share, solved = changed.seconds / full.seconds, changed.record["parts_evaluated"]
+    measured = f"{duration(changed.seconds)}, {share:.0%} of that run; {solved:,} parts solved again"
+    yield Figure("The same after 100 price changes", measured, "a tenth", share < 0.1)
+    publishing = duration(idle.record["publish_seconds"])
+    yield Figure("The same after no change", f"{duration(idle.seconds)}, of which publishing the tables {publishing}")
+    differing = _differing(bench.out, sparewise.run(mixed, bench.folder / "full").folder)
+    yield Figure("Tables that then differ from a full run's, in any digit", str(differing), "0", not differing)
+    yield from _report(bench.out / "current" / "report.html")
+    seconds = min(bench.seconds("explain", "SRU-1073", "--out", bench.out) for _ in range(turns))
+    yield Figure("`explain` on one of them", duration(seconds), "1 s", seconds < 1)
+    for kind, part in (
+        ("has a stated rate", "SRU-1073"),
+        ("has a history", "CON-10005"),
+        ("is in a fleet", "ROT-1001"),
+    ):
+        seconds = min(bench.seconds("what-if", mixed, "--set", f"part={part}:unit_price=+15%") for _ in range(turns))
+        yield Figure(f"`what-if` on one that {kind}", duration(seconds), "3 s", seconds < 3)
+    return full
+
+
+def _even_mix(bench: Bench) -> Iterator[Figure]:
+    run = bench.run(even := inputs.even_mix(bench.folder / "even"))
+    yield Figure(
+        "Run: 100,000 parts, a fifth in each model, every network printable", str(run), "50 s", run.seconds < 50
+    )
+    yield _floor(run)
+    (even / "sparewise.toml").write_text("break_evens = false")
+    yield Figure("The same without break-evens", str(bench.run(even)))
+
+
+def _floor(run: Run) -> Figure:
+    return Figure("Its processor time, shared evenly among the cores", duration(run.processor_seconds / os.cpu_count()))
+
+
+def _projection(run: Run) -> Iterator[Figure]:
+    measured = f"{duration(run.serial_seconds)}, {run.serial_seconds / run.seconds:.0%} of the run"
+    yield Figure("Its serial time", f"{measured}; the workers' adds up to {duration(run.worker_seconds)}")
+    scale = _PROJECTED_PARTS / run.record["parts_evaluated"]
+    for workers in _PROJECTED_WORKERS:
+        minutes = scale * (run.serial_seconds + run.worker_seconds / workers) / 60
+        yield Figure(
+            f"Projected from that, not measured: {_PROJECTED_PARTS:,} parts on {workers} workers", f"{minutes:.0f} min"
+        )
+
+
+def _differing(out: Path, snapshot: Path) -> int:
+    """How many of the tables of results are not the same."""
+    names = [file.name for file in snapshot.glob("*.parquet") if file.stem not in _OF_THE_RUNS]
+    pairs = (
+        [pl.read_parquet(folder / name).drop("run_id") for folder in (out / "current", snapshot)] for name in names
+    )
+    return sum(not ours.equals(theirs) for ours, theirs in pairs)
+
+
+def _size(folder: Path) -> int:
+    return sum(file.lstat().st_size for file in folder.rglob("*") if file.is_file())
 
 
 def _served_change(bench: Bench) -> Figure:
     folder, out, seconds = bench.sample(320, "settle_seconds = 1\n"), bench.folder / "served", []
-    line = [bench.python, "-P", "-m", "sparewise", "serve", folder, "--out", out, "--port", str(_free_port())]
+    line = [bench.python, "-P", "-m", "sparewise", "serve", folder, "--out", out, "--port", str(free_port())]
     with subprocess.Popen(line, env=bench.environment, stdout=subprocess.DEVNULL) as server:
         for run in (1, 2, 3):
             start = time.perf_counter()
@@ -161,12 +157,6 @@ def _served_change(bench: Bench) -> Figure:
     return Figure(
         "A settled supplier file to results, the demo under `serve`", duration(min(seconds)), "5 s", min(seconds) < 5
     )
-
-
-def _free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def _fastest(runs: list[Run]) -> Run:

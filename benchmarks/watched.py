@@ -1,0 +1,30 @@
+"""`python watched.py FILE ARGUMENTS` runs `sparewise ARGUMENTS`, and notes in FILE when its threads had work."""
+
+import atexit
+import json
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from sparewise.flows.cli import main
+from sparewise.flows.runners import Threads
+
+file, spans, untimed = Path(sys.argv.pop(1)), [], Threads.map
+
+
+def timed(self: Threads, work: Callable[[Any], Any], pieces: Iterable[Any]) -> Iterator[Any]:
+    def one(piece: Any) -> Any:
+        start = time.perf_counter()
+        try:
+            return work(piece)
+        finally:
+            spans.append((start, time.perf_counter()))
+
+    return untimed(self, one, pieces)
+
+
+Threads.map = timed
+atexit.register(lambda: file.write_text(json.dumps(spans)))
+main()
