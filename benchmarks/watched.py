@@ -11,7 +11,7 @@ from typing import Any
 from sparewise.flows.cli import main
 from sparewise.flows.runners import Threads
 
-file, spans, untimed = Path(sys.argv.pop(1)), [], Threads.map
+spans, untimed = [], Threads.map
 
 
 def timed(self: Threads, work: Callable[[Any], Any], pieces: Iterable[Any]) -> Iterator[Any]:
@@ -25,6 +25,7 @@ def timed(self: Threads, work: Callable[[Any], Any], pieces: Iterable[Any]) -> I
     return untimed(self, one, pieces)
 
 
-Threads.map = timed
-atexit.register(lambda: file.write_text(json.dumps(spans)))
-main()
+if __name__ == "__main__":  # Dask's local workers import this file too.
+    file, Threads.map = Path(sys.argv.pop(1)), timed
+    atexit.register(lambda: file.write_text(json.dumps(spans)))
+    main()
