@@ -163,7 +163,7 @@ class Execution(Section):
     workers: int | None = Field(
         None, ge=1, le=512, description="Threads, or local Dask workers. If not given, one a core."
     )
-    chunk_parts: int = Field(2500, ge=1, description="Parts in one model task.")
+    chunk_parts: int = Field(2500, ge=1, description="Parts in one task of a worker.")
     dask: str | None = Field(None, description='"local", or a Dask scheduler\'s address.')
 
 
