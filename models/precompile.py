@@ -20,7 +20,7 @@ from .demand.tally import stopped, tally
 from .demand.trend import trends
 from .erlang.exact import all_levels
 from .frontier import efficient_frontier
-from .lifecycle.kits import plan_kits
+from .lifecycle.kits import on_time_rates, plan_kits
 from .metric.curve import efficient_steps
 from .metric.lateral import solve_lateral
 from .remote.exact import work
@@ -38,6 +38,7 @@ def _consumables() -> None:
     lifecycle.solve(continuous)
     periodic.solve(reviewed)
     plan_kits(continuous, _FIRST, _ONE, _YES[None], _ONE, _ONE / 2)
+    on_time_rates(continuous, _FIRST, _FIRST + 1, _YES[None], _ONE)
     points = portfolio.stock_points(
         weight=_ONE,
         late_days=_ONE,
