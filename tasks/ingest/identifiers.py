@@ -7,11 +7,11 @@ from ..findings import Recorder
 
 def match(rows: pl.DataFrame, table: str, column: str, known: pl.Series, findings: Recorder) -> pl.DataFrame:
     """Replace identifiers by the one known identifier that they can only mean, and say so."""
-    known = known.drop_nulls().unique()
-    used = rows[column].drop_nulls().unique()
-    strays = used.filter(~used.is_in(known.implode()))
+    known, used = known.drop_nulls(), rows[column].drop_nulls()
+    strays = used.filter(~used.is_in(known.implode())).unique()
     if not len(strays) or not len(known):
         return rows
+    known = known.unique()
     text = pl.col("id").str.to_lowercase().str.replace_all(r"\s+", "")
     number = pl.when(pl.col("id").str.contains(r"^\d+(\.\d*)?([eE][+-]?\d+)?$")).then(
         pl.col("id").cast(pl.Float64, strict=False)

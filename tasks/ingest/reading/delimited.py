@@ -1,7 +1,6 @@
-"""Text files: their encoding, line ends, delimiter and quoting."""
+"""Text files: their encoding, line ends and delimiter."""
 
 import codecs
-import csv
 import io
 import re
 from collections import Counter
@@ -16,6 +15,7 @@ from ....schemas.settings import Source
 from ...findings import SparewiseError
 from .grid import Grid, check_size, numbered
 from .markup import is_markup, read_markup
+from .quoting import count_fields, requote
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -45,11 +45,9 @@ def read_delimited(path: Path, source: Source) -> Grid:
         raise SparewiseError(f"{path.name} has a line of over {limits.LINE_BYTES:,} characters. Is it a table?")
     declared = re.match(r'"?sep=(.)"?\n', text)
     delimiter = source.delimiter or (declared[1] if declared else _delimiter(text))
-    if '"' in text:
-        text, fields = _requote(path.name, text, delimiter)
-    else:
-        fields = [line.count(delimiter) + 1 for line in io.StringIO(text)]
-    rows, width = text.count("\n"), max(1, *set(fields))
+    if (fields := count_fields(text, delimiter)) is None:
+        text, fields = requote(path.name, text, delimiter)
+    rows, width = text.count("\n"), max(1, *fields.unique())
     check_size(path.name, rows, width)
     if rows * width > 4 * len(text) + 10_000_000:
         raise SparewiseError(f"{path.name} has a line with {width:,} fields, far more than the others. Remove it.")
@@ -59,7 +57,7 @@ def read_delimited(path: Path, source: Source) -> Grid:
     frame = pl.read_csv(data, separator=delimiter, infer_schema=False)
     if '="' in data[:100_000].decode(errors="ignore"):  # Excel's way to keep leading zeros: ="007".
         frame = frame.with_columns(pl.all().str.replace(r'^="([^"]*)"$', "${1}"))
-    counts = pl.Series(fields) if len(fields) == frame.height and len(set(fields)) > 1 else None
+    counts = fields if len(fields) == frame.height and fields.n_unique() > 1 else None
     return Grid(path.name, numbered(path.name, frame), delimiter=delimiter, doubt=doubt, fields=counts)
 
 
@@ -129,28 +127,3 @@ def _delimiter(text: str) -> str:
         return max(counts.values(), default=0), bool(counts) != (delimiter == ",")
 
     return max(_DELIMITERS, key=evenness)
-
-
-def _requote(name: str, text: str, delimiter: str) -> tuple[str, list[int]]:
-    """Rewrite with strict quoting, so that an inch mark stays a character and an open quote swallows no rows."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, strict=True, skipinitialspace=True)
-    out, width, line = io.StringIO(), 1, 0
-    counts = []
-    writer = csv.writer(out, delimiter=delimiter, lineterminator="\n")
-    try:
-        for fields in reader:
-            if reader.line_num > line + 1 and any(_swallows_rows(field, delimiter, width) for field in fields):
-                raise csv.Error
-            width, line = max(width, len(fields)), reader.line_num
-            writer.writerow(fields)
-            counts.append(len(fields))
-    except csv.Error:
-        raise SparewiseError(
-            f'{name}, row {line + 1}: a quote (") opens a cell and does not close it properly. '
-            'Remove it, or put the cell in quotes and write the quote twice ("").'
-        ) from None
-    return out.getvalue(), counts
-
-
-def _swallows_rows(field: str, delimiter: str, width: int) -> bool:
-    return "\n" in field and width > 2 and field.count(delimiter) >= (width - 1) * field.count("\n")

@@ -1,11 +1,13 @@
 """Numbers, dates and headers: whatever is written in one convention reads back as itself, or is called ambiguous."""
 
+import csv
 import datetime as dt
+import io
 from contextlib import suppress
 
 import polars as pl
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from sparewise.schemas.inputs import SUPPLIERS
 from sparewise.schemas.settings import Source
@@ -13,6 +15,7 @@ from sparewise.tasks.ingest.reading.dates import AmbiguousDates, either_way, rea
 from sparewise.tasks.ingest.reading.grid import Grid, numbered
 from sparewise.tasks.ingest.reading.header import find_header
 from sparewise.tasks.ingest.reading.numbers import decimal_mark, read_numbers
+from sparewise.tasks.ingest.reading.quoting import count_fields, requote
 
 NOTATIONS = [(".", ","), (".", ""), (".", "'"), (",", "."), (",", " "), (",", "\xa0"), (",", "")]
 DATE_FORMS = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%b-%y", "%B %d, %Y", "%Y%m%d", "%Y-%m-%dT08:30:00"]
@@ -88,3 +91,27 @@ def test_a_header_is_found_under_titles_in_any_spelling(names, case, gap, titles
     header = find_header(Grid("f", numbered("f", pl.DataFrame(rows, orient="row"))), SUPPLIERS, Source())
     assert header.last_row == len(titles) + 1
     assert header.positions == {name: place for place, name in enumerate(names) if name != "remarks"}
+
+
+@given(
+    st.lists(st.lists(st.text('a ,;|"\t', max_size=4), min_size=2, max_size=4), min_size=1), st.sampled_from(",;|\t")
+)
+def test_strictly_quoted_fields_are_counted_as_the_csv_module_wrote_them(rows, delimiter):
+    csv.writer(file := io.StringIO(), delimiter=delimiter, lineterminator="\n").writerows(rows)
+    assert count_fields(file.getvalue(), delimiter).to_list() == [len(row) for row in rows]
+
+
+@settings(max_examples=500)
+@given(st.text('a ,"\n', min_size=1, max_size=12))
+def test_text_that_needs_no_requoting_reads_the_same_with_it(text):
+    def cells(text):
+        frame = pl.read_csv(("," * 12 + "\n" + text).encode(), has_header=False, infer_schema=False)
+        return numbered("", frame).rows()
+
+    if count_fields(text, ",") is not None:
+        assert cells(text) == cells(requote("", text, ",")[0])
+
+
+@pytest.mark.parametrize("line", ['A,3" pipe,4', 'A, "B, C",4', 'A,"B\nC",4', 'A,"open,4', '="007",B,4'])
+def test_loose_quotes_are_left_to_requoting(line):
+    assert count_fields(f"part,description,price\n{line}\n", ",") is None
