@@ -17,6 +17,8 @@ from .snapshots import new_snapshot, switch
 from .summary import Results, load
 
 RESULTS_FILE = "results.duckdb"
+_RESULTS_OPTIONS = "STORAGE_VERSION 'v1.0.0', RECOVERY_MODE 'no_wal_writes'"
+"""BI tools' older drivers open that version. It needs no log, since a half-written snapshot is never shown."""
 
 _FRONTIERS = """
     WITH numbered AS (
@@ -60,7 +62,7 @@ def publish(warehouse: Warehouse, run: int, out: Path, seconds: dict[str, float]
 def write_snapshot(warehouse: Warehouse, run: int, out: Path, seconds: dict[str, float] | None = None) -> Path:
     """Write the present rows as those of a run. With `seconds`, it is the run under way."""
     started, folder, db = time.perf_counter(), new_snapshot(out, run), warehouse.db
-    db.execute(f"ATTACH {literal(folder / RESULTS_FILE)} AS results (STORAGE_VERSION 'v1.0.0')")
+    db.execute(f"ATTACH {literal(folder / RESULTS_FILE)} AS results ({_RESULTS_OPTIONS})")
     try:
         tables = [name for name in PUBLISHED if name != "runs"]
         warehouse.for_each(tables, lambda own, name: _copy(own, PUBLISHED[name], run, folder))
