@@ -75,3 +75,9 @@ def require_not_negative(rows: Records) -> Records:
 def blank_plans(count: int) -> Records:
     """Plans for a kernel to fill."""
     return np.zeros(count, PLAN).view(np.recarray)
+
+
+def ranges(first: Ints, count: Ints) -> tuple[Ints, Ints]:
+    """For ranges of integers laid end to end: which range each belongs to, and the integers."""
+    owner = np.repeat(np.arange(len(count)), count)
+    return owner, np.arange(len(owner)) + (first - (np.cumsum(count) - count))[owner]

@@ -10,6 +10,7 @@ import polars as pl
 
 from ...models.arrays import Floats, Ints
 from ...models.demand.estimate import CLASSES, Estimates, Lesson, Series, estimate, learn
+from ...models.demand.pool import Features
 from ...models.demand.tally import tally
 from ...models.discounting import DAYS_PER_YEAR
 from ...schemas.inputs import NO_SITE
@@ -48,7 +49,7 @@ def estimate_demand(portfolio: Portfolio, workers: Workers = ALONE) -> Demand:
     past = history(portfolio, findings)
     if past is None or not past.series.height:
         return Demand(DEMAND_ESTIMATES.empty(), findings.close())
-    table, ceiling, lessons = _fit(past, portfolio, (), workers)
+    table, ceiling, lessons = _fit(past, features_of(past.series, portfolio.tables), (), workers)
     if (table["periods_with_demand"] > 0).sum() < FEW_PEERS or past.calendar.length < FEW_PERIODS:
         findings.note(
             "demand",
@@ -63,11 +64,17 @@ def estimate_demand(portfolio: Portfolio, workers: Workers = ALONE) -> Demand:
     return Demand(table, findings.close(), past, lessons)
 
 
-def as_it_was(demand: Demand, portfolio: Portfolio, periods: int) -> Demand:
-    """The estimates that the first so many periods would have given."""
+def as_it_was(demand: Demand, portfolio: Portfolio, periods: int, only: Ints | None = None) -> Demand:
+    """The estimates that the first so many periods would have given.
+
+    They may be of `only` some series, which must include the `PEERS` that are `drawn`.
+    """
     assert demand.past is not None
-    past = demand.past.first(periods)
-    table, _, lessons = _fit(past, portfolio, demand.lessons, ALONE)
+    past, features = demand.past, features_of(demand.past.series, portfolio.tables)
+    if only is not None:
+        past, features = past.take(only), features.take(only)
+    past = past.first(periods)
+    table, _, lessons = _fit(past, features, demand.lessons, ALONE)
     return Demand(table, demand.findings, past, lessons)
 
 
@@ -80,38 +87,32 @@ def drawn(series: pl.DataFrame, most: int) -> Ints:
 
 
 def _fit(
-    past: History, portfolio: Portfolio, known: Sequence[Lesson], workers: Workers
+    past: History, features: Features, known: Sequence[Lesson], workers: Workers
 ) -> tuple[pl.DataFrame, Floats, list[Lesson]]:
     """The table, the most that counts of each series in a period, and the lessons."""
-    features = features_of(past.series, portfolio.tables)
-    pace = DAYS_PER_YEAR / past.calendar.period_days
-    ceiling = tally(past.demand, pace).ceiling if past.calendar.movements else np.zeros(0)
-    series = Series(past.demand, features, _line_sizes(past, ceiling), pace)
-    peers, codes = series.take(drawn(past.series, PEERS)), list(features.classes.max(axis=0) + 1)
+    teaching, codes = drawn(past.series, PEERS), list(features.classes.max(axis=0) + 1)
+    peers = _series(past.take(teaching), features.take(teaching))
     learned = {lesson.periods: lesson for lesson in known}
     due = _lesson_periods(past.calendar)
     new = workers.map(partial(learn, peers, codes), (periods for periods in due if periods not in learned))
     learned |= {lesson.periods: lesson for lesson in new}
     lessons = [learned[periods] for periods in due]
     count, size = past.series.height, _CHUNKS_A_PIECE * workers.chunk_parts
-    spans = ((start, min(start + size, count)) for start in range(0, count, size))
-    pieces = (_between(past, series, *span) for span in spans)
+    spans = (np.arange(start, min(start + size, count)) for start in range(0, count, size))
+    pieces = ((past.take(rows), features.take(rows)) for rows in spans)
     tables, ceilings = zip(*workers.map(partial(_estimated, lessons), pieces), strict=True)
     return pl.concat(tables), np.concatenate(ceilings), lessons
 
 
-def _between(past: History, series: Series, start: int, end: int) -> tuple[History, Series]:
-    """Some of the series. The two share one matrix, so that it is sent once."""
-    some, movements = series.take(np.arange(start, end)), past.movements
-    if movements is not None:
-        low, high = (movements["series"].search_sorted(edge) for edge in (start, end))
-        movements = movements[low:high].with_columns(pl.col("series") - start)
-    return History(past.calendar, past.series[start:end], some.history, movements), some
+def _series(past: History, features: Features) -> Series:
+    pace = DAYS_PER_YEAR / past.calendar.period_days
+    ceiling = tally(past.demand, pace).ceiling if past.calendar.movements else np.zeros(0)
+    return Series(past.demand, features, _line_sizes(past, ceiling), pace)
 
 
-def _estimated(lessons: Sequence[Lesson], piece: tuple[History, Series]) -> tuple[pl.DataFrame, Floats]:
-    past, series = piece
-    fit = estimate(series, lessons)
+def _estimated(lessons: Sequence[Lesson], piece: tuple[History, Features]) -> tuple[pl.DataFrame, Floats]:
+    past, features = piece
+    fit = estimate(_series(past, features), lessons)
     return _table(past, fit), fit.own.ceiling.copy()
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Floats
+from ...models.arrays import Floats, Ints, ranges
 from ...models.demand.returns import net_returns
 from ...schemas import limits
 from ...schemas.inputs import KEY, NO_SITE
@@ -33,6 +33,19 @@ class History(NamedTuple):
         """The first so many periods."""
         movements = None if self.movements is None else self.movements.filter(pl.col("period") < periods)
         return History(self.calendar.first(periods), self.series, self.demand[:, :periods], movements)
+
+    def take(self, rows: Ints) -> "History":
+        """Some of the series, numbered afresh."""
+        movements = self.movements
+        if movements is not None:
+            start, end = (_first_rows(movements["series"], each) for each in (rows, rows + 1))
+            series, theirs = ranges(start, end - start)
+            movements = movements[theirs].with_columns(series=pl.Series(series, dtype=pl.UInt32))
+        return History(self.calendar, self.series[rows], self.demand[rows], movements)
+
+
+def _first_rows(series: pl.Series, wanted: Ints) -> Ints:
+    return series.search_sorted(pl.Series(wanted, dtype=series.dtype), "left").to_numpy().astype(np.int64)
 
 
 def history(portfolio: Portfolio, findings: Recorder) -> History | None:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from ...models.demand.tally import LONG_HALF_LIFE, memory
@@ -13,6 +14,7 @@ from ..ingest.read import Portfolio
 from .backtest import FITTED_SHARE, replayed, stock_from, summed, todays_stock
 
 _PARTS_TESTED = 10_000
+"""At least `PEERS`, so that the series which are learned from are among them."""
 
 
 def check_promise(portfolio: Portfolio, demand: Demand, settings: Planning) -> pl.DataFrame:
@@ -30,15 +32,18 @@ def check_promise(portfolio: Portfolio, demand: Demand, settings: Planning) -> p
     if calendar.length >= FEW_PERIODS and (demand.estimates["periods_with_demand"] > 0).sum() >= FEW_PEERS:
         # A shared target or budget holds only for all its parts together.
         tested = past.series if settings.plans_portfolio else past.series[drawn(past.series, _PARTS_TESTED)]
+        theirs = np.flatnonzero(past.series["part_id"].is_in(tested["part_id"].implode()))
         its = {
             name: portfolio.tables[name].join(tested, on="part_id", how="semi", maintain_order="left")
             for name in ("parts", "offers")
         }
         some = replace(portfolio, tables={**portfolio.tables, **its})
-        rules = stock_from(some, as_it_was(demand, portfolio, fitted), settings)
+        rules = stock_from(some, as_it_was(demand, portfolio, fitted, theirs), settings)
         if rules.height:
             both = pl.concat([rules, todays_stock(rules)[0]]).sort("series", "method")
-            outcomes = summed(replayed(both, past, fitted), "method").rows_by_key("method", named=True, unique=True)
+            outcomes = summed(replayed(both, past.take(theirs), fitted), "method").rows_by_key(
+                "method", named=True, unique=True
+            )
             outcome, today = outcomes["sparewise"], outcomes.get("current_levels", {})
             record |= outcome | {
                 "series_tested": rules.height,

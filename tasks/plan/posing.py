@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Flags, Floats, Ints
+from ...models.arrays import Flags, Floats, Ints, ranges
 from ...models.discounting import annuity
 from ...schemas.settings import Planning
 from .adapter import Adapter, Policy
 from .printing import within_printers
-from .problem import EMPTY, PARAMETERS, SLOTS, Decisions, Offers, Options, Points, Problem, Steering, ranges
+from .problem import EMPTY, PARAMETERS, SLOTS, Decisions, Offers, Options, Points, Problem, Steering
 from .routed import Routed
 
 _NO_OFFER = (0, 0, 0, 1)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Flags, Floats, Ints
+from ...models.arrays import Flags, Floats, Ints, ranges
 from ...schemas.settings import Planning
 from .routed import Routed
 
@@ -191,9 +191,3 @@ def options_of(problem: Problem, decision: Ints) -> tuple[Ints, Ints]:
 def steered(problem: Problem, **changes: Floats) -> Problem:
     """The same problem under another `Steering`."""
     return replace(problem, steering=problem.steering._replace(**changes))
-
-
-def ranges(first: Ints, count: Ints) -> tuple[Ints, Ints]:
-    """For ranges of integers laid end to end: which range each belongs to, and the integers."""
-    owner = np.repeat(np.arange(len(count)), count)
-    return owner, np.arange(len(owner)) + (first - (np.cumsum(count) - count))[owner]

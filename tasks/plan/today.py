@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.arrays import Floats, Ints, Records
+from ...models.arrays import Floats, Ints, Records, ranges
 from .adapter import Adapter
 from .costing import row_development
-from .problem import PRICE, SUPPLY, Problem, ranges, steered, terms_of
+from .problem import PRICE, SUPPLY, Problem, steered, terms_of
 
 
 class Today(NamedTuple):

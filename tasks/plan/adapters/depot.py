@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ....models.arrays import COSTS, Flags, Floats, Ints, Records, blank_plans
+from ....models.arrays import COSTS, Flags, Floats, Ints, Records, blank_plans, ranges
 from ..adapter import Adapter, Policy, Row, keep
 from ..choosing import Solution, choose
 from ..problem import (
@@ -15,7 +15,6 @@ from ..problem import (
     Terms,
     own_demand,
     points_of,
-    ranges,
     terms_of,
 )
 from .consumable import Consumable

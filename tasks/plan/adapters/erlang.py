@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ....models import erlang, limits, metric
-from ....models.arrays import Flags, Floats, Ints, Records, blank_plans
+from ....models.arrays import Flags, Floats, Ints, Records, blank_plans, ranges
 from ....models.discounting import DAYS_PER_YEAR
 from ....models.erlang.exact import all_levels
 from ....models.erlang.published import as_published
@@ -26,7 +26,6 @@ from ..problem import (
     Terms,
     of_parts,
     options_of,
-    ranges,
     terms_of,
 )
 from ..tradeoffs import Tradeoffs, joined

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ....models import limits, remote
-from ....models.arrays import Flags, Floats, Ints, Records
+from ....models.arrays import Flags, Floats, Ints, Records, ranges
 from ....models.discounting import DAYS_PER_YEAR
 from ....models.remote.exact import RemotePlans, work
 from ...wording import counted
@@ -24,7 +24,6 @@ from ..problem import (
     Terms,
     of_offers,
     of_parts,
-    ranges,
     terms_of,
 )
 
