@@ -97,7 +97,8 @@ def _mixed(bench: Bench, turns: int) -> Generator[Figure, None, Run]:
     for kind, part in (
         ("has a stated rate", "SRU-1073"),
         ("has a history", "CON-10005"),
-        ("is in a fleet", "ROT-1001"),
+        ("is in a fleet", "LRU-1001"),
+        ("shares a printer", "ROT-1001"),
     ):
         seconds = min(bench.seconds("what-if", mixed, "--set", f"part={part}:unit_price=+15%") for _ in range(turns))
         yield Figure(f"`what-if` on one that {kind}", duration(seconds), "3 s", seconds < 3)
