@@ -38,14 +38,18 @@ class History(NamedTuple):
         """Some of the series, numbered afresh."""
         movements = self.movements
         if movements is not None:
-            start, end = (_first_rows(movements["series"], each) for each in (rows, rows + 1))
+            start, end = self.movement_rows(rows)
             series, theirs = ranges(start, end - start)
             movements = movements[theirs].with_columns(series=pl.Series(series, dtype=pl.UInt32))
         return History(self.calendar, self.series[rows], self.demand[rows], movements)
 
-
-def _first_rows(series: pl.Series, wanted: Ints) -> Ints:
-    return series.search_sorted(pl.Series(wanted, dtype=series.dtype), "left").to_numpy().astype(np.int64)
+    def movement_rows(self, rows: Ints) -> tuple[Ints, Ints]:
+        """Where the `movements` of each of some series start and end."""
+        assert self.movements is not None
+        series = self.movements["series"]
+        wanted = pl.Series(rows, dtype=series.dtype)
+        start, end = series.search_sorted(wanted, "left"), series.search_sorted(wanted, "right")
+        return start.to_numpy().astype(np.int64), end.to_numpy().astype(np.int64)
 
 
 def history(portfolio: Portfolio, findings: Recorder) -> History | None:

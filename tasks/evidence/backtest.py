@@ -179,7 +179,7 @@ def replayed(rules: pl.DataFrame, past: History, start: int) -> pl.DataFrame:
     if past.movements is None:
         outcomes = replay_periods(past.demand[series], start, shapes)
     else:
-        first, end = (past.movements["series"].to_numpy().searchsorted(series, side) for side in ("left", "right"))
+        first, end = past.movement_rows(series)
         day = (past.movements["date"] - calendar.edges[0]).dt.total_days().to_numpy().astype(np.float64)
         first_day = float((calendar.edges[start] - calendar.edges[0]).days)
         outcomes = replay_movements(first, end, day, past.movements["quantity"].to_numpy().copy(), first_day, shapes)
