@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sparewise.flows.cli import main
-from sparewise.flows.runners import Threads
+from sparewise.flows.threads import Threads
 
 spans, untimed = [], Threads.map
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from ..schemas.settings import Execution
 from ..tasks.findings import SparewiseError
-from ..tasks.plan.fingerprints import model_version
+from ..tasks.version import model_version
 from ..tasks.workers import Made, Piece, Workers
-from .runners import BATCHES_PER_WORKER, in_order, worker_count
+from .threads import BATCHES_PER_WORKER, in_order, worker_count
 
 _WAIT_SECONDS = 120
 _LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}

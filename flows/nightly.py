@@ -12,11 +12,13 @@ from ..tasks.findings import SparewiseError
 from ..tasks.ingest.guards import require_publishable, require_steady
 from ..tasks.ingest.settings_file import read_settings
 from ..tasks.plan.routed import Routed
+from ..tasks.plan.starting_point import StartingPoint, label_of_input
 from ..tasks.publish import postgres
 from ..tasks.publish.notify import address_of, flips_message, notify
 from ..tasks.publish.recovery import mend_if_possible
 from ..tasks.publish.snapshots import require_safe, tidy
 from ..tasks.publish.summary import Results
+from ..tasks.shelf import Shelf
 from ..tasks.store.journal import Journal
 from ..tasks.store.recall import investment, known_searches, last_run, recommendations, stored_fingerprints
 from ..tasks.store.staging import stage
@@ -24,6 +26,7 @@ from ..tasks.store.store import Planned
 from . import steps
 from .death_watch import reporting_death
 from .runners import Runner
+from .threads import Threads
 
 
 @dataclass(frozen=True)
@@ -89,13 +92,14 @@ def _plan(request: Request, settings: Settings, runner: Runner, journal: Journal
 
 def _solve_and_store(request: Request, settings: Settings, runner: Runner, journal: Journal) -> tuple[Routed, Stock]:
     do, reading, planning = runner.do, settings.only(Reading), settings.only(Planning)
-    portfolio = do(steps.READ, request.input, reading, request.as_of)
+    shelf, label = Shelf(request.out, recall=not request.full), label_of_input(request.input, settings, request.as_of)
+    portfolio = do(steps.READ, request.input, reading, request.as_of, Threads(settings.execution), shelf)
     portfolio = do(steps.COMBINE, portfolio, reading)
     portfolio = do(steps.VALIDATE, portfolio, reading)
     portfolio = do(steps.SUPERSEDE, portfolio)
     portfolio = do(steps.SETTLE_OFFERS, portfolio, reading)
     with runner.hiring(settings.execution) as workers:
-        demand = do(steps.ESTIMATE, portfolio, workers)
+        demand = do(steps.ESTIMATE, portfolio, workers, shelf)
         routed, findings = do(steps.ROUTE, portfolio, demand, planning)
         require_publishable(findings, routed.points, request.strict)
 
@@ -103,14 +107,18 @@ def _solve_and_store(request: Request, settings: Settings, runner: Runner, journ
         last = last_run(warehouse, planning)
         findings = do(steps.GUARD, portfolio, findings, last, request.accept_shrink)
         stock = do(steps.TAKE_STOCK, portfolio, routed, findings)
-        routed, printers = do(steps.EQUIP, routed, portfolio.tables["sites"], planning, workers)
+        calibration = do(steps.CHECK_PROMISE, portfolio, demand, planning, shelf)
+        equipped = do(steps.EQUIP, routed, portfolio.tables["sites"], planning, workers)
+        if label and label == label_of_input(request.input, settings, request.as_of):
+            shelf.put(label, StartingPoint.of(routed, portfolio.tables["sites"], equipped))
+        shelf.save()
+        routed, printers = equipped
         work = do(steps.FIND_WORK, routed, planning, None if request.full else stored_fingerprints(warehouse))
         recall = None if request.full else partial(known_searches, warehouse)
         evaluated = runner.evaluate(routed, work.due, planning, workers, recall)
         solved = stage(evaluated, work, journal.staging, portfolio, stock.findings)
         require_publishable(solved.findings, work.parts, request.strict)
         comparison = do(steps.COMPARE, routed, planning, workers)
-    calibration = do(steps.CHECK_PROMISE, portfolio, demand, planning)
 
     planned = Planned(portfolio, demand, routed, solved, comparison, calibration, stock.positions, printers)
     do(steps.STORE, warehouse, journal.run, planned, planning, settings.only(Printing))

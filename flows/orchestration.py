@@ -23,14 +23,15 @@ from ..tasks.findings import SparewiseError
 from ..tasks.ingest.settings_file import read_settings
 from ..tasks.plan.batches import Batch
 from ..tasks.plan.evaluate import Evaluated, evaluate
-from ..tasks.plan.fingerprints import model_version
 from ..tasks.publish.summary import Results
+from ..tasks.version import model_version
 from ..tasks.workers import Workers
 from .cluster import Cluster, of_one_version
 from .nightly import Request, nightly
 from .progress import Progress
-from .runners import BATCHES_PER_WORKER, RETRY_SECONDS, Runner, Threads, in_order, is_passing, worker_count
+from .runners import RETRY_SECONDS, Runner, is_passing
 from .steps import Result, Step
+from .threads import BATCHES_PER_WORKER, Threads, in_order, worker_count
 from .watch import Watch
 
 PROGRESS: ContextVar[Progress | None] = ContextVar("progress", default=None)

@@ -1,13 +1,9 @@
 """How steps are carried out. The direct runner calls them; the Prefect one, a subclass, makes tasks of them."""
 
-import os
 import time
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
 
 import polars as pl
 
@@ -15,13 +11,12 @@ from ..schemas.settings import Execution, Planning
 from ..tasks.plan.batches import Batch, Recall, batches
 from ..tasks.plan.evaluate import Evaluated, evaluate
 from ..tasks.plan.routed import Routed
-from ..tasks.workers import Made, Piece, Workers
+from ..tasks.workers import Workers
 from .progress import Progress
 from .steps import Given, Result, Step
+from .threads import Threads
 
 RETRY_SECONDS = [1.0, 3.0]
-BATCHES_PER_WORKER = 3
-"""Submitted ahead, so that a slow batch leaves no worker idle."""
 
 
 def is_passing(error: BaseException | None) -> bool:
@@ -29,36 +24,6 @@ def is_passing(error: BaseException | None) -> bool:
     return isinstance(error, OSError) and not isinstance(
         error, FileNotFoundError | IsADirectoryError | NotADirectoryError
     )
-
-
-def worker_count(execution: Execution) -> int:
-    """The setting, or the cores that this process may use."""
-    return execution.workers or (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-
-
-def in_order(submit: Callable[[Piece], Any], pieces: Iterable[Piece], ahead: int) -> Iterator[Any]:
-    """Futures' results, with only so many pieces in memory at once."""
-    pending: deque[Any] = deque()
-    for piece in pieces:
-        pending.append(submit(piece))
-        if len(pending) > ahead:
-            yield pending.popleft().result()
-    while pending:
-        yield pending.popleft().result()
-
-
-class Threads(Workers):
-    """Workers in this process."""
-
-    def map(self, work: Callable[[Piece], Made], pieces: Iterable[Piece]) -> Iterator[Made]:
-        count = worker_count(self.execution)
-        pool = ThreadPoolExecutor(count)
-        try:
-            yield from in_order(lambda piece: pool.submit(work, piece), pieces, BATCHES_PER_WORKER * count)
-        finally:
-            pool.shutdown(cancel_futures=True)
 
 
 class Runner:

@@ -82,6 +82,12 @@ class Recorder:
         """A warning about a whole table, or one file."""
         self._warnings.append(self._located(pl.DataFrame({"row": [None]}), table, None, message, None, file))
 
+    def add_page(self, page: Page, rejects: pl.DataFrame, warnings: pl.DataFrame) -> None:
+        """Take over the findings of a file that was read by itself."""
+        self.pages.append(page)
+        for ours, theirs in ((self._rejects, rejects), (self._warnings, warnings)):
+            ours.append(theirs.with_columns(pl.col("place") + page.before))
+
     def own_row(self) -> pl.Expr:
         """`row`, as its file numbers it."""
         return pl.col("row") - self._of_page([page.before for page in self.pages], pl.UInt32()).fill_null(0)

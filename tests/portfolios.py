@@ -12,10 +12,11 @@ from pathlib import Path
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
-from sparewise.flows.in_memory import equipped, prepare
+from sparewise.flows.in_memory import prepare
 from sparewise.schemas.published import PUBLISHED
 from sparewise.schemas.results import OWNER
 from sparewise.tasks.plan.evaluate import solve
+from sparewise.tasks.plan.printers import equip
 
 TODAY = dt.date.today()
 FAULTS, YEAR_END = Path(__file__).parent / "faults", dt.date(2025, 12, 31)
@@ -52,8 +53,8 @@ class Plan:
     """An input taken through the steps in memory. `plan["options"]` solves it on first use."""
 
     def __init__(self, folder, as_of=TODAY):
-        self.settings, self.portfolio, routed, findings = prepared = prepare(folder, as_of)
-        self.routed, self.printers = equipped(routed, prepared)
+        self.settings, self.portfolio, routed, findings = prepare(folder, as_of)
+        self.routed, self.printers = equip(routed, self.portfolio.tables["sites"], self.settings)
         self.rejects, self.warnings = findings.rejects, findings.warnings
         self.offers, self.points = self.routed.offers, self.routed.points
         self.planned = sorted(set(self.points["part_id"]))

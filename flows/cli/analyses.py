@@ -28,31 +28,21 @@ def _share(value: float | None) -> str | None:
     return None if value is None else f"{value:.1%}"
 
 
-def run_what_if(input: Path, as_of: dt.date, changes: list["Change"], csv: Path | None) -> None:
-    """Plan the parts that some changes touch, with and without them."""
-    from ...tasks.evidence.what_if import apply_changes, named_parts
-    from ...tasks.plan.coupling import groups, with_their_groups
-    from ...tasks.plan.printers import within_reach_of
+def run_what_if(input: Path, as_of: dt.date, changes: list["Change"], csv: Path | None, out: Path | None) -> None:
+    """Show what some changes would do."""
     from ...tasks.store.changes import compare
-    from ..in_memory import equipped, prepare, recommend
+    from ..what_if import what_if
 
     with progress() as shown:
-        prepared = prepare(input, as_of, named_parts(changes))
-        settings, (changed, touched) = prepared.settings, apply_changes(prepared.routed, changes)
-        near = within_reach_of(touched, prepared.routed)
-        both = (equipped(each.only(near), prepared) for each in (prepared.routed, changed))
-        (today, printers), (changed, printers_then) = both
-        same = (today.points[name].eq_missing(changed.points[name]) for name in ("has_printer", "print_hours_allowed"))
-        moved = pl.concat([touched, today.points.filter(~pl.all_horizontal(same))["part_id"]])
-        parts = with_their_groups(moved, groups(today))
-        (before, _), (after, failures) = (recommend(routed.only(parts), settings, shown) for routed in (today, changed))
+        answer = what_if(input, as_of, changes, shown, out)
+    (before, printers, _), (after, printers_then, failures) = answer.before, answer.after
     before = before.filter(~pl.col("part_id").is_in(list(failures)))
     rows = compare(before, after, every=True).sort(
         pl.col("change").is_null(), -pl.col("annual_cost_change").abs(), "part_id"
     )
     counts = Counter(rows["change"])
     say(
-        f"{counted(len(touched), 'part')} changed, with {len(parts) - len(touched):,} more coupled: "
+        f"{counted(answer.changed, 'part')} changed, with {answer.planned - answer.changed:,} more coupled: "
         f"{counted(counts['flipped'], 'recommendation')} would flip, and {counts['restocked']:,} change stock."
     )
     for title, column in (("Cost a year", "annual_cost"), ("Stock investment", "stock_investment")):

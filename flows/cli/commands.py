@@ -167,6 +167,9 @@ def what_if(
     ],
     as_of: AsOf = None,
     csv: Annotated[Path | None, typer.Option(help="Also write every affected part here.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A run's folder. It is faster to start from what that has kept of the input.")
+    ] = None,
 ) -> None:
     """Compare a changed price, lead time or demand with today's, publishing nothing."""
     from ...tasks.evidence.what_if import parse_change
@@ -176,7 +179,7 @@ def what_if(
         parsed = [parse_change(text) for text in changes]
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--set") from None
-    run_what_if(input, _day(as_of), parsed, csv)
+    run_what_if(input, _day(as_of), parsed, csv, out)
 
 
 @app.command()

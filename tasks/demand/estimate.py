@@ -17,6 +17,7 @@ from ...schemas.inputs import NO_SITE
 from ...schemas.published import DEMAND_ESTIMATES
 from ..findings import Findings, Recorder, shown
 from ..ingest.read import Portfolio
+from ..shelf import Shelf, kept_on
 from ..workers import ALONE, Workers
 from .calendar import Calendar
 from .features import features_of
@@ -43,13 +44,13 @@ class Demand(NamedTuple):
     lessons: Sequence[Lesson] = ()
 
 
-def estimate_demand(portfolio: Portfolio, workers: Workers = ALONE) -> Demand:
+def estimate_demand(portfolio: Portfolio, workers: Workers = ALONE, shelf: Shelf | None = None) -> Demand:
     """Estimate how often and how many, from the history up to the run's date."""
     findings = Recorder(portfolio.findings)
     past = history(portfolio, findings)
     if past is None or not past.series.height:
         return Demand(DEMAND_ESTIMATES.empty(), findings.close())
-    table, ceiling, lessons = _fit(past, features_of(past.series, portfolio.tables), (), workers)
+    table, ceiling, lessons = _fit(past, features_of(past.series, portfolio.tables), (), workers, shelf)
     if (table["periods_with_demand"] > 0).sum() < FEW_PEERS or past.calendar.length < FEW_PERIODS:
         findings.note(
             "demand",
@@ -64,7 +65,9 @@ def estimate_demand(portfolio: Portfolio, workers: Workers = ALONE) -> Demand:
     return Demand(table, findings.close(), past, lessons)
 
 
-def as_it_was(demand: Demand, portfolio: Portfolio, periods: int, only: Ints | None = None) -> Demand:
+def as_it_was(
+    demand: Demand, portfolio: Portfolio, periods: int, only: Ints | None = None, shelf: Shelf | None = None
+) -> Demand:
     """The estimates that the first so many periods would have given.
 
     They may be of `only` some series, which must include the `PEERS` that are `drawn`.
@@ -74,7 +77,7 @@ def as_it_was(demand: Demand, portfolio: Portfolio, periods: int, only: Ints | N
     if only is not None:
         past, features = past.take(only), features.take(only)
     past = past.first(periods)
-    table, _, lessons = _fit(past, features, demand.lessons, ALONE)
+    table, _, lessons = _fit(past, features, demand.lessons, ALONE, shelf)
     return Demand(table, demand.findings, past, lessons)
 
 
@@ -87,21 +90,32 @@ def drawn(series: pl.DataFrame, most: int) -> Ints:
 
 
 def _fit(
-    past: History, features: Features, known: Sequence[Lesson], workers: Workers
+    past: History, features: Features, known: Sequence[Lesson], workers: Workers, shelf: Shelf | None
 ) -> tuple[pl.DataFrame, Floats, list[Lesson]]:
     """The table, the most that counts of each series in a period, and the lessons."""
     teaching, codes = drawn(past.series, PEERS), list(features.classes.max(axis=0) + 1)
     peers = _series(past.take(teaching), features.take(teaching))
     learned = {lesson.periods: lesson for lesson in known}
     due = _lesson_periods(past.calendar)
-    new = workers.map(partial(learn, peers, codes), (periods for periods in due if periods not in learned))
+    new = kept_on(shelf, partial(_lessons, peers, codes, [each for each in due if each not in learned], workers))
     learned |= {lesson.periods: lesson for lesson in new}
     lessons = [learned[periods] for periods in due]
+    table, ceilings = kept_on(shelf, partial(_estimates, past, features, lessons, workers))
+    return table, ceilings, lessons
+
+
+def _lessons(peers: Series, codes: Sequence[int], periods: Sequence[int], workers: Workers) -> list[Lesson]:
+    return list(workers.map(partial(learn, peers, codes), periods))
+
+
+def _estimates(
+    past: History, features: Features, lessons: Sequence[Lesson], workers: Workers
+) -> tuple[pl.DataFrame, Floats]:
     count, size = past.series.height, _CHUNKS_A_PIECE * workers.chunk_parts
     spans = (np.arange(start, min(start + size, count)) for start in range(0, count, size))
     pieces = ((past.take(rows), features.take(rows)) for rows in spans)
     tables, ceilings = zip(*workers.map(partial(_estimated, lessons), pieces), strict=True)
-    return pl.concat(tables), np.concatenate(ceilings), lessons
+    return pl.concat(tables), np.concatenate(ceilings)
 
 
 def _series(past: History, features: Features) -> Series:

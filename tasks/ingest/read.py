@@ -1,8 +1,10 @@
 """The read step: every input table, typed but not yet combined or validated."""
 
 import datetime as dt
+from collections import ChainMap, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,10 +13,13 @@ import polars as pl
 from ...schemas.column import Table
 from ...schemas.inputs import EXTRAS, INPUTS, as_read
 from ...schemas.settings import Reading, Source, did_you_mean
-from ..findings import Findings, Recorder, SparewiseError
+from ..findings import Findings, Page, Recorder, SparewiseError
+from ..shelf import Shelf, kept_on
+from ..workers import ALONE, Workers
+from .reading.files import Taken, Use, read_file
 from .reading.grid import folded
 from .reading.locate import Inputs, Place
-from .reading.table import Piece, empty_rows, read_table
+from .reading.table import Piece, empty_rows
 from .settings_file import SETTINGS_FILE
 
 _TOTALLED = ("quantity", "on_hand", "current_stock", "stock_value", "open_quantity", "demand_per_year")
@@ -47,21 +52,19 @@ class Portfolio:
     receipts: tuple[Receipt, ...]
 
 
-def read(path: Path, settings: Reading, as_of: dt.date) -> Portfolio:
+def read(
+    path: Path, settings: Reading, as_of: dt.date, threads: Workers = ALONE, shelf: Shelf | None = None
+) -> Portfolio:
     """Read an input folder or workbook. Each row has the number of its file among its table's, as `piece`."""
     inputs, findings = Inputs(path, settings), Recorder()
     places = {name: inputs.find(name) for name in INPUTS}
     if not (places["parts"] or places["suppliers"] or places["orders"] or places["part_sites"] or places["demand"]):
         raise _nothing_to_read(path, inputs, "parts")
-    tables, receipts, periods, last_row = {}, [], None, 0
+    uses = [Use(_wanted(name, place.source, places), place) for name in INPUTS for place in places[name]]
+    by_table = _pieces(uses, _read_files(uses, settings, as_of, threads, shelf), settings, as_of, findings)
+    tables, receipts, periods = {}, [], None
     for name in INPUTS:
-        pieces: list[Piece] = []
-        for place in places[name]:
-            table = _wanted(name, place.source, places)
-            pieces.append(
-                read_table(inputs.open(name, place), table, place.source, settings, findings, as_of, last_row)
-            )
-            last_row = pieces[-1].last_row
+        pieces = by_table.pop(name)
         frames = [piece.rows.with_columns(piece=pl.lit(number, pl.UInt16)) for number, piece in enumerate(pieces)]
         tables[name] = pl.concat(
             [empty_rows(as_read(name)).with_columns(piece=pl.lit(0, pl.UInt16)), *frames], how="diagonal"
@@ -89,6 +92,50 @@ def read(path: Path, settings: Reading, as_of: dt.date) -> Portfolio:
     _mention_the_rest(inputs, places, findings)
     currency = settings.currency or next(iter(findings.currencies), None)
     return Portfolio(inputs.folder, as_of, tables, periods, findings.close(), currency, tuple(receipts))
+
+
+def files_read(path: Path, settings: Reading) -> list[object] | None:
+    """The places and files that an input's tables depend on. None if one is a query, whose answer no file shows."""
+    inputs = Inputs(path, settings)
+    places = {name: inputs.find(name) for name in INPUTS}
+    if any(place.source.query for each in places.values() for place in each):
+        return None
+    catalogue = settings.catalogue.enabled and settings.catalogue.file
+    return [places, inputs.folder / catalogue if catalogue else None]
+
+
+def _read_files(
+    uses: list[Use], settings: Reading, as_of: dt.date, threads: Workers, shelf: Shelf | None
+) -> list[Taken]:
+    """What each use gives. Files are read side by side, and not at all if the shelf has them as they now are."""
+    by_file: dict[Path | None, list[int]] = defaultdict(list)
+    for number, use in enumerate(uses):
+        by_file[use.place.path].append(number)
+
+    def one_file(numbers: list[int]) -> dict[int, Taken]:
+        its = [uses[number] for number in numbers]
+        is_queried = any(use.place.source.query for use in its)
+        taken = kept_on(None if is_queried else shelf, partial(read_file, its, settings, as_of))
+        return dict(zip(numbers, taken, strict=True))
+
+    taken = ChainMap(*threads.map(one_file, by_file.values()))
+    return [taken[number] for number in range(len(uses))]
+
+
+def _pieces(
+    uses: list[Use], taken: list[Taken], settings: Reading, as_of: dt.date, findings: Recorder
+) -> dict[str, list[Piece]]:
+    """Each table's pieces, with their rows numbered on from one to the next."""
+    pieces: dict[str, list[Piece]] = {name: [] for name in INPUTS}
+    before = 0
+    for use, (piece, rejects, warnings, currencies) in zip(uses, taken, strict=True):
+        if len(findings.currencies.union(currencies)) > 1:  # Reading it again stops at the column that differs.
+            read_file([use], settings, as_of, sorted(findings.currencies))
+        findings.currencies.update(currencies)
+        findings.add_page(Page(piece.label, before), rejects, warnings)
+        pieces[use.table.name].append(piece._replace(rows=piece.rows.with_columns(pl.col("row") + before)))
+        before += piece.last_row
+    return pieces
 
 
 def _wanted(name: str, source: Source, places: dict[str, list[Place]]) -> Table:

@@ -1,14 +1,11 @@
 """Which parts need solving again: those for which something that their results depend on has changed."""
 
-import hashlib
-from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import polars as pl
 
 from ...schemas.settings import Planning
-from ...schemas.version import __version__
+from ..version import model_version
 from .coupling import groups
 from .routed import Routed
 
@@ -22,14 +19,6 @@ class Work(NamedTuple):
 
     parts: pl.DataFrame
     due: pl.DataFrame
-
-
-@cache
-def model_version() -> str:
-    """Changes whenever the code behind a result does, released or not."""
-    root = Path(__file__).parents[2]
-    files = sorted(path for folder in ("models", "tasks", "schemas") for path in (root / folder).rglob("*.py"))
-    return f"{__version__}+{hashlib.sha256(b''.join(path.read_bytes() for path in files)).hexdigest()[:12]}"
 
 
 def sealed(settings: Planning, *columns: str) -> pl.Expr:

@@ -20,6 +20,8 @@ from .printer_search import Posed, best_printers
 from .problem import TooLarge
 from .routed import Routed
 
+DECIDED = ("has_printer", "print_hours_allowed")
+"""The columns of the stock points that this step sets."""
 _IS_ADDITIVE = pl.col("kind").str.starts_with("additive")
 
 

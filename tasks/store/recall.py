@@ -6,8 +6,8 @@ import polars as pl
 
 from ...schemas.settings import Planning
 from ..ingest.guards import LastRun
-from ..plan.fingerprints import model_version
 from ..plan.known_bounds import Known
+from ..version import model_version
 from .warehouse import Warehouse
 
 

@@ -16,8 +16,8 @@ from ..findings import Recorder
 from ..ingest.guards import rows_of
 from ..ingest.read import Portfolio
 from ..plan.comparison import Comparison, totals
-from ..plan.fingerprints import model_version
 from ..plan.routed import Routed
+from ..version import model_version
 from .changes import changes
 from .print_cases import print_ranking, printer_cases, site_materials
 from .recall import stored_fingerprints

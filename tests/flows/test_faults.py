@@ -15,7 +15,7 @@ from sparewise import SparewiseError
 from sparewise.flows import runners
 from sparewise.schemas import stored
 from sparewise.schemas.published import PUBLISHED
-from sparewise.tasks.ingest import read
+from sparewise.tasks.ingest.reading import files
 from sparewise.tasks.plan.adapters.lifecycle import Lifecycle
 from sparewise.tasks.store import warehouse_format
 
@@ -120,14 +120,14 @@ def test_a_model_that_fails_on_everything_fails_the_run(nights, out, monkeypatch
 
 
 def test_reading_is_retried(nights, out, monkeypatch):
-    faults, read_table = [OSError("the network drive is busy")], read.read_table
+    faults, read_table = [OSError("the network drive is busy")], files.read_table
 
     def flaky(*arguments):
         if faults:
             raise faults.pop()
         return read_table(*arguments)
 
-    monkeypatch.setattr(read, "read_table", flaky)
+    monkeypatch.setattr(files, "read_table", flaky)
     monkeypatch.setattr(runners, "RETRY_SECONDS", [0])
     assert sparewise.run(nights[1], out).run["run_id"] == 2 and not faults
 

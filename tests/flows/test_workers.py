@@ -8,7 +8,7 @@ import pytest
 import sparewise
 from portfolios import TODAY, assert_same_results, write
 from sparewise.flows.cluster import of_one_version
-from sparewise.tasks.plan.fingerprints import model_version
+from sparewise.tasks.version import model_version
 
 SPLIT = "[execution]\nchunk_parts = 3\nworkers = 3"
 

@@ -14,6 +14,7 @@ from ....schemas.inputs import DEMAND
 from ....schemas.settings import Reading, Source
 from ...findings import SparewiseError
 from ..reading.dates import either_way
+from ..reading.files import open_place
 from ..reading.grid import TYPED, Grid, as_text, folded
 from ..reading.header import find_header
 from ..reading.locate import Inputs, Place
@@ -85,7 +86,7 @@ def survey(folder: Path) -> tuple[list[Sheet], list[str]]:
         for name in names:
             try:
                 sheets.append(
-                    _look_at(inputs.open("", Place(Source(), path, name)), path, name if len(names) > 1 else None)
+                    _look_at(open_place("", Place(Source(), path, name)), path, name if len(names) > 1 else None)
                 )
             except SparewiseError as error:
                 skipped.append(str(error))

@@ -1,4 +1,4 @@
-"""Finding each table's files and sheets in an input folder, and opening them."""
+"""Finding each table's files and sheets in an input folder."""
 
 import re
 from collections.abc import Iterator
@@ -7,15 +7,11 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-import polars as pl
-
-from ....schemas import limits
 from ....schemas.inputs import INPUTS
 from ....schemas.settings import Reading, Source
 from ...findings import SparewiseError
-from .delimited import read_delimited
-from .grid import Grid, check_size, folded, named
-from .workbook import WORKBOOKS, filled_sheets, is_workbook, read_sheet, sheet_names
+from .grid import folded
+from .workbook import WORKBOOKS, filled_sheets, is_workbook, sheet_names
 
 _LAST_RESORT = (".txt", ".htm", ".html", ".mhtml", ".xml")
 """A file of these kinds is more often a note than a table, so it gives way to another of the same name."""
@@ -39,7 +35,7 @@ def table_files(folder: Path) -> list[Path]:
 
 
 class Inputs:
-    """The files of an input folder, or of a single workbook. A sheet that feeds several tables is read once."""
+    """The files of an input folder, or of a single workbook."""
 
     def __init__(self, path: Path, settings: Reading) -> None:
         self.folder, self.settings = (path if path.is_dir() else path.parent) / (settings.folder or ""), settings
@@ -48,35 +44,10 @@ class Inputs:
         self.files = table_files(self.folder) if path.is_dir() or settings.folder else [path]
         self.unreadable: dict[Path, str] = {}
         self._sheet_names = cache(sheet_names)
-        self._grids: dict[tuple[object, ...], Grid] = {}
 
     def find(self, table: str) -> list[Place]:
         """Where a table's rows are, in the order in which they are read."""
         return [place for source in self.settings.sources_of(table) for place in self._places(table, source)]
-
-    def open(self, table: str, place: Place) -> Grid:
-        """The cells at one place."""
-        source, path, sheet = place
-        if source.query:
-            from .queries import query_file, query_postgres
-
-            if path is None:
-                return query_postgres(source.connection_env or "", source.query, f"the {table} query")
-            return query_file(path, source.query, f"the {table} query on {path.name}")
-        assert path is not None
-        if path.stat().st_size > limits.FILE_BYTES:
-            raise SparewiseError(
-                f"{path.name} has {path.stat().st_size:,} bytes; the limit is {limits.FILE_BYTES:,}. "
-                "Leave out what is not needed, or save it as Parquet."
-            )
-        key = (path, sheet, source.encoding, source.delimiter)
-        if key not in self._grids:
-            if sheet is not None:
-                label = path.name if len(self._sheet_names(path)) == 1 else f"{path.name} [{sheet}]"
-                self._grids[key] = read_sheet(path, sheet, label)
-            else:
-                self._grids[key] = _parquet(path) if path.suffix.lower() == ".parquet" else read_delimited(path, source)
-        return self._grids[key]
 
     def _places(self, table: str, source: Source) -> list[Place]:
         if source.query and source.connection_env:
@@ -144,12 +115,3 @@ class Inputs:
                 f"{', '.join(names)}."
             )
         return match
-
-
-def _parquet(path: Path) -> Grid:
-    try:
-        scan = pl.scan_parquet(path, glob=False)
-        check_size(path.name, scan.select(pl.len()).collect().item(), len(scan.collect_schema()))
-        return named(path.name, scan.collect())
-    except pl.exceptions.PolarsError as error:
-        raise SparewiseError(f"{path.name} is not a readable Parquet file ({error}). Export it again.") from None

@@ -41,11 +41,10 @@ def empty_rows(table: Table) -> pl.DataFrame:
 
 
 def read_table(
-    grid: Grid, table: Table, source: Source, settings: Reading, findings: Recorder, as_of: dt.date, before: int = 0
+    grid: Grid, table: Table, source: Source, settings: Reading, findings: Recorder, as_of: dt.date
 ) -> Piece:
-    """Find the header, check the columns, and type the cells. Rows are numbered on from `before`."""
-    findings.pages.append(Page(grid.label, before))
-    grid = grid._replace(cells=grid.cells.with_columns(pl.col("row") + before))
+    """Find the header, check the columns, and type the cells."""
+    findings.pages.append(Page(grid.label, 0))
     header = find_header(grid, table, source)
     is_long = {"date", "quantity"} & set(header.positions)
     wide = table.name == "demand" and (
@@ -82,7 +81,7 @@ def read_table(
         rows["row"].n_unique() if wide else rows.height,
         used,
         [name for place, name in enumerate(header.names) if name and place not in taken],
-        before + grid.cells.height,
+        grid.cells.height,
     )
 
 

@@ -4,20 +4,24 @@ import pytest
 from polars.testing import assert_frame_equal
 from portfolios import TODAY, write
 from sparewise.data.sample import sample_tables
-from sparewise.flows.in_memory import equipped, prepare
-from sparewise.tasks.plan.printers import within_reach_of
+from sparewise.flows.in_memory import prepare
+from sparewise.tasks.plan.printers import equip, within_reach_of
+
+
+def equipped(prepared):
+    return equip(prepared.routed, prepared.portfolio.tables["sites"], prepared.settings).routed
 
 
 def narrowed_parts(folder):
     """Those of an input's parts that are prepared alone, each checked against the whole."""
     whole, narrowed = prepare(folder, TODAY), []
-    routed = equipped(whole.routed, whole).routed
+    routed = equipped(whole)
     for part in routed.points["part_id"].unique(maintain_order=True).reshape((-1, 1)):
         alone = prepare(folder, TODAY, part.to_list())
         if alone.routed.points["part_id"].n_unique() == 1:
             narrowed.append(part[0])
             assert within_reach_of(part, whole.routed).to_list() == part.to_list()
-            assert_frame_equal(equipped(alone.routed, alone).routed.points, routed.only(part).points, check_exact=True)
+            assert_frame_equal(equipped(alone).points, routed.only(part).points, check_exact=True)
             assert_frame_equal(alone.routed.offers, routed.only(part).offers, check_exact=True)
     return narrowed
 
