@@ -1,8 +1,10 @@
 """A Dask cluster as a run's workers."""
 
+import ctypes
+import os
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
-from functools import cached_property, partial
+from contextlib import ExitStack, suppress
+from functools import cache, cached_property, partial
 from itertools import chain, islice
 from typing import Any
 
@@ -13,6 +15,8 @@ from ..tasks.workers import Made, Piece, Workers
 from .threads import BATCHES_PER_WORKER, in_order, worker_count
 
 _WAIT_SECONDS = 120
+_DASKS_TRIM_THRESHOLD = "65536"
+_GLIBC_OPTIONS = {"M_TRIM_THRESHOLD": (-1, 2**28), "M_MMAP_THRESHOLD": (-3, 2**25)}
 _LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
 
 
@@ -67,4 +71,14 @@ def of_one_version(version: str, work: Callable[[Piece], Made], piece: Piece) ->
         raise SparewiseError(
             f"A worker has Sparewise {model_version()}, and the flow {version}. Install the same on both."
         )
+    _reuse_freed_memory()
     return work(piece)
+
+
+@cache
+def _reuse_freed_memory() -> None:
+    """By default, a Dask worker hands every freed array back to the system. That doubles the models' time."""
+    if os.environ.get("MALLOC_TRIM_THRESHOLD_") == _DASKS_TRIM_THRESHOLD:
+        with suppress(OSError, AttributeError, TypeError):  # Only glibc has these options.
+            for option, size in _GLIBC_OPTIONS.values():
+                ctypes.CDLL(None).mallopt(option, size)
