@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, cast
 from zoneinfo import ZoneInfo
@@ -24,9 +24,8 @@ from ..tasks.ingest.settings_file import read_settings
 from ..tasks.plan.batches import Batch
 from ..tasks.plan.evaluate import Evaluated, evaluate
 from ..tasks.publish.summary import Results
-from ..tasks.version import model_version
 from ..tasks.workers import Workers
-from .cluster import Cluster, of_one_version
+from .cluster import Cluster
 from .nightly import Request, nightly
 from .progress import Progress
 from .runners import RETRY_SECONDS, Runner, is_passing
@@ -70,9 +69,9 @@ def task_of(step: Step[..., Any]) -> Any:
 
 
 @task(name="evaluate the models", cache_policy=NO_CACHE, persist_result=False)
-def evaluate_task(batch: Parcel, version: str) -> Parcel:
+def evaluate_task(call: Parcel) -> Parcel:
     """One model's chunk of parts."""
-    return Parcel(of_one_version(version, evaluate, batch.value))
+    return Parcel(call.take()())
 
 
 class PrefectRunner(Runner):
@@ -91,18 +90,21 @@ class PrefectRunner(Runner):
             yield Cluster(execution, stack) if execution.dask else Threads(execution)
 
     def _spread(self, batches: Iterator[Batch], workers: Workers) -> Iterator[Evaluated]:
-        with ExitStack() as stack:
-            if isinstance(workers, Cluster):
-                runner, count = workers.runner, workers.count
-            else:
-                count = worker_count(workers.execution)
-                runner = stack.enter_context(ThreadPoolTaskRunner(max_workers=count))
+        """Under Dask too the tasks run here, and each waits for a worker: Prefect is slow to send a task of its own."""
+
+        def solved(batch: Batch) -> Evaluated:
+            return workers.submit(evaluate, batch).result() if isinstance(workers, Cluster) else evaluate(batch)
+
+        count = workers.count if isinstance(workers, Cluster) else worker_count(workers.execution)
+        ahead = BATCHES_PER_WORKER * max(count, 2)
+        runner: ThreadPoolTaskRunner[Any]
+        with ThreadPoolTaskRunner(max_workers=ahead if isinstance(workers, Cluster) else count) as runner:
 
             def submit(batch: Batch) -> Any:
                 named = evaluate_task.with_options(task_run_name=batch.name)
-                return runner.submit(named, {"batch": Parcel(batch), "version": model_version()})
+                return runner.submit(named, {"call": Parcel(partial(solved, batch))})
 
-            for parcel in in_order(submit, batches, BATCHES_PER_WORKER * max(count, 2)):
+            for parcel in in_order(submit, batches, ahead):
                 yield parcel.take()
 
     def warn(self, message: str) -> None:
@@ -118,11 +120,6 @@ class PrefectRunner(Runner):
         )
 
 
-def _runner() -> PrefectRunner:
-    """Apart from the flow, which goes to Dask's workers with the globals that it names; `PROGRESS` cannot."""
-    return PrefectRunner(PROGRESS.get())
-
-
 @flow(name="sparewise", flow_run_name="plan ({trigger})", persist_result=False)
 def nightly_flow(
     input: str,
@@ -135,7 +132,7 @@ def nightly_flow(
 ) -> Results:
     """Plan the portfolio in `input` and publish it to `out`."""
     request = Request(Path(input), Path(out), as_of or dt.date.today(), full, strict, accept_shrink, trigger)
-    return nightly(request, _runner())
+    return nightly(request, PrefectRunner(PROGRESS.get()))
 
 
 @flow(name="sparewise-served", flow_run_name="plan ({trigger})", persist_result=False)

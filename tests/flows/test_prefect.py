@@ -74,7 +74,7 @@ def test_a_run_on_dask_outlives_a_worker_and_leaves_its_record(served, tmp_path)
     lines += [[*dask, "worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", *quiet]] * 2
     folder = write(tmp_path / "in", f'[execution]\ndask = "{address}"\nchunk_parts = 10', **tables)
     environment = os.environ | {"PREFECT_API_URL": served.url}
-    processes = [subprocess.Popen(line, env=environment, cwd=tmp_path) for line in lines]
+    processes = [subprocess.Popen(line, cwd=tmp_path) for line in lines]
     try:
         from distributed import Client
 

@@ -1,13 +1,14 @@
 """However the work is split, the results are the same to the last digit."""
 
 import datetime as dt
+import pickle
 
 import numpy as np
 import polars as pl
 import pytest
 import sparewise
 from portfolios import TODAY, assert_same_results, write
-from sparewise.flows.cluster import of_one_version
+from sparewise.flows.dask_worker import do_packed
 from sparewise.tasks.version import model_version
 
 SPLIT = "[execution]\nchunk_parts = 3\nworkers = 3"
@@ -57,6 +58,6 @@ def test_the_choice_among_many_printers(tmp_path):
 
 
 def test_a_worker_with_other_code_does_no_work():
-    assert of_one_version(model_version(), abs, -1) == 1
+    assert do_packed(model_version(), pickle.dumps((abs, -1))) == 1
     with pytest.raises(sparewise.SparewiseError, match="Install the same on both"):
-        of_one_version("0.1.0", abs, -1)
+        do_packed("0.1.0", b"what only that version can read")
