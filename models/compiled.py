@@ -71,7 +71,10 @@ class _MachineCode(caching.NullCache):
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        path, content = _writable_folder() / self._file_name(sig, cres.codegen), serialize.dumps(cres._reduce())
+        *code, environments = cres._reduce()
+        # One with no constants is never read, and loading it imports its module: for `sum`, all of scipy.linalg.
+        content = serialize.dumps((*code, tuple(each for each in environments if each.consts)))
+        path = _writable_folder() / self._file_name(sig, cres.codegen)
         with suppress(OSError):  # It is then compiled again next time.
             (draft := path.with_suffix(f".{secrets.token_hex(4)}")).write_bytes(_seal(content) + content)
             draft.replace(path)
