@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -43,7 +43,6 @@ class Inputs:
             raise SparewiseError(f"sparewise.toml, folder: {self.folder} is not a folder. Correct it.")
         self.files = table_files(self.folder) if path.is_dir() or settings.folder else [path]
         self.unreadable: dict[Path, str] = {}
-        self._sheet_names = cache(sheet_names)
 
     def find(self, table: str) -> list[Place]:
         """Where a table's rows are, in the order in which they are read."""
@@ -94,7 +93,7 @@ class Inputs:
     def _sheets_of(self, path: Path) -> Iterator[tuple[Path, str]]:
         tables = {folded(name) for name in INPUTS}
         try:
-            names = self._sheet_names(path) if is_workbook(path) else []
+            names = sheet_names(path) if is_workbook(path) else []
         except (SparewiseError, PermissionError) as error:  # It matters only if a table is to come from it.
             self.unreadable[path], names = str(error), []
         for name in names:
@@ -104,7 +103,7 @@ class Inputs:
     def _sheet(self, path: Path, table: str, source: Source) -> str | None:
         if not is_workbook(path):
             return None
-        wanted, names = source.sheet, self._sheet_names(path)
+        wanted, names = source.sheet, sheet_names(path)
         match = next((name for name in names if folded(name) == folded(wanted or table)), None)
         if match is None and wanted is None:
             filled = filled_sheets(path) if len(names) > 1 else names

@@ -1,8 +1,10 @@
 """Excel and OpenDocument workbooks."""
 
 import datetime as dt
+import hashlib
 import re
 import zipfile
+from functools import lru_cache
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -28,7 +30,13 @@ def is_workbook(path: Path) -> bool:
 
 
 def sheet_names(path: Path) -> list[str]:
-    """A workbook's sheets, in order."""
+    """A workbook's sheets, in order. An .xls is read whole to find them, so the answer is kept for its content."""
+    with path.open("rb") as file:
+        return list(_sheet_names(path, hashlib.file_digest(file, "sha256").digest()))
+
+
+@lru_cache
+def _sheet_names(path: Path, content: bytes) -> list[str]:
     with _open(path) as book:
         return book.sheet_names
 
@@ -76,6 +84,7 @@ def _frame(rows: list[list[str]]) -> pl.DataFrame:
     return pl.DataFrame([pl.Series(f"c{i}", column, pl.String) for i, column in enumerate(zip(*rows, strict=True))])
 
 
+@lru_cache(maxsize=4096, typed=True)
 def _text(cell: object) -> str:
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() and abs(cell) < 1e18 else TYPED + repr(cell)
