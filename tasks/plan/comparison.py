@@ -4,6 +4,7 @@ Both stand on the curve of service against investment at today's offers. On it n
 what it gets today if that is less, so the gain is never bought by starving a part that has a target.
 """
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -52,11 +53,9 @@ class _Parts(NamedTuple):
 def compare_with_today(routed: Routed, settings: Planning, workers: Workers = ALONE) -> Comparison:
     """Compare today's min and max with the best levels for the same money, and for the same service."""
     groups = [
-        each
+        parts
         for model in MODELS
-        if isinstance(model, Consumable)
-        for each in workers.map(partial(_parts, model, settings), _with_levels(routed, model, workers.chunk_parts))
-        if len(each.rows)
+        if isinstance(model, Consumable) and (parts := _all_parts(model, routed, settings, workers))
     ]
     if not (weight := np.concatenate([[], *(each.points.weight for each in groups)]).sum()):
         return Comparison(COMPARISON.empty(), SERVICE_CURVE.empty(), pl.DataFrame())
@@ -123,6 +122,16 @@ def totals(points: pl.DataFrame, plan: str) -> dict[str, Any]:
     }
 
 
+def _all_parts(model: Consumable, routed: Routed, settings: Planning, workers: Workers) -> _Parts | None:
+    """All of one model's, if it has any."""
+    made = workers.map(partial(_parts, model, settings), _with_levels(routed, model, workers.chunk_parts))
+    if not (pieces := [each for each in made if len(each.rows)]):
+        return None
+    rows, points, levels, today = zip(*pieces, strict=True)
+    rows, points = (np.concatenate(each).view(np.recarray) for each in (rows, points))
+    return _Parts(rows, points, joined(list(levels)), pl.concat(today))
+
+
 def _with_levels(routed: Routed, model: Consumable, size: int) -> Iterator[Routed]:
     """A model's stock points that have levels today, in pieces."""
     points = routed.points.filter(pl.col("current_max").is_not_null(), model=model.name, kit_demand_per_year=0)
@@ -181,9 +190,10 @@ class _Service:
         moved = np.flatnonzero(level != self.level)
         by_group = np.split(moved, np.searchsorted(moved, self.first[1:-1]))
         pieces = (
-            (group.rows[its - first], group.points[its - first], level[its])
+            (group.rows.take(some - first), group.points.take(some - first), level[some])
             for group, first, its in zip(self.groups, self.first[:-1], by_group, strict=True)
             if len(its)
+            for some in np.array_split(its, math.ceil(len(its) / self.workers.chunk_parts))
         )
         self.served[:, moved] = np.hstack([np.empty((2, 0)), *self.workers.map(_served, pieces)])
         self.level = level
