@@ -10,17 +10,19 @@ from ..ingest.read import Portfolio
 
 
 def standing_alone(portfolio: Portfolio, names: Sequence[str], settings: Planning) -> Portfolio | None:
-    """The portfolio of just those parts; None if one is unknown, or might share a target, a job or a printer."""
+    """The portfolio of just those parts and their fleets; None if one is unknown, or might be tied to any other."""
     tables, named = portfolio.tables, pl.col("part_id").is_in(list(names))
     if not names or settings.plans_portfolio or tables["parts"].filter(named).height < len(set(names)):
         return None
+    fleets = tables["parts"].filter(named)["fleet_id"].drop_nulls()
+    kept = tables["parts"].filter(named | pl.col("fleet_id").is_in(fleets.implode()))["part_id"].implode()
+    named = pl.col("part_id").is_in(kept)
     some = {name: rows.filter(named) if "part_id" in rows.columns else rows for name, rows in tables.items()}
     weighs_printers = any(tables["sites"][name].count() for name in ("printer_cost_per_year", "printer_hours_per_year"))
     ties = (
-        some["parts"]["fleet_id"].count(),
         some["kits"].height,
         some["breakdown"].height,
-        tables["breakdown"]["assembly_id"].is_in(list(names)).any(),
+        tables["breakdown"]["assembly_id"].is_in(kept).any(),
         weighs_printers and _is_at_a_site(some) and some["offers"]["kind"].str.starts_with("additive").any(),
     )
     return None if any(ties) else replace(portfolio, tables=some)

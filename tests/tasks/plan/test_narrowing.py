@@ -1,4 +1,4 @@
-"""A part that is prepared alone is the very part that the whole portfolio holds."""
+"""A part that is prepared alone, or with its fleet, is the very part that the whole portfolio holds."""
 
 import pytest
 from polars.testing import assert_frame_equal
@@ -6,6 +6,11 @@ from portfolios import TODAY, write
 from sparewise.data.sample import sample_tables
 from sparewise.flows.in_memory import prepare
 from sparewise.tasks.plan.printers import equip, within_reach_of
+
+FLEET = {
+    "parts": "part_id,demand_per_year,fleet_id\nA,4,F\nB,12,F\nC,1,\n",
+    "fleets": "fleet_id,size,availability_target\nF,10,0.99\n",
+}
 
 
 def equipped(prepared):
@@ -18,11 +23,12 @@ def narrowed_parts(folder):
     routed = equipped(whole)
     for part in routed.points["part_id"].unique(maintain_order=True).reshape((-1, 1)):
         alone = prepare(folder, TODAY, part.to_list())
-        if alone.routed.points["part_id"].n_unique() == 1:
+        if alone.portfolio.tables["parts"].height < whole.portfolio.tables["parts"].height:
             narrowed.append(part[0])
-            assert within_reach_of(part, whole.routed).to_list() == part.to_list()
-            assert_frame_equal(equipped(alone).points, routed.only(part).points, check_exact=True)
-            assert_frame_equal(alone.routed.offers, routed.only(part).offers, check_exact=True)
+            near = alone.routed.points["part_id"]
+            assert set(within_reach_of(part, whole.routed)) == set(near)
+            assert_frame_equal(equipped(alone).points, routed.only(near).points, check_exact=True)
+            assert_frame_equal(alone.routed.offers, routed.only(near).offers, check_exact=True)
     return narrowed
 
 
@@ -35,6 +41,8 @@ def test_the_samples_parts(tmp_path):
     [
         ("", {}, ["A", "B", "C"]),
         ("portfolio_service_target = 0.9", {}, []),
+        ("", FLEET, ["A", "B", "C"]),
+        ("", FLEET | {"kits": "kit_id,part_id,jobs_per_year\nK,B,2\nK,C,2\n"}, []),
         ("", {"kits": "kit_id,part_id,jobs_per_year\nK,A,2\nK,B,2\n"}, ["C"]),
         (
             "",
