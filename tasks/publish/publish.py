@@ -19,6 +19,8 @@ from .summary import Results, load
 RESULTS_FILE = "results.duckdb"
 _RESULTS_OPTIONS = "STORAGE_VERSION 'v1.0.0', RECOVERY_MODE 'no_wal_writes'"
 """BI tools' older drivers open that version. It needs no log, since a half-written snapshot is never shown."""
+_PARQUET_OPTIONS = "DICTIONARY_SIZE_LIMIT 2000"
+"""Trying for a larger dictionary takes a third of the writing, and makes the files no smaller."""
 
 _FRONTIERS = """
     WITH numbered AS (
@@ -89,7 +91,7 @@ def _copy(warehouse: Warehouse, table: Table, run: int, folder: Path) -> None:
         f"COMMENT ON TABLE results.{name} IS {literal(table.meaning)}",
         *(f'COMMENT ON COLUMN results.{name}."{column.name}" IS {literal(column.meaning)}' for column in columns),
         f"INSERT INTO results.{name} SELECT {values} FROM ({source}) ORDER BY {quoted(table.key)}",
-        f"COPY results.{name} TO {literal(folder / f'{name}.parquet')}",
+        f"COPY results.{name} TO {literal(folder / f'{name}.parquet')} ({_PARQUET_OPTIONS})",
     ]
     warehouse.db.execute(";".join(statements))
 
