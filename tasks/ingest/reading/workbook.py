@@ -51,9 +51,9 @@ def filled_sheets(path: Path) -> list[str]:
 
 def read_sheet(path: Path, sheet: str, label: str) -> Grid:
     """Every cell of a sheet as text, with numbers marked as such."""
-    faults = _scan(path, sheet, label) if zipfile.is_zipfile(path) else {}
     blocks, block = [], []
     with _open(path) as book:
+        faults = _scan(path, sheet, label) if zipfile.is_zipfile(path) else {}
         try:
             page = book.get_sheet_by_name(sheet)
         except CalamineError as error:
