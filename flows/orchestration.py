@@ -97,11 +97,10 @@ class PrefectRunner(Runner):
 
         count = workers.count if isinstance(workers, Cluster) else worker_count(workers.execution)
         ahead = BATCHES_PER_WORKER * max(count, 2)
-        runner: ThreadPoolTaskRunner[Any]
         with ThreadPoolTaskRunner(max_workers=ahead if isinstance(workers, Cluster) else count) as runner:
 
             def submit(batch: Batch) -> Any:
-                named = evaluate_task.with_options(task_run_name=batch.name)
+                named: Any = evaluate_task.with_options(task_run_name=batch.name)
                 return runner.submit(named, {"call": Parcel(partial(solved, batch))})
 
             for parcel in in_order(submit, batches, ahead):

@@ -127,9 +127,9 @@ def _all_parts(model: Consumable, routed: Routed, settings: Planning, workers: W
     made = workers.map(partial(_parts, model, settings), _with_levels(routed, model, workers.chunk_parts))
     if not (pieces := [each for each in made if len(each.rows)]):
         return None
-    rows, points, levels, today = zip(*pieces, strict=True)
-    rows, points = (np.concatenate(each).view(np.recarray) for each in (rows, points))
-    return _Parts(rows, points, joined(list(levels)), pl.concat(today))
+    *records, levels, today = zip(*pieces, strict=True)
+    rows, points = (np.concatenate(each).view(np.recarray) for each in records)
+    return _Parts(rows, points, joined(levels), pl.concat(today))
 
 
 def _with_levels(routed: Routed, model: Consumable, size: int) -> Iterator[Routed]:
