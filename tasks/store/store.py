@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import polars as pl
@@ -23,6 +24,8 @@ from .print_cases import print_ranking, printer_cases, site_materials
 from .recall import stored_fingerprints
 from .staging import Solved
 from .warehouse import Warehouse
+
+_Shape = Callable[[pl.DataFrame], pl.DataFrame]
 
 
 class Planned(NamedTuple):
@@ -49,11 +52,14 @@ class _Writer:
     def has_changed(self, name: str) -> bool:
         return self.digests[name] != self.known.get(name)
 
-    def replace(self, name: str, rows: pl.DataFrame, into: Warehouse | None = None) -> None:
+    def replace(
+        self, name: str, rows: pl.DataFrame, into: Warehouse | None = None, shape: _Shape | None = None
+    ) -> None:
+        """The rows are put in `shape` only if they have changed."""
         rows = STORED[name].conform(rows)
-        self.digests[name] = f"{pl.__version__} {rows.height} {rows.hash_rows().sum()}"
+        self.digests[name] = f"{pl.__version__} {rows.height} {rows.hash_rows().sum()} {shape and shape.__name__}"
         if self.has_changed(name):
-            (into or self.warehouse).replace_table(self.run, name, rows)
+            (into or self.warehouse).replace_table(self.run, name, shape(rows) if shape else rows)
 
     def close(self) -> None:
         digests = pl.DataFrame({"name": list(self.digests), "digest": list(self.digests.values())})
@@ -69,7 +75,8 @@ def store(warehouse: Warehouse, run: int, planned: Planned, planning: Planning, 
 
     def update(into: Warehouse, name: str) -> None:
         if name in tables:
-            writer.replace(name, tables[name], into)
+            is_movements = name == "demand" and not planned.portfolio.periods
+            writer.replace(name, tables[name], into, _by_day if is_movements else None)
         elif replaced.height:
             into.replace_parts(run, name, replaced, solved.files.get(name, []))
 
@@ -109,8 +116,9 @@ def _whole_tables(planned: Planned) -> dict[str, pl.DataFrame]:
         name: portfolio.tables[name]
         for name in ("parts", "sites", "part_sites", "fleets", "kits", "breakdown", "orders", "overrides")
     }
+    tables["demand"] = portfolio.tables["demand"].filter(pl.col("date") <= portfolio.as_of)
     tables |= {"supplier_rows": portfolio.tables["suppliers"], "offers": routed.offers, "stock_points": routed.points}
-    tables |= {"demand": _summed(portfolio), "demand_estimates": demand.estimates, "calibration": calibration}
+    tables |= {"demand_estimates": demand.estimates, "calibration": calibration}
     tables |= {"fingerprints": solved.work.parts, "service_curve": comparison.curve}
     tables |= {"positions": positions, "printer_sites": printers, "demand_history": periods_with_demand(demand.past)}
     tables = {
@@ -161,10 +169,7 @@ def _exact_sum(values: pl.Series) -> float | None:
     return math.fsum(values.drop_nulls()) if values.count() else None
 
 
-def _summed(portfolio: Portfolio) -> pl.DataFrame:
-    """Demand up to the run's date, with one row for each day's movements."""
-    rows = portfolio.tables["demand"].filter(pl.col("date") <= portfolio.as_of)
-    if portfolio.periods:
-        return rows
+def _by_day(rows: pl.DataFrame) -> pl.DataFrame:
+    """One row for each day's movements."""
     quantity = pl.when(pl.col("quantity").count() > 0).then(pl.col("quantity").sum().round(9))
     return rows.group_by("part_id", "site_id", "date", "unit").agg(quantity=quantity)

@@ -93,6 +93,15 @@ def test_changes_say_what_moved_and_why(tmp_path, webhook):
     ]
 
 
+def test_movements_are_stored_by_day_and_only_when_they_change(tmp_path):
+    movements = "part_id,date,quantity\nA,2024-03-05,1\nA,2024-03-05,2\nB,2024-06-17,4\n"
+    for more in ("", "", "A,2024-03-05,2\n"):
+        sparewise.run(write(tmp_path / "in", demand=movements + more), tmp_path / "out")
+    with duckdb.connect(tmp_path / "out" / "warehouse.duckdb", read_only=True) as db:
+        rows = db.sql("SELECT part_id, quantity, run_id, until_run_id FROM demand ORDER BY ALL").fetchall()
+    assert rows == [("A", 3, 1, 3), ("A", 5, 3, None), ("B", 4, 1, None)]
+
+
 def test_retention_forgets_old_rows(tmp_path):
     for price in (101, 102, 103):
         folder = write(tmp_path / "in", "retention_runs = 2", suppliers=SUPPLIERS.replace("100", str(price)))
