@@ -4,6 +4,8 @@ A part's backorders are repairs held up, so their mean and variance add to its a
 moves the parts along their efficient plans, and each family of parts takes the price at which it costs least in all.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 from scipy.special import gammaincinv
@@ -15,7 +17,8 @@ from .choosing import choose, unpriced
 from .costing import row_costs
 from .fleets import Problems, in_a_fleet
 from .links import linked_parts
-from .problem import PRICE, SUPPLY, Problem, revised, steered, terms_of
+from .posing import pose
+from .problem import PRICE, SUPPLY, Problem, Steering, revised, steered, terms_of
 
 _PRICES = np.append(0, 1.5 ** np.arange(-12, 18))
 """For a part short, in what a unit of the family's dearest part costs a year."""
@@ -38,14 +41,26 @@ def traded(problems: Problems) -> Problems:
         .select("part_id", "group", scale=pl.col("price").max().over("group").clip(1) * _OWNING / DAYS_PER_YEAR)
         .unique()
     )
+    theirs = _of_parts(problems, families["part_id"])
     costs = pl.concat(
-        _family_costs(with_waits(_priced(problems, families.with_columns(times=times))), families).with_columns(
+        _family_costs(with_waits(_priced(theirs, families.with_columns(times=times))), families).with_columns(
             times=times
         )
         for times in _PRICES
     )
     best = costs.sort("group", "missing", "cost", "times").unique("group", keep="first").select("group", "times")
     return with_waits(_priced(problems, families.join(best, on="group")))
+
+
+def _of_parts(problems: Problems, parts: pl.Series) -> Problems:
+    """The problems of some parts alone, steered as they are."""
+    result = {}
+    for model, problem in problems.items():
+        if (kept := problem.decisions.rows["part_id"].is_in(parts.implode()).to_numpy()).any():
+            target, price, handicap = problem.steering
+            steering = Steering(target[kept], price[kept], handicap[kept[problem.options.decision]])
+            result[model] = replace(pose(model, problem.routed.only(parts), problem.settings), steering=steering)
+    return result
 
 
 def with_waits(problems: Problems) -> Problems:
