@@ -26,10 +26,12 @@ def level_changes(plans: pl.DataFrame, least_saving: float) -> pl.DataFrame:
     must = pl.col("is_overridden") | pl.col("superseded_by").is_not_null() | (high < pl.col("min_stock"))
     worth = (moved >= _NOTICEABLE * high) & ((saving >= least_saving) | (gain >= _SERVICE_GAIN))
     rule = pl.when(level > 0).then(pl.format("min {} and max {}", point, level)).otherwise(pl.lit("no stock"))
+    was, becomes = _percent("today_service_level"), _percent("service_level")
     effect = pl.format(
-        "service goes from {} to {}, and stock {} by {}",
-        _percent("today_service_level"),
-        _percent("service_level"),
+        "service {}, and stock {} by {}",
+        pl.when(was == becomes)
+        .then(pl.format("stays at about {}", was))
+        .otherwise(pl.format("goes from {} to {}", was, becomes)),
         pl.when(freed >= 0).then(pl.lit("falls")).otherwise(pl.lit("rises")),
         shown(freed.abs().round()),
     )

@@ -50,7 +50,7 @@ def what_to_expect(calibration: pl.DataFrame) -> list[str]:
             lines.append(f"Today's min and max would have served {units} of units and {in_full} of lines in that time.")
         missed = [f"{got:.0%} of {name}, not {asked:.0%}" for name, asked, got in outcomes if got < asked - _MISSED_BY]
         if missed:
-            lines.append(f"Expect about {', and '.join(missed)} from these levels: demand has held surprises.")
+            lines.append(f"Expect about {', and '.join(missed)}, from these levels: demand has held surprises.")
     return lines
 
 

@@ -101,6 +101,11 @@ def test_only_a_level_worth_changing_is_listed(run, low, high, asked):
     assert bool(moves(results, "set_levels")) == asked
 
 
+def test_a_level_that_hardly_moves_service_says_so(run):
+    results = run(parts="part_id,demand_per_year,current_min,current_max,service_target\nA,12,12,13,0.99\n")
+    assert "service stays at about 99%, and stock falls by" in results["actions"]["reason"].item()
+
+
 def test_doing_all_of_it_leaves_no_order_or_transfer(published, sample, tmp_path):
     folder, actions = shutil.copytree(sample, tmp_path / "in"), published["actions"]
     signed = pl.col("quantity") * pl.when(action="cancel").then(-1).otherwise(1)
