@@ -22,7 +22,8 @@ def timed(self: Threads, work: Callable[[Any], Any], pieces: Iterable[Any]) -> I
         finally:
             spans.append((start, time.perf_counter()))
 
-    return untimed(self, one, pieces)
+    is_reading = getattr(work, "__module__", "").endswith("ingest.read")  # Other machines cannot take that over.
+    return untimed(self, work if is_reading else one, pieces)
 
 
 if __name__ == "__main__":  # Dask's local workers import this file too.

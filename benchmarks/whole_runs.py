@@ -55,8 +55,7 @@ def whole_runs(python: str, raf: Path | None, million: bool, turns: int) -> Iter
         run = bench.run(inputs.deep_networks(bench.folder / "deep"))
         met = run.seconds < 30 and run.memory < 2e9
         yield Figure("Run: 10,000 parts on three levels and 20 bases", str(run), "30 s, 2 GB", met)
-        seconds = bench.seconds("check", inputs.movements(bench.folder / "movements"))
-        yield Figure("`check` on a million movement rows", duration(seconds), "5 s", seconds < 5)
+        yield from _long_history(bench)
         yield _served_change(bench)
 
 
@@ -67,10 +66,12 @@ def spreading(python: str) -> Iterator[Figure]:
         one, two = (run.record["evaluate_seconds"] for run in (alone, full))
         yield Figure("Model step on two threads against one", f"{one / two:.2f}x", "1.7x", one / two >= 1.7)
         with bench.prefect_server() as api:
-            slower = bench.run(bench.sample(100_000), api).seconds / full.seconds
+            threads = bench.run(bench.sample(100_000), api)
+            slower = threads.seconds / full.seconds
             yield Figure("Through a running Prefect server", f"{slower:.2f}x the time", "1.2x", slower <= 1.2)
             local = bench.run(bench.sample(100_000, '[execution]\ndask = "local"'), api)
-        yield Figure("The same on a local Dask cluster", f"{local.seconds / full.seconds:.2f}x the time")
+        measured = f"{local.seconds / threads.seconds:.2f}x that, and {local.seconds / full.seconds:.2f}x `--direct`"
+        yield Figure("The same on a local Dask cluster", measured)
 
 
 def _mixed(bench: Bench, turns: int) -> Generator[Figure, None, Run]:
@@ -100,8 +101,10 @@ def _mixed(bench: Bench, turns: int) -> Generator[Figure, None, Run]:
         ("is in a fleet", "LRU-1001"),
         ("shares a printer", "ROT-1001"),
     ):
-        seconds = min(bench.seconds("what-if", mixed, "--set", f"part={part}:unit_price=+15%") for _ in range(turns))
-        yield Figure(f"`what-if` on one that {kind}", duration(seconds), "3 s", seconds < 3)
+        line = ("what-if", mixed, "--set", f"part={part}:unit_price=+15%")
+        kept, afresh = (min(bench.seconds(*line, *out) for _ in range(turns)) for out in (("--out", bench.out), ()))
+        yield Figure(f"`what-if --out` on one that {kind}", duration(kept), "3 s", kept < 3)
+        yield Figure("The same without `--out`", duration(afresh), "3 s", afresh < 3)
     return full
 
 
@@ -115,6 +118,17 @@ def _even_mix(bench: Bench) -> Iterator[Figure]:
     yield Figure("The same without break-evens", str(bench.run(even)))
 
 
+def _long_history(bench: Bench) -> Iterator[Figure]:
+    seconds = bench.seconds("check", folder := inputs.movements(bench.folder / "movements"))
+    yield Figure("`check` on a million movement rows", duration(seconds), "5 s", seconds < 5)
+    full = bench.run(folder)
+    _raise_prices(folder / "suppliers.csv", 100, 0)
+    changed = bench.run(folder, afresh=False)
+    yield Figure(
+        "Run: their 10,000 parts", f"{duration(full.seconds)}; after 100 price changes {duration(changed.seconds)}"
+    )
+
+
 def _floor(run: Run) -> Figure:
     return Figure("Its processor time, shared evenly among the cores", duration(run.processor_seconds / os.cpu_count()))
 
@@ -122,6 +136,8 @@ def _floor(run: Run) -> Figure:
 def _projection(run: Run) -> Iterator[Figure]:
     measured = f"{duration(run.serial_seconds)}, {run.serial_seconds / run.seconds:.0%} of the run"
     yield Figure("Its serial time", f"{measured}; the workers' adds up to {duration(run.worker_seconds)}")
+    writing = run.record["store_seconds"] + run.record["publish_seconds"]
+    yield Figure("Of that serial time, actions, the warehouse and the snapshot", duration(writing))
     scale = _PROJECTED_PARTS / run.record["parts_evaluated"]
     for workers in _PROJECTED_WORKERS:
         minutes = scale * (run.serial_seconds + run.worker_seconds / workers) / 60
