@@ -97,6 +97,7 @@ class PrefectRunner(Runner):
 
         count = workers.count if isinstance(workers, Cluster) else worker_count(workers.execution)
         ahead = BATCHES_PER_WORKER * max(count, 2)
+        runner: ThreadPoolTaskRunner[Any]
         with ThreadPoolTaskRunner(max_workers=ahead if isinstance(workers, Cluster) else count) as runner:
 
             def submit(batch: Batch) -> Any:
