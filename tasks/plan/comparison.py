@@ -50,16 +50,27 @@ class _Parts(NamedTuple):
     today: pl.DataFrame
 
 
+class _Group(NamedTuple):
+    """The `rows` and `points` of all of one model's `_Parts`."""
+
+    rows: Records
+    points: Records
+
+
+class _Compared(NamedTuple):
+    """Every model's group, and over them all: the curves, today's figures, and the demand that service counts."""
+
+    groups: list[_Group]
+    curves: Curves
+    today: pl.DataFrame
+    weight: float
+
+
 def compare_with_today(routed: Routed, settings: Planning, workers: Workers = ALONE) -> Comparison:
     """Compare today's min and max with the best levels for the same money, and for the same service."""
-    groups = [
-        parts
-        for model in MODELS
-        if isinstance(model, Consumable) and (parts := _all_parts(model, routed, settings, workers))
-    ]
-    if not (weight := np.concatenate([[], *(each.points.weight for each in groups)]).sum()):
+    if (compared := _compared(routed, settings, workers)) is None:
         return Comparison(COMPARISON.empty(), SERVICE_CURVE.empty(), pl.DataFrame())
-    points, levels = pl.concat(each.today for each in groups), joined([each.curves for each in groups])
+    groups, levels, points, weight = compared
     frontier, today = efficient_frontier(levels.part, levels.cost, levels.short), totals(points, "today")
 
     service = _Service(groups, workers)
@@ -122,14 +133,25 @@ def totals(points: pl.DataFrame, plan: str) -> dict[str, Any]:
     }
 
 
-def _all_parts(model: Consumable, routed: Routed, settings: Planning, workers: Workers) -> _Parts | None:
-    """All of one model's, if it has any."""
-    made = workers.map(partial(_parts, model, settings), _with_levels(routed, model, workers.chunk_parts))
-    if not (pieces := [each for each in made if len(each.rows)]):
+def _compared(routed: Routed, settings: Planning, workers: Workers) -> _Compared | None:
+    """The workers' pieces, joined. The curves are the largest thing here, so they are copied only once."""
+    by_model = []
+    for model in (each for each in MODELS if isinstance(each, Consumable)):
+        made = workers.map(partial(_parts, model, settings), _with_levels(routed, model, workers.chunk_parts))
+        by_model.append([each for each in made if len(each.rows)])
+    pieces = [each for its in by_model for each in its]
+    if not (weight := np.concatenate([[], *(each.points.weight for each in pieces)]).sum()):
         return None
-    *records, levels, today = zip(*pieces, strict=True)
-    rows, points = (np.concatenate(each).view(np.recarray) for each in records)
-    return _Parts(rows, points, joined(levels), pl.concat(today))
+    groups = [
+        _Group(_end_to_end([each.rows for each in its]), _end_to_end([each.points for each in its]))
+        for its in by_model
+        if its
+    ]
+    return _Compared(groups, joined([each.curves for each in pieces]), pl.concat(each.today for each in pieces), weight)
+
+
+def _end_to_end(records: list[Records]) -> Records:
+    return np.concatenate(records).view(np.recarray)
 
 
 def _with_levels(routed: Routed, model: Consumable, size: int) -> Iterator[Routed]:
@@ -181,7 +203,7 @@ def _parts(model: Consumable, settings: Planning, routed: Routed) -> _Parts:
 class _Service:
     """Service by units and by lines at one set of levels after another. Most levels stay, and are not worked again."""
 
-    def __init__(self, groups: list[_Parts], workers: Workers) -> None:
+    def __init__(self, groups: list[_Group], workers: Workers) -> None:
         self.groups, self.workers = groups, workers
         self.first = np.cumsum([0, *(len(each.rows) for each in groups)])
         self.level, self.served = np.full(self.first[-1], -1), np.empty((2, self.first[-1]))
