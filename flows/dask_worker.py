@@ -1,18 +1,15 @@
 """What a Dask worker runs. It needs no Prefect, and no disk in common with the flow."""
 
-import ctypes
 import os
 import pickle
-from contextlib import suppress
 from functools import cache
 from typing import Any
 
 from ..tasks.findings import SparewiseError
+from ..tasks.memory import reuse_freed
 from ..tasks.version import model_version
 
 _DASKS_TRIM_THRESHOLD = "65536"
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-_FREED_BYTES_KEPT, _LARGEST_ARRAY_KEPT = 2**28, 2**25
 
 
 def do_packed(version: str, packed: bytes) -> Any:
@@ -30,6 +27,4 @@ def do_packed(version: str, packed: bytes) -> Any:
 def _reuse_freed_memory() -> None:
     """By default, a worker hands every freed array back to the system. The models then take half as long again."""
     if os.environ.get("MALLOC_TRIM_THRESHOLD_") == _DASKS_TRIM_THRESHOLD:
-        with suppress(OSError, AttributeError, TypeError):  # Only glibc has these options.
-            ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, _FREED_BYTES_KEPT)
-            ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, _LARGEST_ARRAY_KEPT)
+        reuse_freed()

@@ -8,6 +8,7 @@ from functools import partial
 import polars as pl
 
 from ..schemas.settings import Execution, Planning
+from ..tasks.memory import give_back_freed
 from ..tasks.plan.batches import Batch, Recall, batches
 from ..tasks.plan.evaluate import Evaluated, evaluate
 from ..tasks.plan.routed import Routed
@@ -37,6 +38,7 @@ class Runner:
         """Carry out one step."""
         self.progress.step(step.name)
         with self._timing(step.timed_as):
+            give_back_freed()
             return self._call(step, partial(step.work, *values, **named))
 
     @contextmanager

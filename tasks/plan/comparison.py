@@ -18,6 +18,7 @@ from ...models.portfolio import HIGHEST_SERVICE, Curves, curves, joined, stock_p
 from ...models.service import service_levels
 from ...schemas.published import COMPARISON, SERVICE_CURVE
 from ...schemas.settings import Planning
+from ..memory import give_back_freed
 from ..workers import ALONE, Workers
 from .adapters import MODELS
 from .adapters.consumable import Consumable
@@ -71,6 +72,7 @@ def compare_with_today(routed: Routed, settings: Planning, workers: Workers = AL
     if (compared := _compared(routed, settings, workers)) is None:
         return Comparison(COMPARISON.empty(), SERVICE_CURVE.empty(), pl.DataFrame())
     groups, levels, points, weight = compared
+    give_back_freed()
     frontier, today = efficient_frontier(levels.part, levels.cost, levels.short), totals(points, "today")
 
     service = _Service(groups, workers)

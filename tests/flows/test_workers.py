@@ -2,6 +2,7 @@
 
 import datetime as dt
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -61,3 +62,10 @@ def test_a_worker_with_other_code_does_no_work():
     assert do_packed(model_version(), pickle.dumps((abs, -1))) == 1
     with pytest.raises(sparewise.SparewiseError, match="Install the same on both"):
         do_packed("0.1.0", b"what only that version can read")
+
+
+def test_a_system_without_glibc_plans_the_same(tmp_path, monkeypatch):
+    folder = write(tmp_path / "in", "", **printing_networks(2, count=3))
+    here = sparewise.run(folder, tmp_path / "here")
+    monkeypatch.setattr("sparewise.tasks.memory.ctypes", SimpleNamespace(CDLL=lambda name: SimpleNamespace()))
+    assert_same_results(here, sparewise.run(folder, tmp_path / "elsewhere"))
