@@ -60,11 +60,11 @@ class Bench:
         self.environment = own | quiet | {"PREFECT_HOME": str(folder / "prefect")}
         self.run(self.sample(320))  # Brings the libraries into the disk's cache.
 
-    def sample(self, size: int, settings: str = "") -> Path:
+    def sample(self, size: int, settings: str = "", break_evens: bool = True) -> Path:
         folder = self.folder / f"sample-{size}"
         if not folder.exists():
             write_sample(folder, size)
-        (folder / "sparewise.toml").write_text(SETTINGS + settings)
+        (folder / "sparewise.toml").write_text("break_evens = false\n" * (not break_evens) + SETTINGS + settings)
         return folder
 
     def run(self, input: Path, api: str | None = None, afresh: bool = True) -> Run:
@@ -78,8 +78,14 @@ class Bench:
         return Run(seconds, peak, processor, sparewise.load(self.out).run, json.loads(spans.read_text()))
 
     def seconds(self, *arguments: object, python: Path | None = None) -> float:
-        line, start = [python or self.python, "-P", "-m", "sparewise", *map(str, arguments)], time.perf_counter()
-        subprocess.check_output(line, env=self.environment, cwd=self.folder)
+        return self._timed(python or self.python, "-P", "-m", "sparewise", *arguments)
+
+    def republishing_seconds(self) -> float:
+        return self._timed(self.python, "-P", Path(__file__).with_name("republish.py"), self.out, self.folder / "again")
+
+    def _timed(self, *line: object) -> float:
+        start = time.perf_counter()
+        subprocess.check_output(list(map(str, line)), env=self.environment, cwd=self.folder)
         return time.perf_counter() - start
 
     @contextmanager

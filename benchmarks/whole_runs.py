@@ -76,20 +76,25 @@ def spreading(python: str) -> Iterator[Figure]:
 
 def _mixed(bench: Bench, turns: int) -> Generator[Figure, None, Run]:
     """100,000 parts: in full, after a change and after none, and questions about one. Returns the full run."""
-    mixed, fulls, changes, unchanged = bench.sample(100_000), [], [], []
+    fulls, plain, changes, unchanged, least = [], [], [], [], []
     for turn in range(turns):  # In turns, so that a slow spell of the machine does not pass for a difference.
-        fulls.append(bench.run(mixed))
+        plain.append(bench.run(bench.sample(100_000, break_evens=False)))
+        fulls.append(bench.run(mixed := bench.sample(100_000)))
         _raise_prices(mixed / "suppliers.csv", 100, turn)
         changes.append(bench.run(mixed, afresh=False))
         unchanged.append(bench.run(mixed, afresh=False))
+        least.append(bench.republishing_seconds())
     full, changed, idle = map(_fastest, (fulls, changes, unchanged))
     yield Figure("Run: 100,000 mixed parts", str(full), "30 s, 1.5 GB", full.seconds < 30 and full.memory < 1.5e9)
     yield _floor(full)
+    yield Figure("Its serial time", duration(full.serial_seconds))
+    yield Figure("The same without break-evens", str(_fastest(plain)))
     share, solved = changed.seconds / full.seconds, changed.record["parts_evaluated"]
-    measured = f"{duration(changed.seconds)}, {share:.0%} of that run; {solved:,} parts solved again"
+    measured = f"{duration(changed.seconds)}, {share:.0%} of the full run; {solved:,} parts solved again"
     yield Figure("The same after 100 price changes", measured, "a tenth", share < 0.1)
-    publishing = duration(idle.record["publish_seconds"])
-    yield Figure("The same after no change", f"{duration(idle.seconds)}, of which publishing the tables {publishing}")
+    yield Figure("The same after no change", duration(idle.seconds))
+    measured = f"{duration(min(least))}, {min(least) / full.seconds:.0%} of the full run"
+    yield Figure("Only starting, and writing its snapshot", measured)
     differing = _differing(bench.out, sparewise.run(mixed, bench.folder / "full").folder)
     yield Figure("Tables that then differ from a full run's, in any digit", str(differing), "0", not differing)
     yield from _report(bench.out / "current" / "report.html")
