@@ -137,7 +137,7 @@ def _by_site(parts: pl.DataFrame, part_sites: pl.DataFrame) -> tuple[pl.DataFram
 
 
 def _merged(rows: pl.DataFrame, name: str, key: list[str], findings: Recorder) -> pl.DataFrame:
-    repeated = pl.struct(key).is_duplicated() & pl.col(key[0]).is_not_null()
+    repeated = identifiers.is_repeated(rows, key)
     twice = rows.filter(repeated).with_columns(pl.col("piece").fill_null(0))
     if not twice.height:
         return rows

@@ -1,8 +1,17 @@
-"""Matching identifiers across tables when they differ in case or spaces, or a spreadsheet made numbers of them."""
+"""Identifiers that repeat, and those that differ across tables in case or spaces, or as a spreadsheet's numbers."""
+
+from collections.abc import Sequence
 
 import polars as pl
 
 from ..findings import Recorder
+
+
+def is_repeated(rows: pl.DataFrame, key: Sequence[str]) -> pl.Series:
+    """Which rows share their key with another. One whose first column is blank shares it with none."""
+    if rows.select(key).hash_rows().n_unique() == rows.height:  # The usual answer, in a sixth of the time.
+        return pl.repeat(False, rows.height, eager=True)
+    return rows.select(pl.struct(key).is_duplicated() & pl.col(key[0]).is_not_null()).to_series()
 
 
 def match(rows: pl.DataFrame, table: str, column: str, known: pl.Series, findings: Recorder) -> pl.DataFrame:

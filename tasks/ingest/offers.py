@@ -77,13 +77,18 @@ def _with_current(rows: pl.DataFrame, orders: pl.DataFrame, findings: Recorder) 
     problem = pl.format("two {} offers are marked current. Mark one.", "kind")
     findings.reject(twice, "suppliers", "is_current", problem, "true")
     latest = orders.unique("part_id", keep="last").select("part_id", last_supplier="name")
-    unmarked = conventional & pl.col("is_current").is_null() & ~(marked & conventional).any().over("part_id")
+    unmarked = conventional & pl.col("is_current").is_null() & ~_in_its_part(marked & conventional)
     rows = rows.join(latest, on="part_id", how="left", maintain_order="left").with_columns(eligible=unmarked)
     last_used = pl.col("eligible") & supplier_name().eq_missing(pl.col("last_supplier"))
-    rows = rows.with_columns(eligible=last_used | (pl.col("eligible") & ~last_used.any().over("part_id")))
+    rows = rows.with_columns(eligible=last_used | (pl.col("eligible") & ~_in_its_part(last_used)))
     return rows.with_columns(
         is_current=marked | (pl.col("eligible") & pl.struct("part_id", "eligible").is_first_distinct())
     )
+
+
+def _in_its_part(condition: pl.Expr) -> pl.Expr:
+    """Whether any of a part's rows meets a condition. Where few do, this is far quicker than grouping them all."""
+    return pl.col("part_id").is_in(pl.col("part_id").filter(condition).implode())
 
 
 def _with_last_chances(rows: pl.DataFrame, listed: pl.DataFrame, as_of: dt.date) -> pl.DataFrame:

@@ -168,7 +168,7 @@ def _article(allowed: str) -> str:
 
 def check_keys(rows: pl.DataFrame, table: Table, findings: Recorder) -> None:
     """Refuse every row of a duplicated key: nothing says which is right."""
-    twice = rows.filter(pl.struct(table.key).is_duplicated() & pl.col(table.key[0]).is_not_null())
+    twice = rows.filter(identifiers.is_repeated(rows, table.key))
     if not twice.height:
         return
     others = (
@@ -240,7 +240,7 @@ def _check_references(
     key, cell = INPUTS[home].key[0], pl.col(column)
     if home not in findings.files:
         return rows
-    is_unknown = cell.is_not_null() & ~cell.is_in(listed[key].implode())
+    is_unknown = rows.select(cell.is_not_null() & ~cell.is_in(listed[key].implode())).to_series()
     unknown = rows.filter(is_unknown).unique(
         column if home == "parts" else [column, "row"], keep="first", maintain_order=True
     )
@@ -248,7 +248,7 @@ def _check_references(
         problem = pl.format('"{}" is not in the parts table, so its rows are not used. Add it, or correct it.', cell)
         findings.warn(unknown.clear() if name == "orders" else unknown, name, column, problem, cell)
         return rows.filter(~is_unknown)
-    refused = rows.filter(cell.is_not_null() & ~is_unknown & ~cell.is_in(sound[key].implode()))
+    refused = rows.filter(cell.is_not_null(), ~is_unknown, ~cell.is_in(sound[key].implode()))
     for bad, problem in (
         (unknown, pl.format('"{}" is not in {}. Add it, or correct the name.', cell, pl.lit(findings.files[home]))),
         (refused, pl.format('"{}" was itself rejected. Correct its row in {}.', cell, pl.lit(findings.files[home]))),

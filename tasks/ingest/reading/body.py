@@ -124,11 +124,17 @@ def _without_furniture(
     label = pl.coalesce(key, *(f"c{i}" for i in range(min(len(header.names), 4))))
     # A real part may be called TOTAL, but then it has a description or a supplier too.
     bare = pl.all_horizontal(pl.lit(True), *(pl.col(column).is_null() for column in words))
-    is_total = (label.str.contains(_TOTAL) & (bare | pl.col(key).is_null())).fill_null(False)
+    is_total = _where(cells, label.str.contains(_TOTAL) & (bare | pl.col(key).is_null()))
     findings.warn(cells.filter(is_total), table.name, None, pl.format('"{}" was skipped as a total.', label), label)
-    is_remark = pl.lit(False)
+    cells = cells.filter(~is_total)
     if sum(map(bool, header.names)) > 2:
         alone = pl.sum_horizontal(pl.exclude("row").is_not_null()) == 1
-        is_remark = (alone & ~is_total & pl.col("c0").str.contains(r"^#|: | \S+ ")).fill_null(False)
+        is_remark = _where(cells, alone & pl.col("c0").str.contains(r"^#|: | \S+ "))
         findings.warn(cells.filter(is_remark), table.name, None, pl.format('"{}" was skipped as a remark.', "c0"))
-    return cells.filter(~is_total & ~is_remark), units
+        cells = cells.filter(~is_remark)
+    return cells, units
+
+
+def _where(cells: pl.DataFrame, condition: pl.Expr) -> pl.Series:
+    """Worked out once, for a condition that is used both ways."""
+    return cells.select(condition.fill_null(False)).to_series()

@@ -131,7 +131,7 @@ class CellReader:
 
     def _exchange(self, column: Column, cells: pl.Series, signs: pl.Series, stated: pl.Series | None) -> pl.Series:
         """Each amount's rate into the settings' currency."""
-        named = signs.replace(SIGNS)
+        named = signs.replace(SIGNS) if signs.count() else signs
         if stated is not None:
             stated = stated.replace(SIGNS).str.to_uppercase()
             clash = (named != stated) & ~named.is_in(list(SHARED_SIGNS))
