@@ -14,11 +14,11 @@ from ..plan.fingerprints import Work
 
 
 class Solved(NamedTuple):
-    """The models' `work`, each table's `files`, how many parts `failed`, and all that has been found up to here."""
+    """The models' `work`, each table's `files`, the parts that `failed`, and all that has been found up to here."""
 
     work: Work
     files: Mapping[str, list[Path]]
-    failed: int
+    failed: list[str]
     findings: Findings
 
 
@@ -37,4 +37,4 @@ def stage(results: Iterable[Evaluated], work: Work, folder: Path, portfolio: Por
     for table, group in (("parts", "fleet_id"), ("kits", "kit_id")):
         problem = pl.format("{} is not planned, so the figures of {} leave it out.", "part_id", group)
         findings.warn(portfolio.tables[table].filter(failed).drop_nulls(group), table, group, problem)
-    return Solved(work, dict(files), len(failures), findings.close())
+    return Solved(work, dict(files), list(failures), findings.close())

@@ -121,8 +121,9 @@ def _whole_tables(planned: Planned) -> dict[str, pl.DataFrame]:
     tables |= {"demand_estimates": demand.estimates, "calibration": calibration}
     tables |= {"fingerprints": solved.work.parts, "service_curve": comparison.curve}
     tables |= {"positions": positions, "printer_sites": printers, "demand_history": periods_with_demand(demand.past)}
+    is_solved = ~pl.col("part_id").is_in(solved.failed)
     tables = {
-        name: solved.findings.without_rejected(rows) if solved.failed and "part_id" in rows.columns else rows
+        name: rows.filter(is_solved) if solved.failed and "part_id" in rows.columns else rows
         for name, rows in tables.items()
     }
     unlisted = routed.points.select("site_id").unique().join(tables["sites"], on="site_id", how="anti")
@@ -142,7 +143,7 @@ def _with_recommended(comparison: Comparison, warehouse: Warehouse) -> pl.DataFr
 def _facts(warehouse: Warehouse, planned: Planned, settings: Planning, parts: int) -> dict[str, object]:
     """The run's own row."""
     portfolio, solved = planned.portfolio, planned.solved
-    evaluated = solved.work.due.height - solved.failed
+    evaluated = solved.work.due.height - len(solved.failed)
     methods = " ".join(f"{model}={method}" for model, method in settings.methods.items() if method != "exact")
     printers = float(planned.printers["printer_cost_per_year"].sum())
     figures = warehouse.frame("SELECT annual_cost, annual_saving, stock_investment FROM now_recommendations")

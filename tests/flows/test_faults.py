@@ -10,7 +10,7 @@ from pathlib import Path
 import duckdb
 import pytest
 import sparewise
-from portfolios import assert_same_results, command, edit, write
+from portfolios import PARTS, assert_same_results, command, edit, write
 from sparewise import SparewiseError
 from sparewise.flows import runners
 from sparewise.schemas import stored
@@ -109,6 +109,13 @@ def test_a_part_on_which_a_model_fails_is_rejected_alone(nights, out, monkeypatc
     assert results["recommendations"]["part_id"].to_list() == ["A", "C"]
     assert "B: its model failed (ZeroDivisionError" in results["rejects"]["message"].item()
     assert_same_results(sparewise.run(nights[1], out), nights[2])
+
+
+def test_a_failing_model_takes_no_other_part_out_of_the_tables(tmp_path, monkeypatch):
+    folder = write(tmp_path / "in", parts=PARTS + "UNQUOTED,3,50\n")
+    assert sparewise.run(folder, tmp_path / "whole")["parts"]["part_id"].to_list() == ["A", "B", "C", "UNQUOTED"]
+    break_model(monkeypatch, "B")
+    assert sparewise.run(folder, tmp_path / "out")["parts"]["part_id"].to_list() == ["A", "C", "UNQUOTED"]
 
 
 def test_a_model_that_fails_on_everything_fails_the_run(nights, out, monkeypatch):
