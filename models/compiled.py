@@ -48,8 +48,13 @@ def helper(function: _Function) -> _Function:
     return _compiled(function, counts_references=False)
 
 
-def _compiled(function: _Function, counts_references: bool) -> _Function:
-    options: dict[str, Any] = _OPTIONS | {"_nrt": counts_references}
+def inlined(function: _Function) -> _Function:
+    """Becomes part of its caller, and so may return views of its arguments to a kernel and to a helper alike."""
+    return _compiled(function, counts_references=True, inline="always")
+
+
+def _compiled(function: _Function, counts_references: bool, inline: str = "never") -> _Function:
+    options: dict[str, Any] = _OPTIONS | {"_nrt": counts_references, "inline": inline}
     dispatcher: Any = numba.njit(**options)(function)
     dispatcher._cache = _MachineCode(function)
     return cast(_Function, dispatcher)

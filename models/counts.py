@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from .arrays import Floats
-from .compiled import helper, kernel
+from .compiled import helper, inlined, kernel
 
 Table = tuple[int, Floats]
 """The first value covered, and an entry for it and each one after."""
@@ -24,7 +24,7 @@ _PANELS_PER_DEVIATION = 1.5
 """Three Gauss nodes follow a probability well while the mean moves by two thirds of a standard deviation."""
 
 
-@kernel
+@helper
 def likely_range(mean: float, dispersion: float) -> tuple[int, int]:
     """Values outside which less than about 1e-13 of the probability lies."""
     reach = _DEVIATIONS * math.sqrt(mean * dispersion)
@@ -33,13 +33,25 @@ def likely_range(mean: float, dispersion: float) -> tuple[int, int]:
 
 @kernel
 def probabilities(mean: float, dispersion: float) -> Table:
-    """P(D = k), built outward from the mode and scaled to 1, so no factorial or exponential can overflow."""
-    if mean <= 0:
-        return 0, np.ones(1)
-    first, last = likely_range(mean, dispersion)
-    chance = np.empty(last - first + 1)
-    extra = dispersion - 1
-    mode = max(first, int(mean - extra))
+    """P(D = k)."""
+    first, last = likely_range(mean, dispersion) if mean > 0 else (0, 0)
+    return probabilities_in(np.empty(last - first + 1), mean, dispersion)
+
+
+@inlined
+def probabilities_in(room: Floats, mean: float, dispersion: float) -> Table:
+    """The same, written at the start of an array that is at least as long as the `likely_range`."""
+    first, last = likely_range(mean, dispersion) if mean > 0 else (0, 0)
+    chance = room[: last - first + 1]
+    _write_probabilities(chance, first, mean, dispersion)
+    return first, chance
+
+
+@helper
+def _write_probabilities(chance: Floats, first: int, mean: float, dispersion: float) -> None:
+    """Built outward from the mode and scaled to 1, so no factorial or exponential can overflow."""
+    extra, last = dispersion - 1, first + len(chance) - 1
+    mode = min(max(first, int(mean - extra)), last)
     chance[mode - first] = total = term = 1.0
     for k in range(mode, last):
         term *= (mean + k * extra) / (dispersion * (k + 1))
@@ -53,7 +65,6 @@ def probabilities(mean: float, dispersion: float) -> Table:
     scale = 1 / total
     for i in range(len(chance)):
         chance[i] *= scale
-    return first, chance
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints, Records
-from ..compiled import helper, kernel
+from ..compiled import helper, inlined, kernel
 from ..stock_point import SLACK
 from .pipelines import Pipelines
 
@@ -30,7 +30,8 @@ class Choices(NamedTuple):
 
     `end[j]` is one past site j's last column within its cap. `skipped` is the backorders to add to a first column
     that stands for less stock than its table starts at. `twin[j]` is the last base before j that is just like it, or 0.
-    `stopped[0]` is set once a search passes `NODES`. `trials` and `sums` are room to work in, with a column per site.
+    `stopped[0]` is set once a search passes `NODES`. The rest is room to work in: `bounds` has a column per row of the
+    tables, and `trials` and `sums` one per site.
     """
 
     level: Ints
@@ -43,16 +44,36 @@ class Choices(NamedTuple):
     per_backorder: float
     trials: Ints
     sums: Floats
+    bounds: Floats
 
 
 @kernel
-def choices_of(tables: Pipelines, part: Records, sites: Records, demand: float) -> Choices:
-    """What the search needs to know of each column."""
-    size = tables.start[len(sites)]
-    level, weight, skipped = np.empty(size, np.int64), np.empty(size), np.zeros(size)
-    by_site, sums = np.zeros((4, len(sites)), np.int64), np.empty((5, len(sites) + 1))
-    end, twin = by_site[0], by_site[1]
+def blank_choices(sites: int, rows: int, columns: int) -> Choices:
+    """Room for the choices of any tables up to that size."""
+    by_site, by_column = np.zeros((5, sites), np.int64), np.empty((2, columns))
+    level, stopped = np.empty(columns, np.int64), np.zeros(1, np.bool_)
+    work = (by_site[2:], np.empty((5, sites + 1)), np.empty((4, rows)))
+    return Choices(level, by_column[0], by_column[1], by_site[0], by_site[1], stopped, 0.0, 0.0, *work)
+
+
+@inlined
+def choices_of(tables: Pipelines, part: Records, sites: Records, demand: float, blank: Choices) -> Choices:
+    """What the search needs to know of each column, in the arrays of `blank`."""
+    level, weight, skipped, end, twin, stopped, _, _, trials, sums, bounds = blank
+    # A free part gets the least stock that meets its target.
+    per_unit, per_backorder = (part.cost_per_unit, part.cost_per_backorder) if part.cost_per_unit else (1.0, 0.0)
+    _describe_columns(tables, part, sites, demand, blank)
+    return Choices(
+        level, weight, skipped, end[: len(sites)], twin, stopped, per_unit, per_backorder, trials, sums, bounds
+    )
+
+
+@helper
+def _describe_columns(tables: Pipelines, part: Records, sites: Records, demand: float, choices: Choices) -> None:
+    level, weight, skipped, end, twin = choices.level, choices.weight, choices.skipped, choices.end, choices.twin
+    choices.stopped[0] = False
     for j in range(1, len(sites)):
+        twin[j] = 0
         for other in range(1, j):
             a, b = sites[j], sites[other]
             same_limits = (a.min_stock, a.max_stock) == (b.min_stock, b.max_stock)
@@ -63,24 +84,21 @@ def choices_of(tables: Pipelines, part: Records, sites: Records, demand: float) 
                 and (a.demand, a.flow_share, a.pipeline) == (b.demand, b.flow_share, b.pipeline)
             ):
                 twin[j] = other
-        begin, least = tables.start[j], tables.least[j]
+        begin, least, its_weight = tables.start[j], tables.least[j], sites[j].demand / demand
         for c in range(begin, tables.start[j + 1]):
-            level[c], weight[c] = least + c - begin, sites[j].demand / demand
+            level[c], weight[c], skipped[c] = least + c - begin, its_weight, 0.0
         end[j] = begin + int(max(1, min(tables.start[j + 1] - begin, sites[j].max_stock - least + 1)))
         # Up to the table's start a base serves nothing and each unit removes one backorder: take all or none.
         level[begin] = int(min(least, sites[j].max_stock)) if part.cost_per_backorder > part.cost_per_unit else 0
         for c in range(begin, tables.start[j + 1]):  # Below a site's least, a column costs that least and loses to it.
             level[c] = max(level[c], int(sites[j].min_stock))
         skipped[begin] = max(least - level[begin], 0)
-    # A free part gets the least stock that meets its target.
-    per_unit, per_backorder = (part.cost_per_unit, part.cost_per_backorder) if part.cost_per_unit else (1.0, 0.0)
-    return Choices(level, weight, skipped, end, twin, np.zeros(1, np.bool_), per_unit, per_backorder, by_site[2:], sums)
 
 
 @helper
 def _priced(tables: Pipelines, choices: Choices, row: int, price: float, picks: Ints) -> tuple[float, float]:
     """Cost and fill rate of the bases when each minimises its cost less `price` x its part of the fill rate."""
-    level, weight, skipped, end, _, _, per_unit, per_backorder, _, _ = choices
+    level, weight, skipped, end, _, _, per_unit, per_backorder, _, _, _ = choices
     fill, backorders, start = tables.fill, tables.backorders, tables.start
     cost = served = 0.0
     for j in range(1, len(end)):
@@ -102,7 +120,7 @@ def _search(
     tables: Pipelines, choices: Choices, row: int, need: float, price: float, limit: float, picks: Ints
 ) -> float:
     """The least cost under `limit` at which the bases serve `need`, written to `picks`; else `limit`."""
-    level, weight, skipped, end, twin, stopped, per_unit, per_backorder, trials, sums = choices
+    level, weight, skipped, end, twin, stopped, per_unit, per_backorder, trials, sums, _ = choices
     fill, backorders, count = tables.fill, tables.backorders, len(end)
     floor, trial = trials[0], trials[1]
     _priced(tables, choices, row, 0.0, floor)  # Less than its own cheapest stock helps no base.
@@ -185,36 +203,31 @@ def _least(values: Floats) -> int:
     return place
 
 
-@kernel
-def allocate(tables: Pipelines, part: Records, sites: Records, levels: Ints) -> tuple[float, float, bool]:
+@helper
+def allocate(
+    tables: Pipelines, part: Records, sites: Records, levels: Ints, blank: Choices
+) -> tuple[float, float, bool]:
     """Write every site's best stock to `levels`. Returns the shortfall, the cost, and whether the search was cut."""
     demand = 1e-300
     for j in range(len(sites)):
         demand += sites[j].demand
-    choices, by_row = choices_of(tables, part, sites, demand), np.zeros((4, len(tables.depot_fill)))
-    return _allocate(tables, choices, part, sites, demand, levels, by_row, np.zeros(len(sites), np.int64))
+    return _allocate(tables, choices_of(tables, part, sites, demand, blank), part, sites, demand, levels)
 
 
 @helper
 def _allocate(
-    tables: Pipelines,
-    choices: Choices,
-    part: Records,
-    sites: Records,
-    demand: float,
-    levels: Ints,
-    by_row: Floats,
-    picks: Ints,
+    tables: Pipelines, choices: Choices, part: Records, sites: Records, demand: float, levels: Ints
 ) -> tuple[float, float, bool]:
     """Depot levels are taken best bound first. A bound counts the bases only once it is the best without them."""
-    fixed, need, bound, has_bases = by_row[0], by_row[1], by_row[2], by_row[3]
+    by_row, picks, depot_weight = choices.bounds, choices.trials[2, : len(sites)], sites[0].demand / demand
+    fixed, need, bound, has_bases = by_row[0], by_row[1], by_row[2, : len(tables.upper)], by_row[3]
     rows, nearest, shortfall = len(bound), 0, np.inf
     for row in range(rows):
         fixed[row] = choices.per_unit * tables.upper[row] + choices.per_backorder * tables.depot_backorders[row]
-        missing = need[row] = part.service_target - SLACK - sites[0].demand / demand * tables.depot_fill[row]
+        missing = need[row] = part.service_target - SLACK - depot_weight * tables.depot_fill[row]
         for j in range(1, len(sites)):
-            missing -= sites[j].demand / demand * tables.fill[row, choices.end[j] - 1]
-        bound[row] = fixed[row] if missing <= 0 else np.inf
+            missing -= choices.weight[tables.start[j]] * tables.fill[row, choices.end[j] - 1]
+        bound[row], has_bases[row] = fixed[row] if missing <= 0 else np.inf, 0
         if missing < shortfall - 1e-9:
             nearest, shortfall = row, missing
     best, priced = np.inf, 0

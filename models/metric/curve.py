@@ -9,7 +9,7 @@ from ..compiled import kernel
 from ..frontier import lower_hulls
 from .exact import evaluate
 from .network import Networks
-from .pipelines import METHODS, Pipelines, at_level, depot_levels, pipelines
+from .pipelines import METHODS, Pipelines, Span, at_level, depot_levels, extent, pipelines, room_for
 from .tree import ample_levels, blank_tables, tree_of, write_row
 
 NEGLIGIBLE_BACKORDERS = 1e-4
@@ -79,7 +79,9 @@ def _curve_of(part: Records, sites: Records, method: int) -> tuple[Floats, Ints]
     if part.is_general:
         return _general_curve(part, sites)
     lowest, highest = depot_levels(part.depot_pipeline, sites[0].max_stock)
-    return _curve(pipelines(part.depot_pipeline, sites, lowest, highest, method), sites)
+    rows, columns = extent(part.depot_pipeline, sites)
+    room = room_for(len(sites), rows, columns)
+    return _curve(pipelines(part.depot_pipeline, sites, Span(lowest, highest, False), method, room), sites)
 
 
 @kernel

@@ -14,9 +14,36 @@ from numpy.typing import ArrayLike
 from ..arrays import Ints, Records, blank_plans
 from ..compiled import helper, kernel
 from ..limits import UNITS_IN_REPAIR
-from .allocation import allocate
+from .allocation import Choices, allocate, blank_choices
 from .network import Networks
-from .pipelines import METHODS, at_level, depot_levels, pipelines
+from .pipelines import (
+    EXACT,
+    METHODS,
+    Room,
+    Span,
+    abridged_top,
+    at_level,
+    depot_levels,
+    extent,
+    pipelines,
+    room_for,
+    touches_an_edge,
+)
+
+_Outcome = tuple[float, float, bool]
+"""The shortfall from the target, or NaN where the tables give no answer; the cost; and whether the search was cut."""
+_NO_ANSWER = (np.nan, np.nan, False)
+_NEVER_SHORT = 0.999
+"""A network that must serve more than this share, or finds it worth while to, seldom fits abridged tables."""
+
+
+class _Work(NamedTuple):
+    """The method, and room for any of the networks at hand."""
+
+    method: int
+    tables: Room
+    choices: Choices
+    levels: Ints
 
 
 class NetworkPlans(NamedTuple):
@@ -53,44 +80,104 @@ def costed(networks: Networks, plans: NetworkPlans) -> NetworkPlans:
 
 @kernel
 def _plan_all(
-    first: Ints, parts: Records, all_sites: Records, all_levels: Ints, method: int, totals: Records, plans: Records
+    first: Ints, parts: Records, sites: Records, levels: Ints, method: int, totals: Records, plans: Records
+) -> None:
+    count, rows, columns = _greatest_extent(first, parts, sites)
+    work = _Work(method, room_for(count, rows, columns), blank_choices(count, rows, columns), np.empty(count, np.int64))
+    _plan_each(first, parts, sites, levels, work, totals, plans)
+
+
+@helper
+def _fits(part: Records, sites: Records) -> bool:
+    load = part.depot_pipeline
+    for j in range(len(sites)):
+        load += sites[j].pipeline
+    return load <= UNITS_IN_REPAIR
+
+
+@helper
+def _greatest_extent(first: Ints, parts: Records, all_sites: Records) -> tuple[int, int, int]:
+    """The most sites, rows and columns of any network that is planned here."""
+    count = rows = columns = 1
+    for i in range(len(parts)):
+        part, sites = parts[i], all_sites[first[i] : first[i + 1]]
+        if not part.is_general and _fits(part, sites):
+            its_rows, its_columns = extent(part.depot_pipeline, sites)
+            count, rows, columns = max(count, len(sites)), max(rows, its_rows), max(columns, its_columns)
+    return count, rows, columns
+
+
+@helper
+def _plan_each(
+    first: Ints, parts: Records, sites: Records, levels: Ints, work: _Work, totals: Records, plans: Records
 ) -> None:
     for i in range(len(parts)):
-        part, sites, levels = parts[i], all_sites[first[i] : first[i + 1]], all_levels[first[i] : first[i + 1]]
+        part, own = parts[i], slice(first[i], first[i + 1])
         if part.is_general:
             continue
-        load, demand = part.depot_pipeline, 0.0
-        for j in range(len(sites)):
-            load += sites[j].pipeline
-            demand += sites[j].demand
         totals[i].annual_cost = np.nan
-        if load > UNITS_IN_REPAIR:
-            continue
-        if demand == 0 and levels[0] < 0:
-            for j in range(len(sites)):
-                levels[j] = sites[j].min_stock
-        choose = levels[0] < 0
-        lowest, highest = depot_levels(part.depot_pipeline, sites[0].max_stock) if choose else (levels[0], levels[0])
-        least = int(sites[0].min_stock) * choose
-        lowest, highest = max(lowest, least), max(highest, least)
-        tables = pipelines(part.depot_pipeline, sites, lowest, highest, method)
-        if len(tables.fill) == 0:
-            continue
-        if choose:
-            outcome = allocate(tables, part, sites, levels)
-            if lowest > least:  # Below the range the cost runs straight, so only its far end, the least, can win.
-                bare, other = pipelines(part.depot_pipeline, sites, least, least, method), levels.copy()
-                if allocate(bare, part, sites, other)[:2] <= outcome[:2]:
-                    tables = bare
-                    for j in range(len(sites)):
-                        levels[j] = other[j]
-            totals[i].stopped_early = outcome[2]
-        row, totals[i].annual_cost = levels[0] - tables.lowest, 0.0
+        if _fits(part, sites[own]):
+            shortfall, _, totals[i].stopped_early = _plan_one(part, sites[own], levels[own], work, plans[own])
+            totals[i].annual_cost = np.nan if np.isnan(shortfall) else 0.0
+
+
+@helper
+def _plan_one(part: Records, sites: Records, levels: Ints, work: _Work, plans: Records) -> _Outcome:
+    demand, nothing = 0.0, (np.inf, np.inf, False)
+    for j in range(len(sites)):
+        demand += sites[j].demand
+    if demand == 0 and levels[0] < 0:
         for j in range(len(sites)):
-            served = (
-                at_level(tables, row, j, levels[j]) if j else (tables.depot_fill[row], tables.depot_backorders[row])
-            )
-            plans[first[i] + j].service_level, plans[first[i] + j].backorders = served
+            levels[j] = sites[j].min_stock
+    if levels[0] >= 0:
+        return _plan_within(part, sites, Span(levels[0], levels[0], False), False, nothing, levels, work, plans)
+    (lowest, highest), least = depot_levels(part.depot_pipeline, sites[0].max_stock), int(sites[0].min_stock)
+    lowest, highest, top = max(lowest, least), max(highest, least), abridged_top(part.depot_pipeline)
+    best = _NO_ANSWER
+    if work.method == EXACT and lowest < top < highest and not _is_never_short(part):
+        best = _plan_within(part, sites, Span(lowest, top, True), True, nothing, levels, work, plans)
+    if np.isnan(best[0]):
+        best = _plan_within(part, sites, Span(lowest, highest, False), True, nothing, levels, work, plans)
+    # Below the range the cost runs straight, so only its far end, the least, can win.
+    if lowest > least and not np.isnan(best[0]):
+        _plan_within(part, sites, Span(least, least, False), True, best, levels, work, plans)
+    return best
+
+
+@helper
+def _is_never_short(part: Records) -> bool:
+    worth_while = part.cost_per_backorder * (1 - _NEVER_SHORT) > part.cost_per_unit
+    return worth_while or part.service_target > _NEVER_SHORT
+
+
+@helper
+def _plan_within(
+    part: Records,
+    sites: Records,
+    span: Span,
+    choose: bool,
+    to_beat: _Outcome,
+    levels: Ints,
+    work: _Work,
+    plans: Records,
+) -> _Outcome:
+    """Write the service at `levels`; or `choose` them within a span, unless the best there does worse than another."""
+    tables, outcome = pipelines(part.depot_pipeline, sites, span, work.method, work.tables), to_beat
+    if len(tables.fill) == 0:
+        return _NO_ANSWER
+    if choose:
+        outcome = allocate(tables, part, sites, work.levels, work.choices)
+        if span.is_abridged and (outcome[0] > 0 or outcome[2] or touches_an_edge(tables, work.levels)):
+            return _NO_ANSWER
+        if not outcome[:2] <= to_beat[:2]:
+            return outcome
+        for j in range(len(sites)):
+            levels[j] = work.levels[j]
+    row = levels[0] - tables.lowest
+    plans[0].service_level, plans[0].backorders = tables.depot_fill[row], tables.depot_backorders[row]
+    for j in range(1, len(sites)):
+        plans[j].service_level, plans[j].backorders = at_level(tables, row, j, levels[j])
+    return outcome
 
 
 @helper

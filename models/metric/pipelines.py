@@ -8,6 +8,10 @@ whenever X >= s, and it is this site's with chance q:
     A(s - 1, c) = (1 - q) U(s, c) + q U(s, c - 1),     and E(N - c)+ grows by q U(s, c)
 
 so each lower depot level costs one pass over all the sites' columns, and only positive terms are ever added.
+
+Most of a table is for stocks that no plan wants. An abridged one ends sooner, with a last row for a depot that is never
+out and a last column for a base that never is. No higher stock does better than those, and every one costs more, so a
+best plan that uses neither is the best of the whole table too.
 """
 
 import math
@@ -16,8 +20,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints, Records
-from ..compiled import helper, kernel
-from ..counts import Table, likely_range, probabilities
+from ..compiled import helper, inlined, kernel
+from ..counts import Table, likely_range, probabilities, probabilities_in
 from ..limits import NETWORK_CELLS
 
 METHODS = ("exact", "metric", "vari_metric")
@@ -26,8 +30,12 @@ _DEPOT_BELOW, _DEPOT_ABOVE, _BASE_ABOVE = 6, 7, 7.5
 """Standard deviations from a mean pipeline past which under one demand in a thousand million is told apart."""
 _DEPOT_TAIL, _BASE_TAIL = 7, 9
 """Units more, for a small mean, whose tail is longer than its deviation suggests."""
+_ABRIDGED_ABOVE, _ABRIDGED_TAIL = 2.5, 4
+"""The same for an abridged table. These change the time taken, and never the plan's cost."""
 _NEGLIGIBLE = 1e-200
 """Taken as zero, since subnormal numbers are slow."""
+_ALONE, _OWN_WAITING, _WAITING, _SHARE, _PASSED, _U, _V, _COLUMN_ARRAYS = range(8)
+"""The rows of `Room.by_column`. The first two are P(O >= c) and E(O - c)+."""
 
 
 class Pipelines(NamedTuple):
@@ -47,6 +55,20 @@ class Pipelines(NamedTuple):
     upper: Ints
 
 
+class Span(NamedTuple):
+    """The depot levels of some tables."""
+
+    lowest: int
+    highest: int
+    is_abridged: bool
+
+
+@helper
+def abridged_top(mean: float) -> int:
+    """The depot level at which abridged tables end."""
+    return int(mean + _ABRIDGED_ABOVE * math.sqrt(mean) + _ABRIDGED_TAIL)
+
+
 @helper
 def depot_levels(mean: float, cap: float) -> tuple[int, int]:
     """The depot levels worth telling apart. Below them the depot is never in stock, above them never out."""
@@ -55,47 +77,105 @@ def depot_levels(mean: float, cap: float) -> tuple[int, int]:
     return int(min(lowest, cap)), int(min(highest, cap))
 
 
+class Room(NamedTuple):
+    """Arrays that serve one network after another, since making them takes longer than solving a small one."""
+
+    cells: Floats
+    by_row: Floats
+    upper: Ints
+    by_column: Floats
+    by_site: Ints
+    chances: Floats
+
+
+@helper
+def extent(mean: float, sites: Records) -> tuple[int, int]:
+    """Bounds on the rows and the columns of a network's tables, and so on the length of each of its distributions."""
+    first, last = likely_range(mean, 1.0)
+    columns = 0
+    for j in range(1, len(sites)):
+        columns += likely_range(sites[j].pipeline + sites[j].flow_share * mean, 1.0)[1] + _BASE_TAIL
+    return last - first + 1, columns
+
+
 @kernel
-def pipelines(mean: float, sites: Records, lowest: int, highest: int, method: int) -> Pipelines:
-    """Tables for depot levels `lowest` to `highest`; without rows if they would pass the size limit."""
-    count, levels = len(sites), highest - lowest + 1
-    first, depot = probabilities(mean, 1.0)
-    top = max(first + len(depot) - 1, highest)
-    by_row = np.empty((3, levels))
-    depot_fill, waiting, variance = by_row[0], by_row[1], by_row[2]
+def room_for(sites: int, rows: int, columns: int) -> Room:
+    """For any network within those bounds."""
+    return Room(
+        np.empty((2, min(rows * columns, NETWORK_CELLS))),
+        np.empty((3, rows)),
+        np.empty(rows, np.int64),
+        np.empty((_COLUMN_ARRAYS, columns + 1)),
+        np.zeros((2, sites + 1), np.int64),
+        np.empty((2, max(rows, columns))),
+    )
+
+
+@inlined
+def pipelines(mean: float, sites: Records, span: Span, method: int, room: Room) -> Pipelines:
+    """The tables; without rows if they would pass the size limit. Only the exact method's can be abridged."""
+    count, lowest, levels = len(sites), span.lowest, span.highest - span.lowest + 1
+    depot = probabilities_in(room.chances[0], mean, 1.0)
+    depot_fill, waiting, variance = room.by_row[0, :levels], room.by_row[1, :levels], room.by_row[2, :levels]
+    _write_depot(depot, lowest, depot_fill, waiting, variance)
+    start, least = room.by_site[0, : count + 1], room.by_site[1, :count]
+    _lay_out(mean, sites, span, waiting, start, least)
+    shape = (levels if levels * start[count] <= NETWORK_CELLS else 0, start[count])
+    fill, backorders = room.cells[0, : shape[0] * shape[1]], room.cells[1, : shape[0] * shape[1]]
+    tables = Pipelines(
+        lowest, start, least, fill.reshape(shape), backorders.reshape(shape), depot_fill, waiting, room.upper[:levels]
+    )
+    if shape[0]:
+        _write_bases(tables, mean, sites, method, depot, variance, room)
+        if span.is_abridged:
+            _flatter_the_edges(tables, sites, room)
+    return tables
+
+
+@helper
+def _write_depot(depot: Table, lowest: int, fill: Floats, waiting: Floats, variance: Floats) -> None:
+    """By level: the depot's fill rate, and the mean and variance of all its backorders."""
+    (first, chance), highest = depot, lowest + len(fill) - 1
     above = once = square = 0.0
-    for level in range(top, lowest - 1, -1):
+    for level in range(max(first + len(chance) - 1, highest), lowest - 1, -1):
         square += 2 * once + above
         once += above
-        above += depot[level - first] if 0 <= level - first < len(depot) else 0.0
+        above += chance[level - first] if 0 <= level - first < len(chance) else 0.0
         if level <= highest:
             row = level - lowest
-            depot_fill[row] = 0.0 if level <= first else max(0.0, 1 - above)
+            fill[row] = 0.0 if level <= first else max(0.0, 1 - above)
             waiting[row], variance[row] = once, max(0.0, square - once * once)
-    if mean == 0:  # What comes back at once needs no stock.
-        depot_fill[:] = 1.0
-    start, least = np.zeros(count + 1, np.int64), np.zeros(count, np.int64)
-    for j in range(1, count):
-        least[j] = likely_range(sites[j].pipeline + sites[j].flow_share * waiting[levels - 1], 1.0)[0]
-        most = sites[j].pipeline + sites[j].flow_share * waiting[0]
-        spread = sites[j].pipeline + sites[j].flow_share * mean
-        if highest > 0:
-            least[j] = likely_range(sites[j].pipeline, 1.0)[0]
-        start[j + 1] = start[j] + int(most + _BASE_ABOVE * math.sqrt(spread) + _BASE_TAIL) - least[j]
-    if levels * start[count] > NETWORK_CELLS:
-        levels = 0
-    fill, backorders = np.empty((levels, start[count])), np.empty((levels, start[count]))
-    tables = Pipelines(lowest, start, least, fill, backorders, depot_fill, waiting, np.arange(lowest, highest + 1))
-    if levels and count > 1 and method == EXACT and highest > 0:
-        _exact(tables, sites, first, depot)
-    elif levels:  # With no depot stock the exact pipeline is Poisson too.
+
+
+@helper
+def _lay_out(mean: float, sites: Records, span: Span, waiting: Floats, start: Ints, least: Ints) -> None:
+    """Give each base its columns."""
+    above, tail = (_ABRIDGED_ABOVE, _ABRIDGED_TAIL) if span.is_abridged else (_BASE_ABOVE, _BASE_TAIL)
+    for j in range(1, len(sites)):
+        site = sites[j]
+        least[j] = likely_range(site.pipeline + site.flow_share * waiting[-1] * (span.highest == 0), 1.0)[0]
+        most, spread = site.pipeline + site.flow_share * waiting[0], site.pipeline + site.flow_share * mean
+        start[j + 1] = start[j] + int(most + above * math.sqrt(spread) + tail) - least[j]
+
+
+@helper
+def _write_bases(
+    tables: Pipelines, mean: float, sites: Records, method: int, depot: Table, variance: Floats, room: Room
+) -> None:
+    """Fill the tables, and leave the depot with the backorders of its own demand."""
+    levels = len(tables.upper)
+    if len(sites) > 1 and method == EXACT and tables.lowest + levels > 1:
+        _exact(tables, sites, depot, room)
+    elif len(sites) > 1:  # With no depot stock the exact pipeline is Poisson too.
         _by_moments(tables, sites, variance, method == VARI_METRIC)
     for row in range(levels):
-        for j in range(1, count):
-            at_once = depot_fill[row] if sites[j].flow_share > 0 else 1.0
-            fill[row, start[j]] = 0.0 if sites[j].pipeline > 0 else at_once
-        waiting[row] *= sites[0].flow_share
-    return tables
+        tables.upper[row] = tables.lowest + row
+        if mean == 0:  # What comes back at once needs no stock.
+            tables.depot_fill[row] = 1.0
+        for j in range(1, len(sites)):
+            at_once = tables.depot_fill[row] if sites[j].flow_share > 0 else 1.0
+            tables.fill[row, tables.start[j]] = 0.0 if sites[j].pipeline > 0 else at_once
+        tables.depot_backorders[row] *= sites[0].flow_share
 
 
 @helper
@@ -125,45 +205,65 @@ def _by_moments(tables: Pipelines, sites: Records, variance: Floats, with_varian
                 fill[c] = max(0.0, 1 - fill[c])
 
 
-@kernel
-def _exact(tables: Pipelines, sites: Records, first: int, depot: Floats) -> None:
-    """Fill the tables by the recursion above."""
-    work = np.zeros((5, tables.fill.shape[1] + 1))
-    alone, waiting, share = work[0], work[1], work[2]
+@helper
+def _exact(tables: Pipelines, sites: Records, depot: Table, room: Room) -> None:
+    """Fill the tables by the recursion above, from a level at which the depot is never out."""
+    width, work = tables.fill.shape[1], room.by_column
+    alone, waiting = work[_ALONE, :width], work[_WAITING, :width]
+    share, passed = work[_SHARE, :width], work[_PASSED, :width]
     for j in range(1, len(sites)):
         begin, end = tables.start[j], tables.start[j + 1]
-        _write_tails(probabilities(sites[j].pipeline, 1.0), tables.least[j], alone[begin:end], waiting[begin:end])
+        own = probabilities_in(room.chances[1], sites[j].pipeline, 1.0)
+        _write_tails(own, tables.least[j], alone[begin:end], waiting[begin:end])
         for c in range(begin, end):
-            share[c] = sites[j].flow_share
-    _descend(tables, first, depot, alone, waiting, share, work[3], work[4])
+            share[c] = passed[c] = sites[j].flow_share
+            work[_OWN_WAITING, c] = waiting[c]
+        passed[begin] = 0.0  # A site has at least its first column's stock outstanding.
+    _descend(tables, depot, alone, waiting, share, passed, work[_U, : width + 1], work[_V, : width + 1])
 
 
 @helper
 def _descend(
-    tables: Pipelines, first: int, depot: Floats, alone: Floats, waiting: Floats, share: Floats, a: Floats, u: Floats
+    tables: Pipelines, depot: Table, alone: Floats, waiting: Floats, share: Floats, passed: Floats, u: Floats, v: Floats
 ) -> None:
-    """Each loop over the columns is kept simple, so that the processor takes several at a time."""
-    (levels, width), start, in_stock = tables.fill.shape, tables.start, 1.0
-    here = u[1:]
-    for level in range(max(first + len(depot), tables.lowest + levels) - 1, tables.lowest - 1, -1):
-        if level - tables.lowest < levels:
-            fill, backorders = tables.fill[level - tables.lowest], tables.backorders[level - tables.lowest]
-            for c in range(width):
-                served = 1 - a[c] - in_stock * alone[c]
-                fill[c] = served if served > 0 else 0.0
-            for c in range(width):
-                backorders[c] = waiting[c]
-        exactly = depot[level - first] if 0 <= level - first < len(depot) else 0.0
-        in_stock = max(in_stock - exactly, 0.0)
+    """`u` has U at the level above, after a leading zero, and `v` gets it at this one."""
+    (levels, width), (first, chance), in_stock = tables.fill.shape, depot, 1.0
+    for c in range(width + 1):
+        u[c] = v[c] = 0.0
+    for level in range(max(first + len(chance), tables.lowest + levels) - 1, tables.lowest - 1, -1):
+        row = min(level - tables.lowest, levels - 1)  # Levels above the tables are written over.
+        fill, backorders, above, here = tables.fill[row], tables.backorders[row], u[1:], v[1:]
+        exactly = chance[level - first] if 0 <= level - first < len(chance) else 0.0
         for c in range(width):
-            chance = a[c] + exactly * alone[c]
-            here[c] = chance if chance > _NEGLIGIBLE else 0.0
+            a = (1 - passed[c]) * above[c] + passed[c] * u[c]
+            served, outstanding = 1 - a - in_stock * alone[c], a + exactly * alone[c]
+            fill[c], here[c] = served if served > 0 else 0.0, outstanding if outstanding > _NEGLIGIBLE else 0.0
         for c in range(width):
-            waiting[c] += share[c] * here[c]
-        for c in range(width):
-            a[c] = (1 - share[c]) * here[c] + share[c] * u[c]
-        for j in range(1, len(start) - 1):  # A site has at least its first column's stock outstanding.
-            a[start[j]] = here[start[j]]
+            backorders[c] = waiting[c]
+            waiting[c] = backorders[c] + share[c] * here[c]
+        u, v, in_stock = v, u, max(in_stock - exactly, 0.0)
+
+
+@helper
+def _flatter_the_edges(tables: Pipelines, sites: Records, room: Room) -> None:
+    """Make the last row, and each base's last column, as good as any higher stock could be."""
+    top, start = len(tables.upper) - 1, tables.start
+    tables.depot_fill[top], tables.depot_backorders[top] = 1.0, 0.0
+    for j in range(1, len(sites)):
+        for c in range(start[j], start[j + 1]):
+            tables.fill[top, c] = max(1 - room.by_column[_ALONE, c], 1.0 * (sites[j].pipeline == 0))
+            tables.backorders[top, c] = room.by_column[_OWN_WAITING, c]
+        for row in range(top + 1):
+            tables.fill[row, start[j + 1] - 1], tables.backorders[row, start[j + 1] - 1] = 1.0, 0.0
+
+
+@helper
+def touches_an_edge(tables: Pipelines, levels: Ints) -> bool:
+    """Whether some stocks use the last row or a last column."""
+    touches = levels[0] >= tables.upper[-1]
+    for j in range(1, len(tables.least)):
+        touches |= levels[j] - tables.least[j] >= tables.start[j + 1] - tables.start[j] - 1
+    return touches
 
 
 @helper

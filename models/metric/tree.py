@@ -16,7 +16,7 @@ from ..compiled import helper, kernel
 from ..counts import likely_range
 from ..limits import DISPERSION, NETWORK_CELLS, UNITS_IN_REPAIR
 from ..pipeline import at_stock, shelf_table
-from .allocation import Choices, allocate, bracket, choices_of
+from .allocation import Choices, allocate, blank_choices, bracket, choices_of
 from .pipelines import Pipelines
 
 FILL, WAITING, SPREAD, MEAN = range(4)
@@ -191,7 +191,8 @@ def _searched(tree: Tree, part: Records, ample: Ints, low: Ints, high: Ints) -> 
     demand = 1e-300
     for k in range(len(flat)):
         demand += flat[k].demand
-    choices, picks = choices_of(tables, part, flat, demand), np.zeros(len(flat), np.int64)
+    choices = choices_of(tables, part, flat, demand, blank_choices(len(flat), 1, tables.fill.shape[1]))
+    picks = np.zeros(len(flat), np.int64)
     tried, value = np.zeros((_MOST_TRIED, count), np.int64), np.full(_MOST_TRIED, np.inf)
     tried[0, 0], step = int(tree.depot_mean), 1 << int(math.log2(1 + math.sqrt(tree.state[0, SPREAD]) / 2))
     for j in tree.upper[1:]:
@@ -273,7 +274,8 @@ def plan_trees(first: Ints, parts: Records, sites: Records, levels: Ints, totals
                 continue
             for row in range(len(rows)):
                 write_row(tree, tables, row, rows[row])
-            totals[i].stopped_early = allocate(tables, part, as_two_levels(tree), picked)[2]
+            blank = blank_choices(len(picked), len(rows), tables.fill.shape[1])
+            totals[i].stopped_early = allocate(tables, part, as_two_levels(tree), picked, blank)[2]
             for j in tree.upper:
                 level[j] = rows[picked[0], j]
             for k in range(len(tree.leaves)):

@@ -71,13 +71,16 @@ def by_convolution(network, depot_level, size):
 
 
 @pytest.mark.parametrize("seed", range(120))
-@pytest.mark.parametrize("alike", [False, True])
-def test_equals_brute_force(seed, alike):
+@pytest.mark.parametrize(("alike", "exacting"), [(False, False), (True, False), (False, True)])
+def test_equals_brute_force(seed, alike, exacting):
+    """An exacting network's best stock lies about where abridged tables end."""
     rng = np.random.default_rng(seed)
     count, scale = rng.integers(1, 5), rng.choice([5, 30])
     site = np.minimum(np.arange(count), 1 if alike else count)
     rates = (rng.uniform(0.1, scale, count) * np.append(rng.choice([0.02, 1]), np.ones(count - 1)))[site]
     target, cap, downtime = rng.choice([0, 0.6, 0.9, 0.98]), rng.choice([24, 24, 3]), rng.choice([0, 0.2, 5])
+    if exacting:
+        target, cap, downtime = rng.choice([0, 0.995, 0.999]), 24, rng.choice([0, 100, 350])
     network = metric.networks(
         site_count=count,
         demand_per_year=rates,
@@ -103,6 +106,29 @@ def test_equals_brute_force(seed, alike):
     assert (plans.sites.stock_level <= cap).all()
     if np.isfinite(best):
         assert plans.total.holding_cost[0] + plans.total.downtime_cost[0] == pytest.approx(best, rel=1e-8, abs=1e-8)
+
+
+@pytest.mark.parametrize("method", ["exact", "vari_metric"])
+def test_a_plan_does_not_depend_on_the_networks_solved_before_it(method):
+    rng, count = np.random.default_rng(5), 300
+    site_count = rng.integers(1, 7, count)
+    sites = site_count.sum()
+    networks = metric.networks(
+        site_count=site_count,
+        demand_per_year=np.repeat(10 ** rng.uniform(-2, 3, count), site_count) * rng.choice([0, 1, 1, 2], sites),
+        repair_share=rng.choice([0, 0.5, 1], sites),
+        repair_days=rng.choice([0, 30, 60], sites),
+        ship_days=rng.choice([0, 10], sites),
+        min_stock=rng.choice([0, 0, 0, 2, 40], sites),
+        max_stock=rng.choice([np.inf, np.inf, np.inf, 1, 50], sites),
+        service_target=rng.choice([0, 0.95, 0.9999], count),
+        downtime_cost_per_day=rng.choice([0, 5, 5000], count),
+        **PRICES,
+    )
+    together = metric.solve(networks, method)
+    for i, (begin, end) in enumerate(itertools.pairwise(networks.first)):
+        one = metric.Networks(np.array([0, end - begin]), networks.parts[i : i + 1], networks.sites[begin:end])
+        assert metric.solve(one, method).sites.tolist() == together.sites[begin:end].tolist()
 
 
 def test_accurate_and_locally_best_at_loads_in_the_thousands():
