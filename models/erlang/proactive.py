@@ -10,6 +10,8 @@ from ..compiled import helper
 
 WORK_ROWS = 4
 _NEGLIGIBLE = 1e-7
+_HUGE = 2.0**300
+"""Both halves of a fraction are scaled down by this, which rounds nothing, before they can overflow."""
 
 
 @helper
@@ -32,33 +34,35 @@ def proactive_shares(
     """
     repair, exchange = 1 / (per_day * repair_days), 1 / (per_day * exchange_days)  # Time is counted in failures.
     above, inverse, fed, entered = work[0], work[1], work[2], work[3]
-    for i in range(level + 2):
+    highest, total, last, none, scale = _most_under_way(1 / exchange, level), 0.0, 0.0, 0.0, 0.0
+    for i in range(level - highest + 1):
         above[i] = 0.0
-    highest, total, last, none = _most_under_way(1 / exchange, level), 0.0, 0.0, 0.0
     for j in range(highest, -1, -1):
-        top, leaving = level - j, j * exchange
-        # Elimination from i = 0 up. `escape` is the rate of leaving a state for good, other than to the next one.
-        escape = carried = 0.0
+        top, leaving, arriving = level - j, j * exchange, (j + 1) * exchange
+        # Elimination from i = 0 up. The rate of leaving a state for good, other than to the next one, is kept as the
+        # fraction `escape` / `unit`, so that no step waits for the division of the one before.
+        escape, pivot, carried = 0.0, 1.0, 0.0
         for i in range(top + 1):
             rises = 1.0 if i < top - 1 else 0.0
             exits = leaving + (1.0 if i == top - 1 and j < highest else 0.0)
-            escape = exits + (i * repair * escape * inverse[i - 1] if i else 0.0)
-            inverse[i] = 1 / (escape + rises)
-            fed[i] = (j + 1) * exchange * above[i] + carried
-            carried = fed[i] * inverse[i] * rises
-        fed[top + 1] = entered[top + 1] = from_above = 0.0
+            if pivot > _HUGE:
+                escape, pivot = escape / _HUGE, pivot / _HUGE
+            escape, unit = exits * pivot + i * repair * escape, pivot
+            pivot = escape + rises * unit
+            inverse[i], fed[i] = unit / pivot, arriving * scale * above[i] + carried
+            carried = fed[i] * (inverse[i] * rises)
+        from_above = by_feeding = by_entering = 0.0
         for i in range(top, -1, -1):
-            fed[i] = (fed[i] + (i + 1) * repair * fed[i + 1]) * inverse[i]
-            entered[i] = ((i == top) + (i + 1) * repair * entered[i + 1]) * inverse[i]
-            from_above += fed[i]
+            falls = (i + 1) * repair * inverse[i]
+            fed[i] = by_feeding = fed[i] * inverse[i] + falls * by_feeding
+            entered[i] = by_entering = (i == top) * inverse[i] + falls * by_entering
+            from_above += by_feeding
         # As much must rise from this layer as comes down to it, which says how much enters it from below.
         inflow = 1.0 if j == highest else leaving * from_above / entered[top - 1]
-        layer = 0.0
+        layer = above[top + 1] = 0.0
         for i in range(top + 1):
-            above[i] = fed[i] + inflow * entered[i]
-            layer += above[i]
+            above[i] = chance = fed[i] + inflow * entered[i]
+            layer += chance
         scale = 1 / (total + layer)
         total, none, last = 1.0, (none + above[top]) * scale, (last + (above[top - 1] if top else 0.0)) * scale
-        for i in range(top + 1):
-            above[i] *= scale
     return min(1.0, last + none), none

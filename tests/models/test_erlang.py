@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import polars as pl
 import pytest
+from scipy import stats
 from sparewise.data import CASES
 from sparewise.models import erlang
 from sparewise.models.discounting import annuity
@@ -80,6 +81,13 @@ def test_proactive_equals_its_whole_chain(seed):
     chance, out = np.linalg.solve(flows, np.eye(len(states))[0]), np.sum(states, axis=1)
     expected = chance[out >= level - 1].sum(), chance[out == level].sum()
     assert proactive_shares(rate, repair, exchange, level, np.ones((4, level + 2))) == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize(("level", "rate"), [(400, 9), (3000, 80)])
+def test_a_large_proactive_pool_with_instant_exchange_is_a_loss_system_of_one_less(level, rate):
+    load, work = rate * 40, np.ones((4, level + 2))
+    blocking = stats.poisson.pmf(level - 1, load) / stats.poisson.cdf(level - 1, load)
+    assert proactive_shares(rate, 40.0, 1e-9, level, work) == pytest.approx((blocking, 0), rel=1e-5, abs=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(60))
