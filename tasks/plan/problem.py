@@ -5,6 +5,7 @@ terms are those offers' figures and the demand, kept apart from the rest so that
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -128,6 +129,13 @@ class Problem:
     options: Options
     steering: Steering
 
+    @cached_property
+    def demand_shares(self) -> Floats:
+        """Each stock point's share of its decision's demand; an even one where there is none."""
+        decisions, decision = self.decisions, self.points.decision
+        total, even = decisions.demand[decision], 1 / np.diff(decisions.first_point)[decision]
+        return np.where(total > 0, self.points.numbers("demand_per_year") / np.maximum(total, 1e-300), even)
+
 
 class Terms(NamedTuple):
     """For some options: `offers[option, slot, parameter]`, and the decision's own yearly demand."""
@@ -138,7 +146,7 @@ class Terms(NamedTuple):
 
     def where(self, some: Flags) -> "Terms":
         """Those of some of the options."""
-        return Terms(self.option[some], self.offers[some], self.demand[some])
+        return Terms(self.option[some], self.offers.compress(some, axis=0), self.demand[some])
 
 
 def terms_of(problem: Problem, option: Ints | None = None) -> Terms:
@@ -160,15 +168,15 @@ def of_parts(problem: Problem, option: Ints, *names: str) -> dict[str, Floats]:
 def points_of(problem: Problem, option: Ints) -> tuple[Ints, Ints]:
     """Every stock point of some options: the place of its option among them, and the point."""
     first, decision = problem.decisions.first_point, problem.options.decision[option]
+    if len(problem.points) == len(problem.decisions):
+        return np.arange(len(option)), decision
     return ranges(first[decision], first[decision + 1] - first[decision])
 
 
-def own_demand(problem: Problem, terms: Terms) -> Floats:
-    """The demand in some terms, split over their `points_of` as it is today."""
-    (owner, point), decision = points_of(problem, terms.option), problem.options.decision[terms.option]
-    total, even = problem.decisions.demand[decision][owner], 1 / np.bincount(owner)[owner]
-    today = problem.points.numbers("demand_per_year")[point]
-    return terms.demand[owner] * np.where(total > 0, today / np.maximum(total, 1e-300), even)
+def own_demand(problem: Problem, terms: Terms, places: tuple[Ints, Ints] | None = None) -> Floats:
+    """The demand in some terms, split as it is today over their `points_of`, which are the `places`."""
+    owner, point = places or points_of(problem, terms.option)
+    return terms.demand[owner] * problem.demand_shares[point]
 
 
 def revised(problem: Problem, **columns: Floats) -> Problem:

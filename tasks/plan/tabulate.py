@@ -2,6 +2,7 @@
 
 import numpy as np
 import polars as pl
+import polars.selectors as cs
 
 from ...models.arrays import COSTS, Flags
 from ...models.discounting import DAYS_PER_YEAR
@@ -21,6 +22,12 @@ _ON_THE_EDGE = 1e-3
 _SINGLE_UNITS = 1.05
 _NEXT_RANK = 1e4
 """More than the ratio of any break-even to today's value, so that adding it puts one kind after another."""
+_UNSPOKEN = (
+    cs.by_name(*COSTS, "decision", "supplier", "kind", "margin", "option_number", "is_chosen", "near_break_even")
+    | cs.ends_with("part_id", "offer_id", "_investment", "_backorders", "_cm3")
+    | cs.starts_with("today_", "baseline_annual", "baseline_stock", "annual_saving", "development_", "downtime_")
+)
+"""Columns that no reason mentions. Handing a row to Python takes longer than wording it."""
 
 
 def tabulate(model: Adapter, solution: Solution, known: Known) -> dict[str, pl.DataFrame]:
@@ -131,7 +138,7 @@ def _recommendations(
     else:
         chosen = chosen.join(_nearest(bounds), on="decision", how="left", maintain_order="left")
         chosen = chosen.with_columns(near_break_even=(pl.col("margin") <= NEAR).fill_null(False))
-    rows = chosen.drop(*COSTS, pl.selectors.starts_with("today_")).iter_rows(named=True)
+    rows = chosen.drop(_UNSPOKEN).iter_rows(named=True)
     return chosen.with_columns(reason=pl.Series([reason(row, model, problem.settings.service_measure) for row in rows]))
 
 

@@ -132,12 +132,13 @@ def _plans(problem: Problem, terms: Terms, level: Ints, probing: bool = False) -
         pools = _pools(problem, with_exchange)
         too_slow = probing & (pools.proactive * pools.demand_per_year * pools.repair_days > _PROBE_LOAD * DAYS_PER_YEAR)
         pools.demand_per_year[too_slow] *= limits.UNITS_IN_REPAIR
-        plans[exchanging] = erlang.evaluate(pools, level[exchanging])
+        plans.put(np.flatnonzero(exchanging), erlang.evaluate(pools, level[exchanging]))
     if problem.method == "published":
         plans.annual_cost[~exchanging] = np.inf
     elif not exchanging.all():
         networks = repair_networks(problem, without)
-        plans[~exchanging] = installed(problem, without, networks, metric.evaluate(networks, level[~exchanging])).total
+        repaired = installed(problem, without, networks, metric.evaluate(networks, level[~exchanging]))
+        plans.put(np.flatnonzero(~exchanging), repaired.total)
     return plans
 
 

@@ -12,9 +12,10 @@ from ..problem import LEAD, PRICE, PRINT, REPAIR, SUPPLY, Problem, Terms, of_off
 _POISSON_METHODS = ("metric", "published")
 
 
-def demand_of(problem: Problem, terms: Terms) -> dict[str, Floats]:
+def demand_of(problem: Problem, terms: Terms, places: tuple[Ints, Ints] | None = None) -> dict[str, Floats]:
     """Per stock point of some options: the demand, with its `lumps` and `doubt`."""
-    sites, point, own = problem.points, points_of(problem, terms.option)[1], own_demand(problem, terms)
+    places = places or points_of(problem, terms.option)
+    sites, point, own = problem.points, places[1], own_demand(problem, terms, places)
     total = own + sites.numbers("kit_demand_per_year")[point]
     unsteady = own / np.maximum(total, 1e-300) * (problem.method not in _POISSON_METHODS)
     growth = DAYS_PER_YEAR * sites.numbers("dispersion_growth_per_day")[point]
@@ -40,7 +41,7 @@ def repair_networks(problem: Problem, terms: Terms) -> metric.Networks:
 
     def days(name: str, slot: int) -> Floats:
         at_site = sites.numbers(name, np.nan)[point]
-        return np.where(np.isnan(at_site), offers[owner, slot, LEAD], at_site)
+        return np.where(np.isnan(at_site), offers[:, slot, LEAD][owner], at_site)
 
     return metric.networks(
         site_count=np.bincount(owner),
@@ -61,7 +62,7 @@ def repair_networks(problem: Problem, terms: Terms) -> metric.Networks:
         go_days=problem.decisions.numbers("go_days")[decision] * is_exact,
         exponential_go=problem.decisions.holds("go_distribution", "exponential")[decision],
         **of_parts(problem, terms.option, "am_share", "holding_rate_per_year", "downtime_cost_per_day"),
-        **demand_of(problem, terms),
+        **demand_of(problem, terms, (owner, point)),
         **stock_limits(problem, point),
     )
 
