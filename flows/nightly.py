@@ -129,9 +129,9 @@ def _solve_and_store(request: Request, settings: Settings, runner: Runner, journ
 
 def _act(routed: Routed, stock: Stock, settings: Settings, runner: Runner, journal: Journal) -> None:
     do, warehouse = runner.do, journal.open()
-    warehouse.drop_cache()
+    warehouse.memory.drop_cache()
     chosen = recommendations(warehouse)
-    warehouse.drop_cache()
+    warehouse.memory.drop_cache()
     actions = do(steps.ACT, chosen, routed, stock, settings.only(Acting))
     curves = do(steps.DRAW_CURVES, chosen, actions, routed, settings.only(Planning))
     do(steps.STORE_ACTIONS, warehouse, journal.run, actions, curves)

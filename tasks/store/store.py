@@ -70,6 +70,7 @@ def store(warehouse: Warehouse, run: int, planned: Planned, planning: Planning, 
     """Store a run's inputs and results, and derive what spans parts."""
     solved, writer = planned.solved, _Writer(warehouse, run, planning)
     findings, tables = Recorder(solved.findings), _whole_tables(planned)
+    warehouse.memory.make_room(planned.routed.points.height, max(rows.height for rows in tables.values()))
     dropped = stored_fingerprints(warehouse).join(tables["fingerprints"], on="part_id", how="anti")
     replaced = pl.concat([solved.work.due.select("part_id"), dropped.select("part_id")])
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
@@ -14,24 +13,26 @@ from ...schemas.published import RUNS
 from ...schemas.results import OWNER, PER_PART
 from ...schemas.stored import STORED, quoted
 from ..frames import fetched, register
-from .warehouse_format import CONFIG
+from .memory_budget import MemoryBudget
 
 FILE = "warehouse.duckdb"
 _WRITERS = 2
-_IDLE_MEMORY = "100MB"
 
 
 class Warehouse:
     """An open warehouse. `now_<table>` views show the rows that hold at present."""
 
-    def __init__(self, db: duckdb.DuckDBPyConnection) -> None:
-        self.db = db
+    def __init__(self, db: duckdb.DuckDBPyConnection, memory: MemoryBudget | None = None) -> None:
+        """A second connection to an open one shares its `memory`."""
+        self.db, self.memory = db, memory or MemoryBudget(db)
         self.db.execute(
             ";".join(
                 f"CREATE TEMP VIEW now_{name} AS SELECT {quoted(table.names)} FROM {name} WHERE until_run_id IS NULL"
                 for name, table in STORED.items()
             )
         )
+        if memory is None:
+            self.memory.make_room(self.value("SELECT count(*) FROM now_stock_points"))
 
     def for_each(self, names: Iterable[str], work: Callable[["Warehouse", str], None]) -> None:
         """Work on several tables at once, since DuckDB writes any one table on little more than one core."""
@@ -41,7 +42,7 @@ class Warehouse:
 
         def take_turns() -> None:
             with self.db.cursor() as db:
-                own = Warehouse(db)
+                own = Warehouse(db, self.memory)
                 db.begin()
                 while name := waiting.get():
                     work(own, name)
@@ -50,12 +51,6 @@ class Warehouse:
         with ThreadPoolExecutor(_WRITERS) as pool:
             for future in [pool.submit(take_turns) for _ in range(_WRITERS)]:
                 future.result()
-
-    def drop_cache(self) -> None:
-        """Give back the memory of the blocks that DuckDB keeps at hand, which it does only for a lower limit."""
-        with suppress(duckdb.OutOfMemoryException):
-            self.db.execute(f"SET memory_limit = '{_IDLE_MEMORY}'")
-        self.db.execute(f"SET memory_limit = '{CONFIG['memory_limit']}'")
 
     def frame(self, sql: str) -> pl.DataFrame:
         """A query's rows."""

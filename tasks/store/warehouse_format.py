@@ -9,6 +9,7 @@ from ...schemas import stored
 from ...schemas.published import RUNS
 from ...schemas.results import OWNER, PER_PART
 from ..findings import SparewiseError
+from .memory_budget import LEAST_BYTES
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -40,7 +41,7 @@ MIGRATIONS: dict[int, Callable[[Connection], None]] = {1: _add_what_is_missing, 
 CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "storage_compatibility_version": "v1.0.0",
-    "memory_limit": "1250MB",
+    "memory_limit": f"{LEAST_BYTES}B",
 }
 
 
