@@ -23,7 +23,7 @@ _SINGLE_UNITS = 1.05
 _NEXT_RANK = 1e4
 """More than the ratio of any break-even to today's value, so that adding it puts one kind after another."""
 _UNSPOKEN = (
-    cs.by_name(*COSTS, "decision", "supplier", "kind", "margin", "option_number", "is_chosen", "near_break_even")
+    cs.by_name(*COSTS, "decision", "supplier", "kind", "option_number", "is_chosen")
     | cs.ends_with("part_id", "offer_id", "_investment", "_backorders", "_cm3")
     | cs.starts_with("today_", "baseline_annual", "baseline_stock", "annual_saving", "development_", "downtime_")
 )
