@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Ints, Records, blank_plans
 from ..compiled import helper, kernel
-from ..limits import UNITS_IN_REPAIR
+from ..limits import NETWORK_CELLS, UNITS_IN_REPAIR
 from .allocation import Choices, allocate, blank_choices
 from .network import Networks
 from .pipelines import (
@@ -134,7 +134,7 @@ def _plan_one(part: Records, sites: Records, levels: Ints, work: _Work, plans: R
     (lowest, highest), least = depot_levels(part.depot_pipeline, sites[0].max_stock), int(sites[0].min_stock)
     lowest, highest, top = max(lowest, least), max(highest, least), abridged_top(part.depot_pipeline)
     best = _NO_ANSWER
-    if work.method == EXACT and lowest < top < highest and not _is_never_short(part):
+    if work.method == EXACT and lowest < top < highest and _may_be_abridged(part, sites):
         best = _plan_within(part, sites, Span(lowest, top, True), True, nothing, levels, work, plans)
     if np.isnan(best[0]):
         best = _plan_within(part, sites, Span(lowest, highest, False), True, nothing, levels, work, plans)
@@ -145,9 +145,11 @@ def _plan_one(part: Records, sites: Records, levels: Ints, work: _Work, plans: R
 
 
 @helper
-def _is_never_short(part: Records) -> bool:
+def _may_be_abridged(part: Records, sites: Records) -> bool:
+    """The whole tables must be within the limit all the same, since a network's curve is drawn from them."""
+    rows, columns = extent(part.depot_pipeline, sites)
     worth_while = part.cost_per_backorder * (1 - _NEVER_SHORT) > part.cost_per_unit
-    return worth_while or part.service_target > _NEVER_SHORT
+    return rows * columns <= NETWORK_CELLS and not worth_while and part.service_target <= _NEVER_SHORT
 
 
 @helper

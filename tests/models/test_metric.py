@@ -131,6 +131,12 @@ def test_a_plan_does_not_depend_on_the_networks_solved_before_it(method):
         assert metric.solve(one, method).sites.tolist() == together.sites[begin:end].tolist()
 
 
+def test_a_network_whose_whole_tables_are_too_large_gets_no_plan():
+    bases = {"demand_per_year": [0] + [200] * 600, "repair_share": [1] + [0] * 600, "repair_days": 30, "ship_days": 1}
+    network = metric.networks(site_count=601, service_target=0, **bases, **PRICES)
+    assert np.isnan(metric.solve(network).total.annual_cost[0])
+
+
 def test_accurate_and_locally_best_at_loads_in_the_thousands():
     sites = SITES | {"demand_per_year": SITES["demand_per_year"] * 1000}
     network = metric.networks(site_count=3, downtime_cost_per_day=3, **sites, **PRICES)
