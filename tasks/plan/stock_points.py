@@ -13,6 +13,13 @@ _SHARED = ("max_stock", "min_stock", "criticality")
 """A part's value of these holds at each of its sites, unless the site has its own."""
 _TOTALS = ("current_stock", "on_hand", "current_min", "current_max")
 """A part's value of these says nothing of any one site, unless that is its only one, or the value is 0."""
+_WORKINGS = (
+    *(f"site_{name}" for name in ("demand_per_year", *_SHARED, *_TOTALS)),
+    *(f"{name}_all" for name in (*_SPREAD, "periods_with_demand", "estimated")),
+    *("whole_base", "for_repairs", "estimated", "open_sites", "stated_elsewhere", "by_base", "by_history"),
+    *("share", "stated", "past"),
+)
+"""The columns that no later step reads, and that each would otherwise copy."""
 
 
 def stock_points(
@@ -20,7 +27,7 @@ def stock_points(
 ) -> pl.DataFrame:
     """A row per part and site with the columns of both. `demand_per_year` is null where nothing gives it."""
     tables = portfolio.tables
-    history = estimates.select(*KEY, *_SPREAD, "demand_class", "periods_with_demand", estimated="demand_per_year")
+    history = estimates.select(*KEY, *_SPREAD, "periods_with_demand", estimated="demand_per_year")
     unsited = history.filter(pl.col("site_id") == NO_SITE).drop("site_id")
     sited = history.filter(pl.col("site_id") != NO_SITE)
     mixed = tables["parts"].join(unsited, on="part_id", how="semi").join(sited, on="part_id", how="semi")
@@ -62,7 +69,7 @@ def stock_points(
         installed_base=pl.coalesce("installed_base", pl.when(alone).then("whole_base")),
         part_max_stock="max_stock",
     )
-    return _with_todays_rule(points, findings)
+    return _with_todays_rule(points.drop(_WORKINGS), findings)
 
 
 def _with_site_defaults(points: pl.DataFrame, defaults: pl.DataFrame) -> pl.DataFrame:
