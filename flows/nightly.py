@@ -108,19 +108,21 @@ def _solve_and_store(request: Request, settings: Settings, runner: Runner, journ
         findings = do(steps.GUARD, portfolio, findings, last, request.accept_shrink)
         stock = do(steps.TAKE_STOCK, portfolio, routed, findings)
         calibration = do(steps.CHECK_PROMISE, portfolio, demand, planning, shelf)
-        equipped = do(steps.EQUIP, routed, portfolio.tables["sites"], planning, workers)
+        inputs = do(steps.PARK, portfolio, demand, journal.staging)
+        del portfolio, demand
+        equipped = do(steps.EQUIP, routed, inputs.sites, planning, workers)
         if label and label == label_of_input(request.input, settings, request.as_of):
-            shelf.put(label, StartingPoint.of(routed, portfolio.tables["sites"], equipped))
+            shelf.put(label, StartingPoint.of(routed, inputs.sites, equipped))
         shelf.save()
         routed, printers = equipped
         work = do(steps.FIND_WORK, routed, planning, None if request.full else stored_fingerprints(warehouse))
         recall = None if request.full else partial(known_searches, warehouse)
         evaluated = runner.evaluate(routed, work.due, planning, workers, recall)
-        solved = stage(evaluated, work, journal.staging, portfolio, stock.findings)
+        solved = stage(evaluated, work, journal.staging, inputs, stock.findings)
         require_publishable(solved.findings, work.parts, request.strict)
         comparison = do(steps.COMPARE, routed, planning, workers)
 
-    planned = Planned(portfolio, demand, routed, solved, comparison, calibration, stock.positions, printers)
+    planned = Planned(inputs, routed, solved, comparison, calibration, stock.positions, printers)
     do(steps.STORE, warehouse, journal.run, planned, planning, settings.only(Printing))
     if not request.accept_shrink:
         require_steady(investment(warehouse, journal.run), work.parts.height, last, settings.max_investment_factor)

@@ -21,6 +21,7 @@ from ..tasks.plan.printers import equip
 from ..tasks.plan.route import route
 from ..tasks.publish.postgres import publish_to_postgres
 from ..tasks.publish.publish import publish
+from ..tasks.store.parking import park
 from ..tasks.store.store import store, store_actions
 
 Given = ParamSpec("Given")
@@ -50,6 +51,7 @@ EQUIP = Step("decide the printers", equip, "evaluate")
 FIND_WORK = Step("find what changed", find_work, "evaluate")
 COMPARE = Step("compare with today's levels", compare_with_today, "evaluate")
 CHECK_PROMISE = Step("test the promise on the history", check_promise, "estimate")
+PARK = Step("put the inputs aside", park, "store")
 STORE = Step("store the results", store, "store")
 ACT = Step("list the actions", list_actions, "store")
 DRAW_CURVES = Step("cost other levels", cost_curves, "store")

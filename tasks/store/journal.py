@@ -12,7 +12,7 @@ import duckdb
 from filelock import FileLock, Timeout
 from polars.exceptions import PolarsError
 
-from ...schemas.results import PER_PART
+from ...schemas.stored import STORED
 from ...schemas.version import __version__
 from ..findings import SparewiseError
 from .warehouse import FILE, Warehouse
@@ -137,7 +137,7 @@ class Journal:
         """A run that is still marked as running has published if `current/` shows it, and has failed otherwise."""
         assert self._warehouse is not None
         with suppress(OSError):
-            for path in (path for name in PER_PART for path in self.staging.glob(f"{name}-[0-9]*.parquet")):
+            for path in (path for name in STORED for path in self.staging.glob(f"{name}-[0-9]*.parquet")):
                 path.unlink()
             self.staging.rmdir()
         shown, undone = self._tidy(self.out), []

@@ -2,37 +2,30 @@
 
 import json
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import polars as pl
 
-from ...schemas.inputs import INPUTS, KEY
+from ...schemas.inputs import KEY
 from ...schemas.results import PER_PART
 from ...schemas.settings import Planning, Printing
 from ...schemas.stored import STORED
-from ..demand.estimate import Demand
-from ..demand.history import periods_with_demand
 from ..findings import Recorder
-from ..ingest.guards import rows_of
-from ..ingest.read import Portfolio
 from ..plan.comparison import Comparison, totals
 from ..plan.routed import Routed
 from ..version import model_version
 from .changes import changes
+from .parking import Parked, digest_of
 from .print_cases import print_ranking, printer_cases, site_materials
 from .recall import stored_fingerprints
 from .staging import Solved
 from .warehouse import Warehouse
 
-_Shape = Callable[[pl.DataFrame], pl.DataFrame]
-
 
 class Planned(NamedTuple):
     """What the steps before this one have made."""
 
-    portfolio: Portfolio
-    demand: Demand
+    inputs: Parked
     routed: Routed
     solved: Solved
     comparison: Comparison
@@ -52,14 +45,16 @@ class _Writer:
     def has_changed(self, name: str) -> bool:
         return self.digests[name] != self.known.get(name)
 
-    def replace(
-        self, name: str, rows: pl.DataFrame, into: Warehouse | None = None, shape: _Shape | None = None
-    ) -> None:
-        """The rows are put in `shape` only if they have changed."""
+    def replace(self, name: str, rows: pl.DataFrame, into: Warehouse | None = None) -> None:
         rows = STORED[name].conform(rows)
-        self.digests[name] = f"{pl.__version__} {rows.height} {rows.hash_rows().sum()} {shape and shape.__name__}"
+        self.digests[name] = digest_of(rows)
         if self.has_changed(name):
-            (into or self.warehouse).replace_table(self.run, name, shape(rows) if shape else rows)
+            (into or self.warehouse).replace_table(self.run, name, rows)
+
+    def replace_with_parked(self, name: str, inputs: Parked, into: Warehouse) -> None:
+        self.digests[name] = inputs.digests[name]
+        if self.has_changed(name):
+            into.replace_table_from(self.run, name, inputs.files[name])
 
     def close(self) -> None:
         digests = pl.DataFrame({"name": list(self.digests), "digest": list(self.digests.values())})
@@ -68,20 +63,22 @@ class _Writer:
 
 def store(warehouse: Warehouse, run: int, planned: Planned, planning: Planning, printing: Printing) -> None:
     """Store a run's inputs and results, and derive what spans parts."""
-    solved, writer = planned.solved, _Writer(warehouse, run, planning)
-    findings, tables = Recorder(solved.findings), _whole_tables(planned)
-    warehouse.memory.make_room(planned.routed.points.height, max(rows.height for rows in tables.values()))
-    dropped = stored_fingerprints(warehouse).join(tables["fingerprints"], on="part_id", how="anti")
+    inputs, solved, writer = planned.inputs, planned.solved, _Writer(warehouse, run, planning)
+    findings, made = Recorder(solved.findings), _made_afresh(planned)
+    warehouse.memory.make_room(planned.routed.points.height, max(inputs.longest_table, planned.routed.offers.height))
+    parts = _without_failed(solved.work.parts, solved)
+    dropped = stored_fingerprints(warehouse).join(parts, on="part_id", how="anti")
     replaced = pl.concat([solved.work.due.select("part_id"), dropped.select("part_id")])
 
     def update(into: Warehouse, name: str) -> None:
-        if name in tables:
-            is_movements = name == "demand" and not planned.portfolio.periods
-            writer.replace(name, tables[name], into, _by_day if is_movements else None)
+        if name in inputs.files and not solved.failed:
+            writer.replace_with_parked(name, inputs, into)
+        elif name not in PER_PART:
+            writer.replace(name, _without_failed(made[name] if name in made else inputs.table(name), solved), into)
         elif replaced.height:
             into.replace_parts(run, name, replaced, solved.files.get(name, []))
 
-    warehouse.for_each([*PER_PART, *tables], update)
+    warehouse.for_each([*PER_PART, *inputs.files, *made], update)
     writer.replace("comparison", _with_recommended(planned.comparison, warehouse))
     writer.replace("printer_cases", printer_cases(warehouse, findings))
     writer.replace("site_materials", site_materials(warehouse, printing))
@@ -99,9 +96,9 @@ def store(warehouse: Warehouse, run: int, planned: Planned, planning: Planning, 
     found, notes = findings.close(), warehouse.frame("SELECT * FROM now_model_notes")
     writer.replace("rejects", found.rejects)
     writer.replace("warnings", pl.concat([found.warnings, notes], how="diagonal"))
-    writer.digests["rows"] = json.dumps({name: rows_of(planned.portfolio, name) for name in INPUTS})
+    writer.digests["rows"] = json.dumps(inputs.rows_read)
     writer.close()
-    warehouse.update_run(run, **_facts(warehouse, planned, planning, tables["fingerprints"].height))
+    warehouse.update_run(run, **_facts(warehouse, planned, planning, parts.height))
 
 
 def store_actions(warehouse: Warehouse, run: int, actions: pl.DataFrame, curves: pl.DataFrame) -> None:
@@ -110,25 +107,24 @@ def store_actions(warehouse: Warehouse, run: int, actions: pl.DataFrame, curves:
     warehouse.replace_table(run, "cost_curves", curves)
 
 
-def _whole_tables(planned: Planned) -> dict[str, pl.DataFrame]:
-    """The tables that every run makes afresh."""
-    portfolio, demand, routed, solved, comparison, calibration, positions, printers = planned
-    tables = {
-        name: portfolio.tables[name]
-        for name in ("parts", "sites", "part_sites", "fleets", "kits", "breakdown", "orders", "overrides")
+def _made_afresh(planned: Planned) -> dict[str, pl.DataFrame]:
+    """The tables, other than the parked ones, that every run makes whole."""
+    inputs, routed, solved, comparison, calibration, positions, printers = planned
+    unlisted = routed.points.select("site_id").unique().join(inputs.sites, on="site_id", how="anti")
+    return {
+        "sites": pl.concat([inputs.sites, unlisted], how="diagonal"),
+        "offers": routed.offers,
+        "stock_points": routed.points,
+        "calibration": calibration,
+        "fingerprints": solved.work.parts,
+        "service_curve": comparison.curve,
+        "positions": positions,
+        "printer_sites": printers,
     }
-    tables["demand"] = portfolio.tables["demand"].filter(pl.col("date") <= portfolio.as_of)
-    tables |= {"supplier_rows": portfolio.tables["suppliers"], "offers": routed.offers, "stock_points": routed.points}
-    tables |= {"demand_estimates": demand.estimates, "calibration": calibration}
-    tables |= {"fingerprints": solved.work.parts, "service_curve": comparison.curve}
-    tables |= {"positions": positions, "printer_sites": printers, "demand_history": periods_with_demand(demand.past)}
-    is_solved = ~pl.col("part_id").is_in(solved.failed)
-    tables = {
-        name: rows.filter(is_solved) if solved.failed and "part_id" in rows.columns else rows
-        for name, rows in tables.items()
-    }
-    unlisted = routed.points.select("site_id").unique().join(tables["sites"], on="site_id", how="anti")
-    return tables | {"sites": pl.concat([tables["sites"], unlisted], how="diagonal")}
+
+
+def _without_failed(rows: pl.DataFrame, solved: Solved) -> pl.DataFrame:
+    return rows.filter(~pl.col("part_id").is_in(solved.failed)) if solved.failed and "part_id" in rows.columns else rows
 
 
 def _with_recommended(comparison: Comparison, warehouse: Warehouse) -> pl.DataFrame:
@@ -143,7 +139,7 @@ def _with_recommended(comparison: Comparison, warehouse: Warehouse) -> pl.DataFr
 
 def _facts(warehouse: Warehouse, planned: Planned, settings: Planning, parts: int) -> dict[str, object]:
     """The run's own row."""
-    portfolio, solved = planned.portfolio, planned.solved
+    inputs, solved = planned.inputs, planned.solved
     evaluated = solved.work.due.height - len(solved.failed)
     methods = " ".join(f"{model}={method}" for model, method in settings.methods.items() if method != "exact")
     printers = float(planned.printers["printer_cost_per_year"].sum())
@@ -152,15 +148,15 @@ def _facts(warehouse: Warehouse, planned: Planned, settings: Planning, parts: in
         pl.col("annual_cost") + printers, pl.col("annual_saving") - printers, printer_cost_per_year=printers
     )
     return {
-        "currency": portfolio.currency,
+        "currency": inputs.currency,
         "discount_rate_per_year": settings.discount_rate_per_year,
         "service_measure": settings.service_measure,
         "methods": methods or None,
         "parts_evaluated": evaluated,
         "parts_reused": parts - evaluated,
-        "parts_rejected": portfolio.tables["listed_parts"]["part_id"].n_unique() - parts,
+        "parts_rejected": inputs.parts_listed - parts,
         "rows_rejected": solved.findings.rejects.height,
-        "supplier_rows": rows_of(portfolio, "suppliers"),
+        "supplier_rows": inputs.rows_read["suppliers"],
         "recommendations_changed": warehouse.value("SELECT count(*) FROM now_changes"),
         **sums.row(0, named=True),
     }
@@ -169,9 +165,3 @@ def _facts(warehouse: Warehouse, planned: Planned, settings: Planning, parts: in
 def _exact_sum(values: pl.Series) -> float | None:
     """The same to the last digit in any order, so that it does not depend on which run stored which row."""
     return math.fsum(values.drop_nulls()) if values.count() else None
-
-
-def _by_day(rows: pl.DataFrame) -> pl.DataFrame:
-    """One row for each day's movements."""
-    quantity = pl.when(pl.col("quantity").count() > 0).then(pl.col("quantity").sum().round(9))
-    return rows.group_by("part_id", "site_id", "date", "unit").agg(quantity=quantity)

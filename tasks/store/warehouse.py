@@ -88,13 +88,22 @@ class Warehouse:
         self._merge(run, name, "TRUE", rows.height > 0)
         self.db.unregister("fresh")
 
+    def replace_table_from(self, run: int, name: str, file: Path) -> None:
+        """Make a table's present rows those in a Parquet file."""
+        self._register_files([file])
+        self._merge(run, name, "TRUE", any_rows=True)
+        self.db.unregister("fresh")
+
     def replace_parts(self, run: int, name: str, parts: pl.DataFrame, files: list[Path]) -> None:
         """Make the present rows of some parts those in the Parquet files."""
         register(self.db, "replaced", parts.select("part_id"))
         if files:
-            self.db.register("fresh", self.db.read_parquet([str(file) for file in files], hive_partitioning=False))
+            self._register_files(files)
         self._merge(run, name, f"{OWNER} IN (SELECT part_id FROM replaced)", bool(files))
         self.db.unregister("fresh")
+
+    def _register_files(self, files: list[Path]) -> None:
+        self.db.register("fresh", self.db.read_parquet([str(file) for file in files], hive_partitioning=False))
 
     def _merge(self, run: int, name: str, scope: str, any_rows: bool) -> None:
         names = STORED[name].names + [OWNER] * (name in PER_PART)
