@@ -19,19 +19,33 @@ def cheapest_within(group: Ints, cost: Floats, uses: tuple[Floats, Any], limits:
     amounts, (limit, item) = uses
     if (np.bincount(limit, amounts * np.isin(item, picked), len(limits)) <= limits).all():
         return picked, False
+    regret, use = cost - cost[picked][group], np.zeros((len(limits), len(cost)))
+    use[limit, item] = amounts
+    unavoidable = np.minimum.reduceat(use, np.searchsorted(group, np.arange(len(picked))), axis=1).sum(axis=1)
+    for_each_limit = np.maximum(limits, unavoidable)
+    if (within := _best(group, regret, use, for_each_limit)) is not None:
+        return within, True
+    # Each limit could be kept, but not all at once. A further, continuous column for each takes up what passes it.
+    overrun = np.append(np.zeros(len(cost)), np.ones(len(limits)))
+    if (nearest := _best(group, overrun, np.hstack([use, -np.eye(len(limits))]), limits)) is None:
+        return picked, True
+    within = _best(group, regret, use, np.maximum(limits, use[:, nearest].sum(axis=1)))
+    return (nearest if within is None else within), True
+
+
+def _best(group: Ints, cost: Floats, use: Floats, limits: Floats) -> Ints | None:
+    """The integer program, or None if it finds no choice. Columns past the items' may take any positive value."""
     from scipy.optimize import Bounds, LinearConstraint, milp
     from scipy.sparse import coo_array
 
-    count, regret = len(cost), cost - cost[picked][group]
-    one_each = coo_array((np.ones(count), (group, np.arange(count))), (len(picked), count))
-    use = np.zeros((len(limits), count))
-    use[limit, item] = amounts
-    unavoidable = np.minimum.reduceat(use, np.searchsorted(group, np.arange(len(picked))), axis=1).sum(axis=1)
+    items = len(group)
+    is_item = np.arange(len(cost)) < items
+    one_each = coo_array((np.ones(items), (group, np.arange(items))), (group[-1] + 1, len(cost)))
     found = milp(
-        regret,
-        constraints=[LinearConstraint(one_each, 1, 1), LinearConstraint(use, ub=np.maximum(limits, unavoidable))],
-        integrality=np.ones(count),
-        bounds=Bounds(0, 1),
+        cost,
+        constraints=[LinearConstraint(one_each, 1, 1), LinearConstraint(use, ub=limits)],
+        integrality=is_item,
+        bounds=Bounds(0, np.where(is_item, 1, np.inf)),
         options={"node_limit": _NODES, "mip_rel_gap": _GAP},
     )
-    return (picked if found.x is None else np.flatnonzero(found.x > 0.5)), True
+    return None if found.x is None else np.flatnonzero(found.x[:items] > 0.5)
