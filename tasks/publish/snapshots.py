@@ -52,8 +52,10 @@ def snapshot_of(out: Path, run: int) -> Path:
 
 
 def require_safe(out: Path, input: Path) -> None:
-    """Refuse an output folder in which a run would have to touch what is not its own."""
+    """Refuse an output folder in which a run would have to touch what is not its own, or could not write."""
     current, ours = out / CURRENT, (out / FILE).exists()
+    if not ours and any("?" in name for name in out.resolve().parts[1:]):
+        raise SparewiseError(f'DuckDB cannot write in {out.resolve()}, because of its "?". Choose another --out.')
     for name in (CURRENT, _SNAPSHOTS, _NEXT, _PREVIOUS, ".staging"):
         if input.resolve().is_relative_to((out / name).resolve()):
             raise SparewiseError(f"The input lies in {out / name}, which a run replaces. Choose another --out folder.")

@@ -1,5 +1,6 @@
 """The pipeline's own store. A row is written once, and closed by the run in which it stops being true."""
 
+import glob
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -103,7 +104,8 @@ class Warehouse:
         self.db.unregister("fresh")
 
     def _register_files(self, files: list[Path]) -> None:
-        self.db.register("fresh", self.db.read_parquet([str(file) for file in files], hive_partitioning=False))
+        paths = [glob.escape(str(file)) for file in files]  # DuckDB takes a path as a pattern.
+        self.db.register("fresh", self.db.read_parquet(paths, hive_partitioning=False))
 
     def _merge(self, run: int, name: str, scope: str, any_rows: bool) -> None:
         names = STORED[name].names + [OWNER] * (name in PER_PART)

@@ -47,6 +47,12 @@ def test_a_folder_of_the_users_is_never_replaced(tmp_path, place, is_input):
     ]
 
 
+def test_a_question_mark_in_the_output_path_is_named_as_the_fault(tmp_path):
+    with pytest.raises(SparewiseError, match=r'its "\?". Choose another --out'):
+        sparewise.run(write(tmp_path / "in"), tmp_path / "final?" / "out")
+    assert not (tmp_path / "final?").exists()
+
+
 def test_a_file_saved_among_the_results_is_kept(folders):
     folder, out = folders
     (out / "current" / "notes.txt").write_text("mine")

@@ -1,11 +1,13 @@
 """The inputs wait on disk while the models work, and reach the warehouse as they were."""
 
 import gc
+import shutil
 import weakref
 
 import duckdb
+import pytest
 import sparewise
-from portfolios import SUPPLIERS, write
+from portfolios import SUPPLIERS, assert_same_results, write
 from sparewise.flows import steps
 from sparewise.flows.runners import Runner
 
@@ -45,3 +47,19 @@ def test_only_the_rows_that_changed_are_stored_again(tmp_path):
     prices = stored(out, "SELECT unit_price, run_id, until_run_id FROM supplier_rows ORDER BY ALL")
     assert prices == [(20.5, 1, None), (100, 1, None), (150, 1, None), (1200, 1, 2), (1300, 2, None)]
     assert stored(out, "SELECT part_id, run_id, until_run_id FROM orders") == [("A", 1, 2)]
+
+
+@pytest.mark.parametrize("name", ["plant[1]", "plant*"])
+def test_a_run_never_takes_the_files_of_a_folder_that_its_name_would_match(tmp_path, monkeypatch, name):
+    call, neighbour = Runner._call, tmp_path / "plant1" / ".staging"
+
+    def copying(self, step, work):
+        if step is steps.STORE and not neighbour.exists():
+            shutil.copytree(tmp_path / "other" / ".staging", neighbour)
+        return call(self, step, work)
+
+    monkeypatch.setattr(Runner, "_call", copying)
+    other = sparewise.run(write(tmp_path / "theirs", suppliers=SUPPLIERS.replace("1200", "9999")), tmp_path / "other")
+    results = sparewise.run(write(tmp_path / "in"), tmp_path / name)
+    assert_same_results(results, sparewise.run(tmp_path / "in", tmp_path / "plain"))
+    assert results["recommendations"]["annual_cost"].sum() != other["recommendations"]["annual_cost"].sum()
