@@ -117,7 +117,9 @@ def test_a_change_made_while_stopped_is_planned_after_a_restart(served, tmp_path
     )
     sparewise.run(folder, out)
     edit(folder / "suppliers.csv", "100,30", "300,30")
+    inherited = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # Under nohup, the child would ignore it too.
     joined = subprocess.Popen(command("serve", folder, "--out", out), env=os.environ | {"PREFECT_API_URL": served.url})
+    signal.signal(signal.SIGHUP, inherited)
     try:
         wait_for(lambda: webhook.texts, "the webhook")
         assert price_of_a(out) == 300 and "flipped" in webhook.texts[0]
