@@ -10,7 +10,7 @@ from ...models.discounting import annuity
 from ...schemas.settings import Planning
 from .adapter import Adapter, Policy
 from .printing import within_printers
-from .problem import EMPTY, PARAMETERS, SLOTS, Decisions, Offers, Options, Points, Problem, Steering
+from .problem import EMPTY, PARAMETERS, SLOTS, Decisions, Offers, Options, Points, Problem, Rows, Steering
 from .routed import Routed
 
 _NO_OFFER = (0, 0, 0, 1)
@@ -96,15 +96,18 @@ def _offers(offers: pl.DataFrame) -> Offers:
     any_current = pl.col("is_current").any().over("part_id", "kind")
     first_quoted = pl.struct("part_id", "kind").is_first_distinct() & ~pl.col("is_estimated")
     rows = offers.with_row_index("offer").with_columns(is_usual=pl.col("is_current") | (first_quoted & ~any_current))
-    return Offers(pl.concat([rows, rows.clear(1)]), np.vstack([rows.select(PARAMETERS).to_numpy(), _NO_OFFER]))
+    with_blank = rows[pl.int_range(rows.height, eager=True).extend_constant(None, 1)]  # `rows.clear(1)` is slow.
+    return Offers(with_blank, np.vstack([rows.select(PARAMETERS).to_numpy(), _NO_OFFER]))
 
 
 def _options(adapter: Adapter, decisions: Decisions, offers: Offers) -> Options:
-    rows = pl.concat([_combine(policy, decisions, offers) for policy in adapter.policies], how="diagonal")
-    rows = rows.with_columns(pl.lit(None, pl.Int64).alias(slot) for slot in SLOTS if slot not in rows.columns)
-    rows = rows.with_columns(main=pl.coalesce("main", *adapter.main_slots)).sort("decision", maintain_order=True)
-    decision = rows["decision"].to_numpy().astype(np.int64)
-    slots = rows.select(pl.col(SLOTS).fill_null(EMPTY)).to_numpy().astype(np.int64)
+    offered = _offered(decisions, offers)
+    by_policy = [_combine(policy, decisions, offered) for policy in adapter.policies]
+    policy = np.repeat(np.arange(len(by_policy)), [len(decision) for decision, _ in by_policy])
+    decision, slots = map(np.concatenate, zip(*by_policy, strict=True))
+    order = np.argsort(decision, kind="stable")
+    decision, slots, policy = decision[order], slots[order], policy[order]
+    rows = _listed(adapter, decisions, decision, slots, policy)
     usual, current = (offers.rows[name].fill_null(True).to_numpy()[slots] for name in ("is_usual", "is_current"))
     row_option, row_point = ranges(decisions.first_point[decision], np.diff(decisions.first_point)[decision])
     return Options(
@@ -120,19 +123,38 @@ def _options(adapter: Adapter, decisions: Decisions, offers: Offers) -> Options:
     )
 
 
-def _combine(policy: Policy, decisions: Decisions, offers: Offers) -> pl.DataFrame:
-    """An option for each way to fill a policy's slots."""
-    options = decisions.rows.filter(policy.where).select("decision", "part_id")
+def _offered(decisions: Decisions, offers: Offers) -> Rows:
+    """Each `decision` with each `offer` for its part, and that offer's `kind`."""
+    wanted, made = decisions.rows.select("decision", "part_id"), offers.rows.select("offer", "part_id", "kind")
+    return Rows(wanted.join(made, on="part_id", maintain_order="left_right"))
+
+
+def _combine(policy: Policy, decisions: Decisions, offered: Rows) -> tuple[Ints, Ints]:
+    """The decision and the slots of an option for each way to fill a policy's slots."""
+    applies = decisions.rows.with_columns(applies=policy.where.fill_null(False))["applies"]
+    decision = np.flatnonzero(applies.to_numpy())
+    slots = np.full((len(decision), len(SLOTS)), EMPTY, np.int64)
     for slot, kinds in policy.slots.items():
-        fitting = offers.rows.filter(pl.col("kind").is_in(kinds))
-        fitting = fitting.select("part_id", pl.col("offer").cast(pl.Int64).alias(slot))
-        options = options.join(fitting, on="part_id", maintain_order="left_right")
-    return options.with_columns(
-        policy=pl.lit(policy.name),
-        action=pl.lit(policy.action),
-        plain=policy.plain,
-        main=policy.main or pl.lit(None, pl.Int64),
+        fits = np.logical_or.reduce([offered.holds("kind", kind) for kind in kinds])
+        first = np.searchsorted(offered.rows["decision"].to_numpy()[fits], np.arange(len(decisions) + 1))
+        option, fitting = ranges(first[decision], np.diff(first)[decision])
+        decision, slots = decision[option], slots[option]
+        slots[:, SLOTS.index(slot)] = offered.rows["offer"].to_numpy()[fits][fitting]
+    return decision, slots
+
+
+def _listed(adapter: Adapter, decisions: Decisions, decision: Ints, slots: Ints, policy: Ints) -> pl.DataFrame:
+    """The options as a frame. `policy` is a place among the adapter's, and `main` the offer that the action goes to."""
+    policies = pl.DataFrame(
+        [(each.name, each.action, each.plain, each.main) for each in adapter.policies],
+        {"policy": pl.String, "action": pl.String, "plain": pl.Boolean, "main": pl.String},
+        orient="row",
     )
+    places = decisions.rows.select("decision", "part_id")[decision]
+    filled = pl.DataFrame(slots, SLOTS, orient="row").select(pl.when(pl.all() != EMPTY).then(pl.all()))
+    rows = pl.DataFrame([*places, *filled, *policies[policy]])
+    stated = (pl.when(main=slot).then(slot) for slot in SLOTS)
+    return rows.with_columns(main=pl.coalesce(*stated, *adapter.main_slots))
 
 
 def _departures_from_today(usual: Flags, current: Flags) -> Ints:
