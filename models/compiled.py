@@ -40,22 +40,25 @@ bytecode.FunctionIdentity._unique_ids = itertools.count(secrets.randbits(60))
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, keep the machine code on disk, and run without the interpreter lock."""
-    return _compiled(function, counts_references=True)
+    return _compiled(function, _nrt=True, forceinline=False)
 
 
 def helper(function: _Function) -> _Function:
-    """A kernel that neither makes nor returns arrays. It counts no references, which take most of a short call."""
-    return _compiled(function, counts_references=False)
+    """A kernel that neither makes nor returns arrays.
+
+    It counts no references and is merged into its callers, since counting and passing arrays take most of a short call.
+    """
+    return _compiled(function, _nrt=False, forceinline=True)
 
 
 def inlined(function: _Function) -> _Function:
     """Becomes part of its caller, and so may return views of its arguments to a kernel and to a helper alike."""
-    return _compiled(function, counts_references=True, inline="always")
+    return _compiled(function, _nrt=True, inline="always")
 
 
-def _compiled(function: _Function, counts_references: bool, inline: str = "never") -> _Function:
-    options: dict[str, Any] = _OPTIONS | {"_nrt": counts_references, "inline": inline}
-    dispatcher: Any = numba.njit(**options)(function)
+def _compiled(function: _Function, **options: Any) -> _Function:
+    """Unless told, numba would take `_nrt`, its counting of references, and `forceinline` from the first caller."""
+    dispatcher: Any = numba.njit(**_OPTIONS | options)(function)
     dispatcher._cache = _MachineCode(function)
     return cast(_Function, dispatcher)
 
