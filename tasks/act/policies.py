@@ -33,7 +33,7 @@ def level_changes(plans: pl.DataFrame, least_saving: float) -> pl.DataFrame:
         .then(pl.format("stays at about {}", was))
         .otherwise(pl.format("goes from {} to {}", was, becomes)),
         pl.when(freed >= 0).then(pl.lit("falls")).otherwise(pl.lit("rises")),
-        shown(freed.abs().round()),
+        _money(freed.abs()),
     )
     why = pl.coalesce(
         pl.format("{} replaces it", "superseded_by"),
@@ -70,3 +70,9 @@ def source_changes(plans: pl.DataFrame, least_saving: float) -> pl.DataFrame:
 
 def _percent(name: str) -> pl.Expr:
     return pl.format("{}%", shown((100 * pl.col(name)).floor()))
+
+
+def _money(amount: pl.Expr) -> pl.Expr:
+    """A whole amount, not below zero, with its thousands set apart."""
+    backwards = amount.round().cast(pl.Int128).cast(pl.String).str.reverse()
+    return backwards.str.replace_all(r"(\d{3})\B", "$1,").str.reverse()

@@ -106,6 +106,13 @@ def test_a_level_that_hardly_moves_service_says_so(run):
     assert "service stays at about 99%, and stock falls by" in results["actions"]["reason"].item()
 
 
+@pytest.mark.parametrize(("price", "freed"), [(30, "990"), (100, "3,300"), (4000, "132,000"), (1234567, "40,740,711")])
+def test_the_money_in_a_change_of_level_has_every_digit_and_its_thousands_apart(run, price, freed):
+    offer = f"part_id,unit_price,lead_time_days\nA,{price},90\n"
+    results = run(parts="part_id,demand_per_year,current_min,current_max\nA,12,39,40\n", suppliers=offer)
+    assert results["actions"]["reason"].item().endswith(f"stock falls by {freed}.")
+
+
 def test_doing_all_of_it_leaves_no_order_or_transfer(published, sample, tmp_path):
     folder, actions = shutil.copytree(sample, tmp_path / "in"), published["actions"]
     signed = pl.col("quantity") * pl.when(action="cancel").then(-1).otherwise(1)
