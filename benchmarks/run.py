@@ -11,14 +11,16 @@ import kernels
 import peers
 import psutil
 from forecasts import pinball
+from release import against_release
 from whole_runs import installing, spreading, whole_runs
+
+_GROUPS = ("peers", "models", "forecasts", "installing", "runs", "release", "spreading")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--only", choices=["peers", "models", "installing", "runs", "spreading", "forecasts"], help="measure one group"
-    )
+    parser.add_argument("--only", choices=_GROUPS, help="measure one group")
+    parser.add_argument("--against", metavar="COMMIT", help="a release to run on the same inputs")
     parser.add_argument("--raf", type=Path, help="an input folder with the RAF data")
     parser.add_argument("--history", type=Path, nargs="*", default=[], help="input folders to test the forecast on")
     parser.add_argument("--million", action="store_true", help="also run a million parts")
@@ -31,6 +33,7 @@ def main() -> None:
         "forecasts": chain.from_iterable(map(pinball, options.history)),
         "installing": installing(options.python),
         "runs": whole_runs(options.python, options.raf, options.million, options.turns),
+        "release": against_release(options.python, options.against, options.raf) if options.against else (),
         "spreading": spreading(options.python),
     }
     memory = psutil.virtual_memory().total / 2**30

@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 import sparewise
 from bench import Bench, Run, free_port
+from installation import install
 from measure import Figure, duration
 from sparewise.tasks.publish.snapshots import published_run
 
@@ -22,18 +23,11 @@ _PROJECTED_PARTS, _PROJECTED_WORKERS = 10_000_000, (8, 64)
 
 def installing(python: str) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
-        bench, source, fresh = Bench(python, Path(folder)), Path(folder) / "source", Path(folder) / "env"
-        subprocess.check_call(["git", "clone", "--quiet", Path(__file__).parents[1], source])
-        subprocess.check_call([python, "-m", "venv", fresh])
-        pinned = dict.fromkeys(("PIP_CONSTRAINT", "PIP_BUILD_CONSTRAINT"), str(source / "constraints.txt"))
-        before, start = _size(fresh), time.perf_counter()
-        subprocess.check_call([fresh / "bin" / "pip", "install", "--quiet", source], env=os.environ | pinned)
-        yield Figure("Installing, which compiles the models", duration(time.perf_counter() - start))
-        added = _size(fresh) - before
+        bench = Bench(python, Path(folder))
+        fresh, seconds, added = install(python, Path(folder), "HEAD")
+        yield Figure("Installing, which compiles the models", duration(seconds))
         yield Figure("What that adds to an empty environment", f"{added / 1e6:,.0f} MB", "1.0 GB", added <= 1e9)
-        first, later = (
-            bench.seconds("demo", "--direct", "--out", name, python=fresh / "bin" / "python") for name in "ab"
-        )
+        first, later = (bench.seconds("demo", "--direct", "--out", name, python=fresh) for name in "ab")
         measured = f"{duration(first)}, against {duration(later)} later"
         yield Figure("First run after installing, the demo", measured, "within 10 s", first - later < 10)
 
@@ -158,10 +152,6 @@ def _differing(out: Path, snapshot: Path) -> int:
         [pl.read_parquet(folder / name).drop("run_id") for folder in (out / "current", snapshot)] for name in names
     )
     return sum(not ours.equals(theirs) for ours, theirs in pairs)
-
-
-def _size(folder: Path) -> int:
-    return sum(file.lstat().st_size for file in folder.rglob("*") if file.is_file())
 
 
 def _served_change(bench: Bench) -> Figure:
