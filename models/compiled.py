@@ -40,7 +40,7 @@ bytecode.FunctionIdentity._unique_ids = itertools.count(secrets.randbits(60))
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, keep the machine code on disk, and run without the interpreter lock."""
-    return _compiled(function, _nrt=True, forceinline=False)
+    return _compiled(function, counts_references=True)
 
 
 def helper(function: _Function) -> _Function:
@@ -48,16 +48,17 @@ def helper(function: _Function) -> _Function:
 
     It counts no references and is merged into its callers, since counting and passing arrays take most of a short call.
     """
-    return _compiled(function, _nrt=False, forceinline=True)
+    return _compiled(function, counts_references=False)
 
 
 def inlined(function: _Function) -> _Function:
     """Becomes part of its caller, and so may return views of its arguments to a kernel and to a helper alike."""
-    return _compiled(function, _nrt=True, inline="always")
+    return _compiled(function, counts_references=True, inline="always")
 
 
-def _compiled(function: _Function, **options: Any) -> _Function:
+def _compiled(function: _Function, counts_references: bool, inline: str = "never") -> _Function:
     """Unless told, numba would take `_nrt`, its counting of references, and `forceinline` from the first caller."""
+    options: dict[str, Any] = {"_nrt": counts_references, "forceinline": not counts_references, "inline": inline}
     dispatcher: Any = numba.njit(**_OPTIONS | options)(function)
     dispatcher._cache = _MachineCode(function)
     return cast(_Function, dispatcher)
