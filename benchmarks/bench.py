@@ -16,13 +16,7 @@ import sparewise
 from measure import duration
 from sparewise.data.sample import SETTINGS, write_sample
 
-# A process inherits the peak memory of the one that starts it, so a small one stands in between.
-_PEAK = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-used = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(used.ru_maxrss * (1 if sys.platform == "darwin" else 1024), used.ru_utime + used.ru_stime)
-"""
+_HERE = Path(__file__).parent
 
 
 class Run(NamedTuple):
@@ -70,18 +64,18 @@ class Bench:
     def run(self, input: Path, api: str | None = None, afresh: bool = True) -> Run:
         if afresh:
             shutil.rmtree(self.out, ignore_errors=True)
-        spans, watched = self.folder / "spans.json", Path(__file__).with_name("watched.py")
+        spans, watched, peak = self.folder / "spans.json", _HERE / "watched.py", _HERE / "peak.py"
         line = [self.python, "-P", watched, spans, "run", input, "--out", self.out, *["--direct"] * (not api)]
         start, environment = time.perf_counter(), self.environment | ({"PREFECT_API_URL": api} if api else {})
-        used = subprocess.check_output([self.python, "-c", _PEAK, *line], env=environment, cwd=self.folder)
-        seconds, (peak, processor) = time.perf_counter() - start, map(float, used.split())
-        return Run(seconds, peak, processor, sparewise.load(self.out).run, json.loads(spans.read_text()))
+        used = subprocess.check_output([self.python, "-P", peak, *line], env=environment, cwd=self.folder)
+        seconds, (memory, processor) = time.perf_counter() - start, map(float, used.split())
+        return Run(seconds, memory, processor, sparewise.load(self.out).run, json.loads(spans.read_text()))
 
     def seconds(self, *arguments: object, python: Path | None = None) -> float:
         return self._timed(python or self.python, "-P", "-m", "sparewise", *arguments)
 
     def republishing_seconds(self) -> float:
-        return self._timed(self.python, "-P", Path(__file__).with_name("republish.py"), self.out, self.folder / "again")
+        return self._timed(self.python, "-P", _HERE / "republish.py", self.out, self.folder / "again")
 
     def _timed(self, *line: object) -> float:
         start = time.perf_counter()

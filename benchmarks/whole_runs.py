@@ -58,7 +58,7 @@ def spreading(python: str) -> Iterator[Figure]:
         bench = Bench(python, Path(folder))
         full, alone = bench.run(bench.sample(100_000)), bench.run(bench.sample(100_000, "[execution]\nworkers = 1"))
         one, two = (run.record["evaluate_seconds"] for run in (alone, full))
-        yield Figure("Model step on two threads against one", f"{one / two:.2f}x", "1.7x", one / two >= 1.7)
+        yield Figure("Model step on two workers against one", f"{one / two:.2f}x", "1.7x", one / two >= 1.7)
         with bench.prefect_server() as api:
             threads = bench.run(bench.sample(100_000), api)
             slower = threads.seconds / full.seconds

@@ -1,6 +1,5 @@
 """A Dask cluster as a run's workers."""
 
-import pickle
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from functools import cached_property
@@ -9,9 +8,8 @@ from typing import Any
 
 from ..schemas.settings import Execution
 from ..tasks.findings import SparewiseError
-from ..tasks.version import model_version
 from ..tasks.workers import Made, Piece, Workers
-from .dask_worker import do_packed
+from .packed import do_packed, pack
 from .threads import BATCHES_PER_WORKER, in_order, worker_count
 
 _WAIT_SECONDS = 120
@@ -29,11 +27,14 @@ class Cluster(Workers):
         first = list(islice(rest := iter(pieces), 2))
         if len(first) < 2:  # Nothing could be done side by side.
             return map(work, first)
-        return in_order(lambda piece: self.submit(work, piece), chain(first, rest), BATCHES_PER_WORKER * self.count)
+        return in_order(lambda piece: self._submit(work, piece), chain(first, rest), BATCHES_PER_WORKER * self.count)
 
-    def submit(self, work: Callable[[Piece], Made], piece: Piece) -> Any:
+    def do(self, work: Callable[[Piece], Made], piece: Piece) -> Made:
+        return self._submit(work, piece).result()
+
+    def _submit(self, work: Callable[[Piece], Made], piece: Piece) -> Any:
         """A future. The piece goes as bytes, since Dask would pickle any other object several times, to name it."""
-        return self._client.submit(do_packed, model_version(), pickle.dumps((work, piece), 5), pure=False)
+        return self._client.submit(do_packed, *pack(work, piece), pure=False)
 
     @property
     def count(self) -> int:

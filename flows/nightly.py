@@ -98,7 +98,7 @@ def _solve_and_store(request: Request, settings: Settings, runner: Runner, journ
     portfolio = do(steps.VALIDATE, portfolio, reading)
     portfolio = do(steps.SUPERSEDE, portfolio)
     portfolio = do(steps.SETTLE_OFFERS, portfolio, reading)
-    with runner.hiring(settings.execution) as workers:
+    with runner.hiring(settings.execution, portfolio.tables["parts"].height) as workers:
         demand = do(steps.ESTIMATE, portfolio, workers, shelf)
         routed, findings = do(steps.ROUTE, portfolio, demand, planning)
         require_publishable(findings, routed.points, request.strict)

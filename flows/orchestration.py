@@ -26,11 +26,12 @@ from ..tasks.plan.evaluate import Evaluated, evaluate
 from ..tasks.publish.summary import Results
 from ..tasks.workers import Workers
 from .cluster import Cluster
+from .crew import Crew
 from .nightly import Request, nightly
 from .progress import Progress
 from .runners import RETRY_SECONDS, Runner, is_passing
 from .steps import Result, Step
-from .threads import BATCHES_PER_WORKER, Threads, in_order, worker_count
+from .threads import BATCHES_PER_WORKER, in_order, worker_count
 from .watch import Watch
 
 PROGRESS: ContextVar[Progress | None] = ContextVar("progress", default=None)
@@ -85,16 +86,12 @@ class PrefectRunner(Runner):
             parcel.take()
 
     @contextmanager
-    def hiring(self, execution: Execution) -> Iterator[Workers]:
+    def hiring(self, execution: Execution, parts: int) -> Iterator[Workers]:
         with ExitStack() as stack:
-            yield Cluster(execution, stack) if execution.dask else Threads(execution)
+            yield Cluster(execution, stack) if execution.dask else Crew(execution, parts, stack)
 
     def _spread(self, batches: Iterator[Batch], workers: Workers) -> Iterator[Evaluated]:
         """Under Dask too the tasks run here, and each waits for a worker: Prefect is slow to send a task of its own."""
-
-        def solved(batch: Batch) -> Evaluated:
-            return workers.submit(evaluate, batch).result() if isinstance(workers, Cluster) else evaluate(batch)
-
         count = workers.count if isinstance(workers, Cluster) else worker_count(workers.execution)
         ahead = BATCHES_PER_WORKER * max(count, 2)
         runner: ThreadPoolTaskRunner[Any]
@@ -102,7 +99,7 @@ class PrefectRunner(Runner):
 
             def submit(batch: Batch) -> Any:
                 named: Any = evaluate_task.with_options(task_run_name=batch.name)
-                return runner.submit(named, {"call": Parcel(partial(solved, batch))})
+                return runner.submit(named, {"call": Parcel(partial(workers.do, evaluate, batch))})
 
             for parcel in in_order(submit, batches, ahead):
                 yield parcel.take()

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 
 import polars as pl
@@ -13,9 +13,9 @@ from ..tasks.plan.batches import Batch, Recall, batches
 from ..tasks.plan.evaluate import Evaluated, evaluate
 from ..tasks.plan.routed import Routed
 from ..tasks.workers import Workers
+from .crew import Crew
 from .progress import Progress
 from .steps import Given, Result, Step
-from .threads import Threads
 
 RETRY_SECONDS = [1.0, 3.0]
 
@@ -28,7 +28,7 @@ def is_passing(error: BaseException | None) -> bool:
 
 
 class Runner:
-    """Runs the steps in this process, and the models on threads. `seconds` adds up the time that they take."""
+    """Runs the steps in this process, and the models on this machine. `seconds` adds up the time that they take."""
 
     def __init__(self, progress: Progress | None = None) -> None:
         self.progress = progress or Progress()
@@ -42,11 +42,12 @@ class Runner:
             return self._call(step, partial(step.work, *values, **named))
 
     @contextmanager
-    def hiring(self, execution: Execution) -> Iterator[Workers]:
-        """The workers for the steps that share out their parts."""
+    def hiring(self, execution: Execution, parts: int) -> Iterator[Workers]:
+        """The workers for the steps that share out a portfolio of so many parts."""
         if execution.dask:
-            self.progress.say("--direct runs the models here, on threads; Dask is used through Prefect only.")
-        yield Threads(execution)
+            self.progress.say("--direct runs the models on this machine; Dask is used through Prefect only.")
+        with ExitStack() as stack:
+            yield Crew(execution, parts, stack)
 
     def evaluate(
         self, routed: Routed, due: pl.DataFrame, settings: Planning, workers: Workers, recall: Recall | None = None
@@ -78,7 +79,7 @@ class Runner:
         return call()
 
     def _spread(self, batches: Iterator[Batch], workers: Workers) -> Iterator[Evaluated]:
-        return workers.map(evaluate, batches)
+        return workers.map(partial(workers.do, evaluate), batches)
 
     @contextmanager
     def _timing(self, kind: str) -> Iterator[None]:

@@ -161,7 +161,7 @@ class Execution(Section):
     """How the work is spread. Results do not depend on it."""
 
     workers: int | None = Field(
-        None, ge=1, le=512, description="Threads, or local Dask workers. If not given, one a core."
+        None, ge=1, le=512, description="Chunks solved at once on this machine. If not given, one a core."
     )
     chunk_parts: int = Field(2500, ge=1, description="Parts in one task of a worker.")
     dask: str | None = Field(None, description='"local", or a Dask scheduler\'s address.')

@@ -19,5 +19,9 @@ class Workers:
         """The results, in order. The work and its pieces may be sent to another machine."""
         return map(work, pieces)
 
+    def do(self, work: Callable[[Piece], Made], piece: Piece) -> Made:
+        """One long piece, wherever there is room for it. Several threads may each wait for one."""
+        return work(piece)
+
 
 ALONE = Workers(Execution())

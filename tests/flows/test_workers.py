@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 import sparewise
 from portfolios import TODAY, assert_same_results, write
-from sparewise.flows.dask_worker import do_packed
+from sparewise.flows.packed import do_packed
 from sparewise.tasks.version import model_version
 
 SPLIT = "[execution]\nchunk_parts = 3\nworkers = 3"

@@ -1,0 +1,23 @@
+"""Does the packed work that it reads, and writes each answer back. It ends when the run's end of the pipe closes."""
+
+import gc
+import os
+import pickle
+import sys
+from contextlib import suppress
+
+from ..tasks.memory import reuse_freed
+
+if __name__ == "__main__":
+    gc.set_threshold(200_000)
+    reuse_freed()
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # What a library prints is no answer.
+
+    from ..tasks.plan import evaluate  # noqa: F401 (loaded while the run is still busy with other steps)
+    from .packed import do_packed
+
+    with suppress(EOFError):
+        while True:
+            pickle.dump(pickle.dumps(do_packed(*pickle.load(sys.stdin.buffer)), 5), answers)
+            answers.flush()
