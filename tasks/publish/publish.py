@@ -7,7 +7,6 @@ from pathlib import Path
 
 import duckdb
 
-from ...schemas.column import Table
 from ...schemas.published import PUBLISHED, columns_of
 from ...schemas.stored import definitions, quoted
 from ...schemas.views import VIEWS
@@ -16,7 +15,7 @@ from .report import write_report
 from .snapshots import new_snapshot, switch
 from .summary import Results, load
 
-RESULTS_FILE = "results.duckdb"
+RESULTS_FILE, _REPORT = "results.duckdb", "report.html"
 _RESULTS_OPTIONS = "STORAGE_VERSION 'v1.0.0', RECOVERY_MODE 'no_wal_writes'"
 """BI tools' older drivers open that version. It needs no log, since a half-written snapshot is never shown."""
 _PARQUET_OPTIONS = "DICTIONARY_SIZE_LIMIT 2000"
@@ -66,34 +65,46 @@ def write_snapshot(warehouse: Warehouse, run: int, out: Path, seconds: dict[str,
     started, folder, db = time.perf_counter(), new_snapshot(out, run), warehouse.db
     db.execute(f"ATTACH {literal(folder / RESULTS_FILE)} AS results ({_RESULTS_OPTIONS})")
     try:
-        tables = [name for name in PUBLISHED if name != "runs"]
-        warehouse.for_each(tables, lambda own, name: _copy(own, PUBLISHED[name], run, folder))
-        if seconds is not None:
-            warehouse.update_run(run, **seconds, publish_seconds=time.perf_counter() - started)
-        _copy(warehouse, PUBLISHED["runs"], run, folder)
+        warehouse.for_each(PUBLISHED, lambda own, name: _fill(own, name, run))
         db.execute("USE results")
         for name, view in VIEWS.items():
             db.execute(f"CREATE VIEW {name} AS {view.sql}; COMMENT ON VIEW {name} IS {literal(view.meaning)}")
-            db.execute(f"COPY (FROM {name} ORDER BY ALL) TO {literal(folder / f'{name}.parquet')}")
-        write_report(db, folder / "report.html", out)
+        db.execute("USE warehouse")
+        # The report is first, since it takes longest and uses one core.
+        files = [_REPORT, *(name for name in (*PUBLISHED, *VIEWS) if name != "runs")]
+        warehouse.for_each(files, lambda own, name: _write_file(own.db, name, folder, out))
+        if seconds is not None:
+            warehouse.update_run(run, **seconds, publish_seconds=time.perf_counter() - started)
+            _fill(warehouse, "runs", run)
+        _write_file(db, "runs", folder, out)
         db.execute("CHECKPOINT results")
     finally:
         _detach(warehouse)
     return folder
 
 
-def _copy(warehouse: Warehouse, table: Table, run: int, folder: Path) -> None:
-    name, columns = table.name, columns_of(table)
-    source = _DERIVED.get(name, f"FROM now_{name}").format(run=run)
+def _fill(warehouse: Warehouse, name: str, run: int) -> None:
+    """Make a table of `results.duckdb`, in the order of its key."""
+    table = PUBLISHED[name]
+    source, columns = _DERIVED.get(name, f"FROM now_{name}").format(run=run), columns_of(table)
     values = quoted(table.names) if name == "runs" else f"{run}, {quoted(table.names)}"
     statements = [
-        f"CREATE TABLE results.{name} ({definitions(columns)})",
+        f"CREATE OR REPLACE TABLE results.{name} ({definitions(columns)})",
         f"COMMENT ON TABLE results.{name} IS {literal(table.meaning)}",
         *(f'COMMENT ON COLUMN results.{name}."{column.name}" IS {literal(column.meaning)}' for column in columns),
         f"INSERT INTO results.{name} SELECT {values} FROM ({source}) ORDER BY {quoted(table.key)}",
-        f"COPY results.{name} TO {literal(folder / f'{name}.parquet')} ({_PARQUET_OPTIONS})",
     ]
     warehouse.db.execute(";".join(statements))
+
+
+def _write_file(db: duckdb.DuckDBPyConnection, name: str, folder: Path, out: Path) -> None:
+    """The report, a table or a view, from `results.duckdb`."""
+    db.execute("USE results")
+    if name == _REPORT:
+        write_report(db, folder / name, out)
+    else:
+        rows = f"FROM {name} ORDER BY ALL" if name in VIEWS else f"FROM {name}"
+        db.execute(f"COPY ({rows}) TO {literal(folder / f'{name}.parquet')} ({_PARQUET_OPTIONS})")
 
 
 def _detach(warehouse: Warehouse) -> None:
