@@ -14,9 +14,11 @@ if __name__ == "__main__":
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # What a library prints is no answer.
 
-    from ..tasks.plan import evaluate  # noqa: F401 (loaded while the run is still busy with other steps)
+    from ..models.precompile import load_compiled
+    from ..tasks.plan import evaluate  # noqa: F401
     from .packed import do_packed
 
+    load_compiled()  # That, and the imports, while the run is still busy with other steps.
     with suppress(EOFError):
         while True:
             pickle.dump(pickle.dumps(do_packed(*pickle.load(sys.stdin.buffer)), 5), answers)

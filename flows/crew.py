@@ -8,8 +8,9 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from queue import Empty, SimpleQueue
 
 from ..schemas.settings import Execution
@@ -31,6 +32,9 @@ class Crew(Threads):
         with suppress(OSError):  # The threads can do it all.
             for _ in range(min(worker_count(execution) - 1, parts // PARTS_PER_AIDE)):
                 self._free.put(stack.enter_context(_started()))
+
+    def map_long(self, work: Callable[[Piece], Made], pieces: Iterable[Piece]) -> Iterator[Made]:
+        return self.map(partial(self.do, work), pieces)
 
     def do(self, work: Callable[[Piece], Made], piece: Piece) -> Made:
         """An aide that fails, for whatever reason, is let go. Its piece is done here, which raises any real fault."""

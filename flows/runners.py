@@ -79,7 +79,7 @@ class Runner:
         return call()
 
     def _spread(self, batches: Iterator[Batch], workers: Workers) -> Iterator[Evaluated]:
-        return workers.map(partial(workers.do, evaluate), batches)
+        return workers.map_long(evaluate, batches)
 
     @contextmanager
     def _timing(self, kind: str) -> Iterator[None]:

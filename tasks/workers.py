@@ -19,6 +19,10 @@ class Workers:
         """The results, in order. The work and its pieces may be sent to another machine."""
         return map(work, pieces)
 
+    def map_long(self, work: Callable[[Piece], Made], pieces: Iterable[Piece]) -> Iterator[Made]:
+        """The same, for pieces that take far longer to do than to send to another process."""
+        return self.map(work, pieces)
+
     def do(self, work: Callable[[Piece], Made], piece: Piece) -> Made:
         """One long piece, wherever there is room for it. Several threads may each wait for one."""
         return work(piece)

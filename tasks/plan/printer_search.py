@@ -78,7 +78,7 @@ class _Search:
 
     def outcomes(self, sets: list[Sites]) -> list[Outcome]:
         work = partial(_figures, [frozenset(self.prices) - bought for bought in sets])
-        pieces = [np.empty((len(sets), len(_FIGURES), 0)), *self.workers.map(work, self.pieces)]
+        pieces = [np.empty((len(sets), len(_FIGURES), 0)), *self.workers.map_long(work, self.pieces)]
         return [self._outcome(bought, np.hstack([each[place] for each in pieces])) for place, bought in enumerate(sets)]
 
     def _outcome(self, bought: Sites, figures: Floats) -> Outcome:
