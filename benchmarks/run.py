@@ -27,6 +27,8 @@ def main() -> None:
     parser.add_argument("--python", default=sys.executable, help="the Python of an environment without the peers")
     parser.add_argument("--turns", type=int, default=3, help="how often to repeat the runs of 100,000 parts")
     options = parser.parse_args()
+    if options.only == "release" and not options.against:
+        parser.error("--only release needs --against COMMIT")
     groups = {
         "peers": chain(peers.stock_levels(), peers.remote_site(), peers.demand()),
         "models": kernels.models(),
