@@ -13,11 +13,12 @@ from .positions import Stock
 _OF_POINTS = (
     *("dispersion", "dispersion_growth_per_day", "downtime_cost_per_day", "holding_rate_per_year", "horizon_years"),
     *("service_target", "current_min", "current_max", "min_stock", "superseded_by", "pin_note", "supplied_by"),
+    *("demand_source", "kit_demand_per_year"),
 )
 
 
 def list_actions(chosen: pl.DataFrame, routed: Routed, stock: Stock, settings: Acting) -> pl.DataFrame:
-    """`chosen` has the recommendations, and whether each `is_switch` from today's supplier or policy."""
+    """`chosen` has the recommendations, their `periods_with_demand`, and whether each `is_switch` of source."""
     plans = _with_terms(chosen, routed)
     stocked = plans.join(stock.positions, on=KEY).with_columns(
         goal=pl.col("stock_level").cast(pl.Float64), trigger=(pl.col("reorder_point") + 1).clip(0).cast(pl.Float64)

@@ -4,6 +4,7 @@ import polars as pl
 
 from ...schemas.inputs import KEY
 from ..findings import shown
+from .cautions import thin_history
 
 _NOTICEABLE = 0.15
 """A level that differs by less than this share is left as it is."""
@@ -39,13 +40,14 @@ def level_changes(plans: pl.DataFrame, least_saving: float) -> pl.DataFrame:
         pl.format("{} replaces it", "superseded_by"),
         pl.concat_str(effect, "pin_note", separator=". ", ignore_nulls=True),
     )
+    caution = pl.when(freed < 0).then(thin_history()).otherwise(pl.lit(""))
     return plans.filter(moved >= 1, must.fill_null(False) | worth).select(
         *KEY,
         action=pl.lit("set_levels"),
         quantity=level.cast(pl.Float64),
         value=freed.abs(),
         at_stake=pl.max_horizontal(saving, gain * pl.col("demand_per_year") * pl.col("unit_price"), 0),
-        reason=pl.format("Set {}, from {} and {}: {}.", rule, shown(pl.col("current_min")), shown(high), why),
+        reason=pl.format("Set {}, from {} and {}: {}.", rule, shown(pl.col("current_min")), shown(high), why) + caution,
     )
 
 

@@ -11,6 +11,7 @@ import polars as pl
 from ...models.discounting import DAYS_PER_YEAR
 from ...schemas.inputs import KEY
 from ..findings import shown
+from .cautions import thin_history
 
 _LIKELY = 0.5
 """Units that are expected to be short before a line comes, from which it is worth chasing."""
@@ -88,8 +89,9 @@ def orders(plans: pl.DataFrame) -> pl.DataFrame:
         .then(pl.lit(" Units in repair count only if they are among the orders."))
         .otherwise(pl.lit(""))
     )
-    usual = pl.format("Order {}{}: {}.{}", shown(_QUANTITY), _from(), _standing(), in_repair)
-    return _as_actions(rows, "order", pl.coalesce(last_time, usual), _downtime(pl.col("lead_time_days")), "supplier")
+    usual = pl.format("Order {}{}: {}.{}{}", shown(_QUANTITY), _from(), _standing(), _why_so_many(), in_repair)
+    reason = pl.coalesce(last_time, usual) + thin_history()
+    return _as_actions(rows, "order", reason, _downtime(pl.col("lead_time_days")), "supplier")
 
 
 def cancellations(plans: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
@@ -172,6 +174,20 @@ def _standing() -> pl.Expr:
         .otherwise(pl.lit(""))
     )
     return pl.format("it has {}{}, and should keep {}", shown(_POSITION), coming, shown(_GOAL))
+
+
+def _why_so_many() -> pl.Expr:
+    """Where an order does not bring the position to its level."""
+    over, least = _POSITION + _QUANTITY - _GOAL, pl.col("min_order_qty")
+    return (
+        pl.when(over <= -1)
+        .then(pl.format(" It is ordered {} at a time, at {} or fewer.", "order_qty", "reorder_point"))
+        .when(over >= 1, least == _QUANTITY)
+        .then(pl.lit(" That is the least order."))
+        .when(over >= 1, pl.col("order_multiple") > 1)
+        .then(pl.format(" It comes in packs of {}.", shown(pl.col("order_multiple"))))
+        .otherwise(pl.lit(""))
+    )
 
 
 def _from() -> pl.Expr:

@@ -4,6 +4,7 @@ import json
 
 import polars as pl
 
+from ...schemas.inputs import NO_SITE
 from ...schemas.settings import Planning
 from ..ingest.guards import LastRun
 from ..plan.known_bounds import Known
@@ -40,7 +41,7 @@ def known_searches(warehouse: Warehouse, parts: pl.Series) -> Known:
 def recommendations(warehouse: Warehouse) -> pl.DataFrame:
     """What the actions follow from. A price break of today's supplier is no switch."""
     return warehouse.frame(
-        """WITH sources AS (
+        f"""WITH sources AS (
                SELECT part_id, offer_id, kind, coalesce(supplier, regexp_replace(offer_id, ' from \\d+$', '')) AS name
                FROM now_offers),
            today AS (FROM now_options WHERE is_baseline),
@@ -55,6 +56,11 @@ def recommendations(warehouse: Warehouse) -> pl.DataFrame:
            SELECT part_id, site_id, network_id, supplier, policy, supply_offer_id, repair_offer_id, print_offer_id,
                   rush_offer_id, stock_level, reorder_point, order_qty,
                   service_level, annual_cost, annual_saving, today_service_level, today_annual_cost,
-                  is_overridden, is_switch, CASE WHEN is_switch THEN reason END AS reason
-           FROM marked"""
+                  is_overridden, is_switch, CASE WHEN is_switch THEN reason END AS reason,
+                  coalesce(here, anywhere) AS periods_with_demand
+           FROM marked
+           LEFT JOIN (SELECT part_id, site_id, periods_with_demand AS here FROM now_demand_estimates)
+               USING (part_id, site_id)
+           LEFT JOIN (SELECT part_id, periods_with_demand AS anywhere FROM now_demand_estimates
+                      WHERE site_id = '{NO_SITE}') USING (part_id)"""
     )

@@ -178,3 +178,49 @@ def test_explain_tells_the_pages_story(published, cli):
     said = cli("explain", first["part_id"], "--out", published.out).out
     for text in (first["reason"], "Today against ours", "forecast", "Cost against stock"):
         assert text in said
+
+
+@pytest.mark.parametrize(
+    ("repairable", "terms", "why"),
+    [
+        (False, {}, ""),
+        (False, {"min_order_qty": 12}, " It is ordered 12 at a time, at 4 or fewer."),
+        (True, {"min_order_qty": 20}, " That is the least order."),
+        (True, {"order_multiple": 4}, " It comes in packs of 4."),
+    ],
+)
+def test_an_order_that_does_not_end_at_the_level_says_why(run, repairable, terms, why):
+    offer = {"part_id": "A", "unit_price": 100, "lead_time_days": 90} | terms
+    suppliers = pl.DataFrame([offer | {"kind": kind} for kind in ("conventional", "repair")[: 1 + repairable]])
+    results = run(parts=f"part_id,demand_per_year,current_stock,repairable\nA,12,0,{repairable}", suppliers=suppliers)
+    quantity, reason = results["actions"].select("quantity", "reason").row(0)
+    level = results["recommendations"]["stock_level"].item()
+    assert (quantity == level) == (not why)
+    assert reason.partition(" Units in repair")[0] == f"Order {quantity:.0f}: it has 0, and should keep {level}.{why}"
+
+
+def test_spending_on_a_thin_history_says_so(run):
+    months = {"NEVER": 0, "ONCE": 1, "TWICE": 2, "OFTEN": 12, "STATED": 1, "KEPT": 1, "AMPLE": 1}
+    parts = pl.DataFrame({"part_id": list(months)})
+    demand = [
+        {"part_id": part, "date": dt.date(2025, month, 1), "quantity": 3 * (month > 12 - used)}
+        for part, used in months.items()
+        for month in range(1, 13)
+    ]
+    results = run(
+        parts=parts.with_columns(
+            demand_per_year=pl.when(part_id="STATED").then(3),
+            min_stock=pl.when(part_id="KEPT").then(50),
+            current_stock=pl.when(part_id="AMPLE").then(99).otherwise(0),
+            current_max=pl.when(part_id="AMPLE").then(99).otherwise(0),
+            current_min=0,
+        ),
+        suppliers=parts.with_columns(unit_price=100, lead_time_days=90),
+        demand=pl.DataFrame(demand),
+    )
+    said = results["actions"].select("part_id", "action", pl.col("reason").str.extract("It (.*) on record"))
+    assert set(said["part_id"]) == set(months)
+    expected = {"NEVER": "has no use", "ONCE": "was used in only 1 period", "TWICE": "was used in only 2 periods"}
+    assert set(said.drop_nulls().rows()) == {
+        (part, action, text) for part, text in expected.items() for action in ("order", "set_levels")
+    }

@@ -1,0 +1,28 @@
+"""What a planner should know before spending on a level."""
+
+import polars as pl
+
+_FEW_PERIODS = 2
+"""With use in no more periods than this, a level owes more to similar parts than to the part's own history."""
+
+
+def thin_history() -> pl.Expr:
+    """A sentence to add to a reason; empty where the level has other grounds than the stock point's own history."""
+    periods = pl.col("periods_with_demand")
+    has_other_grounds = (
+        (pl.col("demand_source") != "history")
+        | pl.col("is_overridden")
+        | pl.col("network_id").is_not_null()
+        | (pl.col("kit_demand_per_year") > 0)
+        | (pl.col("stock_level") <= pl.col("min_stock"))
+    )
+    in_so_many = pl.format("{} period{}", periods, pl.when(periods > 1).then(pl.lit("s")).otherwise(pl.lit("")))
+    return (
+        pl.when(has_other_grounds)
+        .then(pl.lit(""))
+        .when(periods == 0)
+        .then(pl.lit(" It has no use on record: check that it is needed."))
+        .when(periods <= _FEW_PERIODS)
+        .then(pl.format(" It was used in only {} on record: check that it will be again.", in_so_many))
+        .otherwise(pl.lit(""))
+    )
