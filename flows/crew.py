@@ -47,7 +47,7 @@ class Crew(Threads):
             pickle.dump(pack(work, piece), aide.stdin)
             aide.stdin.flush()
             answer = pickle.load(aide.stdout)
-        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+        except Exception:
             aide.kill()
         else:
             self._free.put(aide)
