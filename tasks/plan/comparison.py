@@ -139,7 +139,7 @@ def _compared(routed: Routed, settings: Planning, workers: Workers) -> _Compared
     """The workers' pieces, joined. The curves are the largest thing here, so they are copied only once."""
     by_model = []
     for model in (each for each in MODELS if isinstance(each, Consumable)):
-        made = workers.map(partial(_parts, model, settings), _with_levels(routed, model, workers.chunk_parts))
+        made = workers.map_long(partial(_parts, model, settings), _with_levels(routed, model, workers.chunk_parts))
         by_model.append([each for each in made if len(each.rows)])
     pieces = [each for its in by_model for each in its]
     if not (weight := np.concatenate([[], *(each.points.weight for each in pieces)]).sum()):

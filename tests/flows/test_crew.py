@@ -96,12 +96,12 @@ def test_a_script_is_not_run_again_and_its_aide_does_not_outlive_its_death(tmp_p
     assert comes_to_an_end(aide)
 
 
-def test_the_printers_and_every_model_give_the_same_tables_in_an_aide(tmp_path, monkeypatch):
+def test_the_printers_the_models_and_the_comparison_give_the_same_tables_in_an_aide(tmp_path, monkeypatch):
     write_sample(folder := tmp_path / "in", 3000)
     alone = sparewise.run(folder, tmp_path / "alone")
     (folder / "sparewise.toml").write_text(SETTINGS + "[execution]\nworkers = 3")
     monkeypatch.setattr(crew, "PARTS_PER_AIDE", 1)
     monkeypatch.setattr("sparewise.flows.threads.worker_count", lambda execution: 2)  # So each finds an aide free.
-    for unused_here in ("evaluate.solve", "printer_search.printing_of"):
+    for unused_here in ("evaluate.solve", "printer_search.printing_of", "comparison.pose"):
         monkeypatch.setattr(f"sparewise.tasks.plan.{unused_here}", None)
     assert_same_results(alone, sparewise.run(folder, tmp_path / "aided"))
