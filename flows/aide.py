@@ -1,15 +1,14 @@
 """Does the packed work that it reads, and writes each answer back. It ends when the run's end of the pipe closes."""
 
-import gc
 import os
 import pickle
 import sys
 from contextlib import suppress
 
-from ..tasks.memory import reuse_freed
+from ..tasks.memory import collect_seldom, reuse_freed
 
 if __name__ == "__main__":
-    gc.set_threshold(200_000)
+    collect_seldom()
     reuse_freed()
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # What a library prints is no answer.

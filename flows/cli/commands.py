@@ -13,6 +13,7 @@ from typing import Annotated
 import typer
 
 from ...schemas.version import __version__
+from ...tasks.memory import collect_seldom
 
 app = typer.Typer(
     help="Spare-parts planning: buy, repair, exchange or print, and how many to keep where.",
@@ -282,8 +283,8 @@ def export(
 
 def main() -> None:
     """Run a command. A fault in the input or the machine is one message, and exit status 1."""
-    gc.set_threshold(200_000)  # By default, a quarter of the start goes to collecting among newly imported objects.
-    atexit.register(gc.freeze)  # And most of a second to collecting them at the exit.
+    collect_seldom()
+    atexit.register(gc.freeze)  # Collecting the imported objects at the exit takes most of a second.
     try:
         app()
     except Exception as error:
