@@ -10,8 +10,9 @@ import polars as pl
 from ...schemas.published import PUBLISHED
 from ...schemas.views import VIEWS
 
-SNAPSHOT_FILES = frozenset({*(f"{name}.parquet" for name in (*PUBLISHED, *VIEWS)), "results.duckdb", "report.html"})
-_LEFT_OVER = ("results.duckdb.wal",)
+RESULTS_FILE, REPORT_FILE = "results.duckdb", "report.html"
+SNAPSHOT_FILES = frozenset({*(f"{name}.parquet" for name in (*PUBLISHED, *VIEWS)), RESULTS_FILE, REPORT_FILE})
+_LEFT_OVER = (f"{RESULTS_FILE}.wal",)
 _FIRST_COLUMNS = 2
 
 

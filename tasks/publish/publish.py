@@ -11,11 +11,11 @@ from ...schemas.published import PUBLISHED, columns_of
 from ...schemas.stored import definitions, quoted
 from ...schemas.views import VIEWS
 from ..store.warehouse import Warehouse
+from .ownership import REPORT_FILE, RESULTS_FILE
 from .report import write_report
 from .snapshots import new_snapshot, switch
 from .summary import Results, load
 
-RESULTS_FILE, _REPORT = "results.duckdb", "report.html"
 _RESULTS_OPTIONS = "STORAGE_VERSION 'v1.0.0', RECOVERY_MODE 'no_wal_writes'"
 """BI tools' older drivers open that version. It needs no log, since a half-written snapshot is never shown."""
 _PARQUET_OPTIONS = "DICTIONARY_SIZE_LIMIT 2000"
@@ -71,7 +71,7 @@ def write_snapshot(warehouse: Warehouse, run: int, out: Path, seconds: dict[str,
             db.execute(f"CREATE VIEW {name} AS {view.sql}; COMMENT ON VIEW {name} IS {literal(view.meaning)}")
         db.execute("USE warehouse")
         # The report is first, since it takes longest and uses one core.
-        files = [_REPORT, *(name for name in (*PUBLISHED, *VIEWS) if name != "runs")]
+        files = [REPORT_FILE, *(name for name in (*PUBLISHED, *VIEWS) if name != "runs")]
         warehouse.for_each(files, lambda own, name: _write_file(own.db, name, folder, out))
         if seconds is not None:
             warehouse.update_run(run, **seconds, publish_seconds=time.perf_counter() - started)
@@ -100,7 +100,7 @@ def _fill(warehouse: Warehouse, name: str, run: int) -> None:
 def _write_file(db: duckdb.DuckDBPyConnection, name: str, folder: Path, out: Path) -> None:
     """The report, a table or a view, from `results.duckdb`."""
     db.execute("USE results")
-    if name == _REPORT:
+    if name == REPORT_FILE:
         write_report(db, folder / name, out)
     else:
         rows = f"FROM {name} ORDER BY ALL" if name in VIEWS else f"FROM {name}"

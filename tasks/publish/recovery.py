@@ -7,7 +7,7 @@ import duckdb
 import polars as pl
 
 from ..store.warehouse import Warehouse
-from .ownership import run_in
+from .ownership import REPORT_FILE, RESULTS_FILE, run_in
 from .publish import write_snapshot
 from .snapshots import CURRENT, current_folder, prune, published_run, snapshot_of, switch
 
@@ -44,4 +44,4 @@ def _is_whole(folder: Path) -> bool:
             pl.scan_parquet(path, glob=False).collect_schema()
     except (OSError, pl.exceptions.PolarsError):
         return False
-    return (folder / "results.duckdb").exists() and (folder / "report.html").exists()
+    return (folder / RESULTS_FILE).exists() and (folder / REPORT_FILE).exists()

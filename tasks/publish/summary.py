@@ -9,7 +9,7 @@ import polars as pl
 from ...schemas.published import PUBLISHED
 from ..wording import amount, counted
 from .headlines import place, tally, today_against_ours, what_to_expect
-from .ownership import run_in
+from .ownership import REPORT_FILE, run_in
 from .snapshots import CURRENT, current_folder, read_published
 
 
@@ -106,7 +106,7 @@ class Results:
             "",
             *self.notices,
             f"Results: {shown}",
-            f"Report:  {shown / 'report.html'}",
+            f"Report:  {shown / REPORT_FILE}",
         ]
 
 
