@@ -3,15 +3,14 @@
 import os
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from operator import call
 
 import psutil
 import pytest
 import sparewise
-from portfolios import assert_same_results
+from portfolios import assert_same_results, wait_for
 from sparewise.data.sample import SETTINGS, write_sample
 from sparewise.flows import crew
 from sparewise.flows.crew import PARTS_PER_AIDE, Crew
@@ -28,15 +27,11 @@ def place_of_work(workers):
     return workers.do(call, os.getpid)
 
 
-def comes_to_an_end(process):
-    with suppress(psutil.NoSuchProcess):
-        for _ in range(600):
-            if process.status() == psutil.STATUS_ZOMBIE:
-                break
-            time.sleep(0.1)
-        else:
-            return False
-    return True
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 @pytest.mark.parametrize(("workers", "parts"), [(1, 10 * PARTS_PER_AIDE), (8, PARTS_PER_AIDE - 1)])
@@ -76,8 +71,7 @@ def test_a_run_that_stops_does_not_wait_for_its_aides():
             workers = Crew(Execution(workers=2), PARTS_PER_AIDE, stack)
             psutil.Process(aide := place_of_work(workers)).suspend()
             waiting = thread.submit(place_of_work, workers)
-            while not workers._free.empty():
-                time.sleep(0.01)
+            wait_for(workers._free.empty, "the aide to be taken")
         assert waiting.result() == os.getpid() and not psutil.pid_exists(aide)
 
 
@@ -93,7 +87,7 @@ def test_a_script_is_not_run_again_and_its_aide_does_not_outlive_its_death(tmp_p
         aide = psutil.Process(int(run.stdout.readline()))
         assert aide.ppid() == run.pid
         run.kill()
-    assert comes_to_an_end(aide)
+    assert wait_for(lambda: has_ended(aide), "the aide to end", seconds=60)
 
 
 def test_the_printers_the_models_and_the_comparison_give_the_same_tables_in_an_aide(tmp_path, monkeypatch):
