@@ -1,7 +1,7 @@
 """Threads with aides: processes on this machine that take over their longest pieces.
 
 Threads take turns at the Python between the kernels, which is about a third of the models' work. A process does not,
-but costs a second to start and some 300 MB. `multiprocessing` would also run a user's unguarded script again in it.
+but costs a second to start and some 350 MB. `multiprocessing` would also run a user's unguarded script again in it.
 """
 
 import os
