@@ -4,17 +4,17 @@ numba's own cache is tied to the folder in which it was made, overlooks edits to
 can mix up two processes' files. So this one stands in for it, which is why pyproject.toml holds numba to one version.
 """
 
+import ast
 import atexit
 import hashlib
 import itertools
 import os
 import pickle
-import re
 import secrets
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -28,8 +28,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 BUILT = Path(__file__).parent / "machine_code"
 """What installing has compiled."""
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_OWN_IMPORT = re.compile(r"^from (\.+)([\w.]+) import", re.MULTILINE)
-_SEAL_BYTES = hashlib.sha256().digest_size
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 before_compiling: list[Callable[[], None]] = []
 """Each is called, once, when a kernel turns out to have no machine code for this machine."""
@@ -69,6 +68,8 @@ class _MachineCode(caching.NullCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.name, self.source = function.__name__, Path(function.__code__.co_filename)
+        # Machine code refers to its function by these, so a kernel that has moved cannot use its old code.
+        self.full_name = f"{function.__module__}.{function.__qualname__}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         name = self._file_name(sig, target_context.codegen())
@@ -85,36 +86,49 @@ class _MachineCode(caching.NullCache):
         content = serialize.dumps((*code, tuple(each for each in environments if each.consts)))
         path = _writable_folder() / self._file_name(sig, cres.codegen)
         with suppress(OSError):  # It is then compiled again next time.
-            (draft := path.with_suffix(f".{secrets.token_hex(4)}")).write_bytes(_seal(content) + content)
+            (draft := path.with_suffix(f".{secrets.token_hex(4)}")).write_bytes(_checksum(content) + content)
             draft.replace(path)
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         versions = (sys.implementation.cache_tag, numba.__version__)
-        origin = (_digest(self.source), signature, codegen.magic_tuple(), versions)
-        return f"{self.name.strip('_')}-{_seal(repr(origin).encode()).hex()[:20]}.bin"
+        origin = (self.full_name, _digest(self.source), signature, codegen.magic_tuple(), versions)
+        return f"{self.name.strip('_')}-{_checksum(repr(origin).encode()).hex()[:20]}.bin"
 
 
-def _seal(content: bytes) -> bytes:
+def _checksum(content: bytes) -> bytes:
     return hashlib.sha256(content).digest()
 
 
 def _read_whole(path: Path) -> bytes | None:
     """A file's content, unless it is missing or damaged."""
     with suppress(OSError):
-        sealed = path.read_bytes()
-        if sealed[:_SEAL_BYTES] == _seal(sealed[_SEAL_BYTES:]):
-            return sealed[_SEAL_BYTES:]
+        stored = path.read_bytes()
+        if stored[:_CHECKSUM_BYTES] == _checksum(stored[_CHECKSUM_BYTES:]):
+            return stored[_CHECKSUM_BYTES:]
     return None
 
 
 @cache
 def _digest(source: Path) -> bytes:
     """Of a module and those of ours that it imports, whose kernels and constants are compiled into its own."""
-    text = source.read_text("utf-8")
-    imported = (
-        source.parents[len(dots) - 1] / f"{name.replace('.', '/')}.py" for dots, name in _OWN_IMPORT.findall(text)
-    )
-    return _seal(b"".join([text.encode(), *(_digest(path) for path in imported if path.exists())]))
+    sources = [source]
+    for each in sources:
+        sources += [path for path in _own_imports(each) if path not in sources]
+    return _checksum(b"".join(path.read_bytes() for path in sources))
+
+
+@cache
+def _own_imports(source: Path) -> list[Path]:
+    """The files of a module's relative imports, which are the only way that the models import one another."""
+    imports = (node for node in ast.parse(source.read_bytes()).body if isinstance(node, ast.ImportFrom) and node.level)
+    return list(dict.fromkeys(path for node in imports for path in _candidates(source, node) if path.is_file()))
+
+
+def _candidates(source: Path, node: ast.ImportFrom) -> Iterator[Path]:
+    """Each name may be a module itself, as in `from . import limits`, and each module may be a package."""
+    parent = source.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+    for module in (parent, *(parent / alias.name for alias in node.names)):
+        yield from (module.with_suffix(".py"), module / "__init__.py")
 
 
 @cache

@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 from scipy.stats import norm
 from sparewise.models import compiled, precompile
 from sparewise.models.normal import above
@@ -68,14 +69,46 @@ def test_loading_ahead_compiles_nothing_and_bars_no_later_compiling(monkeypatch)
     assert never_kept(1) == 2
 
 
-def test_a_kernel_is_compiled_again_when_one_that_it_calls_changes(tmp_path):
-    (tmp_path / "caller.py").write_text("from .called import inner")
-    digests = set()
-    for text in ("one", "two"):
-        (tmp_path / "called.py").write_text(text)
-        compiled._digest.cache_clear()
-        digests.add(compiled._digest(tmp_path / "caller.py"))
-    assert len(digests) == 2
+CALLER = """
+from sparewise.models.compiled import kernel
+{line}
+
+@kernel
+def scaled(x):
+    return {factor} * x
+"""
+
+
+def scaled_by(module, folder):
+    script = f"from {module} import scaled; print(scaled(2))"
+    return int(subprocess.check_output([sys.executable, "-B", "-c", script], cwd=folder))
+
+
+@pytest.mark.parametrize(
+    ("line", "factor", "file"),
+    [
+        ("from .called import FACTOR", "FACTOR", "called.py"),
+        ("from . import called", "called.FACTOR", "called.py"),
+        ("from .inner import (\n    called as other,\n)", "other.FACTOR", "inner/called.py"),
+        ("from .inner import FACTOR", "FACTOR", "inner/__init__.py"),
+    ],
+)
+def test_a_kernel_is_compiled_again_when_what_it_imports_changes(tmp_path, monkeypatch, line, factor, file):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "code"))
+    (tmp_path / "own" / "inner").mkdir(parents=True)
+    (tmp_path / "own" / "caller.py").write_text(CALLER.format(line=line, factor=factor))
+    for value in (3, 5):
+        (tmp_path / "own" / file).write_text(f"FACTOR = {value}")
+        assert scaled_by("own.caller", tmp_path) == 2 * value
+
+
+def test_a_kernel_that_has_moved_gets_machine_code_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "code"))
+    (tmp_path / "old.py").write_text(CALLER.format(line="", factor=3))
+    assert scaled_by("old", tmp_path) == 6
+    (tmp_path / "old.py").rename(tmp_path / "new.py")
+    assert scaled_by("new", tmp_path) == 6
+    assert len(list((tmp_path / "code").iterdir())) == 2
 
 
 def test_the_normal_tail_agrees_with_scipy():
