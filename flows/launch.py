@@ -4,7 +4,7 @@ import datetime as dt
 from functools import partial
 from pathlib import Path
 
-from ..models.compiled import before_compiling
+from ..models.core.compiled import before_compiling
 from ..tasks.findings import SparewiseError
 from ..tasks.ingest.read import read
 from ..tasks.ingest.reading.locate import Inputs

@@ -11,22 +11,23 @@ from typing import Any
 
 import numpy as np
 
-from . import erlang, lifecycle, metric, periodic, portfolio, remote
-from .arrays import records
-from .break_even import Searches, nearest_changes
-from .choice import standings, winners
-from .compiled import before_compiling
+from . import erlang, lifecycle, metric, periodic, remote
+from .core.arrays import records
+from .core.compiled import before_compiling
 from .demand.replay import replay_movements, replay_periods
 from .demand.returns import net_returns
 from .demand.tally import stopped, tally
 from .demand.trend import trends
 from .erlang.exact import all_levels
-from .frontier import efficient_frontier
 from .lifecycle.kits import on_time_rates, plan_kits
 from .metric.curve import efficient_steps
 from .metric.lateral import solve_lateral
+from .optimise import budget
+from .optimise.break_even import Searches, nearest_changes
+from .optimise.choice import standings, winners
+from .optimise.frontier import efficient_frontier
 from .remote.exact import work
-from .service import service_levels
+from .single_site.service import service_levels
 
 _MOST_PROCESSES = 4
 _ONE, _FIRST, _YES = np.ones(1), np.zeros(1, np.int64), np.ones(1, bool)
@@ -41,7 +42,7 @@ def _consumables() -> None:
     periodic.solve(reviewed)
     plan_kits(continuous, _FIRST, _ONE, _YES[None], _ONE, _ONE / 2)
     on_time_rates(continuous, _FIRST, _FIRST + 1, _YES[None], _ONE)
-    points = portfolio.stock_points(
+    points = budget.stock_points(
         weight=_ONE,
         late_days=_ONE,
         review_days=_ONE,
@@ -52,7 +53,7 @@ def _consumables() -> None:
     )
     for rows in (continuous, reviewed):
         service_levels(rows, _ONE, _ONE, _FIRST, _FIRST + 1)
-        portfolio.curves(rows, points)
+        budget.curves(rows, points)
 
 
 def _networks() -> None:

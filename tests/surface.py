@@ -95,7 +95,7 @@ def python():
         package = import_module(f"sparewise.models.{model}")
         for name in ("networks" if model == "metric" else "alternatives", "solve", "evaluate"):
             yield from signature(f"models.{model}.{name}", getattr(package, name))
-    for name, (kind, _) in import_module("sparewise.models.arrays").PLAN.fields.items():
+    for name, (kind, _) in import_module("sparewise.models.core.arrays").PLAN.fields.items():
         yield f"python plan.{name}", str(kind)
     flow = import_module("sparewise.flows.orchestration").nightly_flow
     yield "python flows.orchestration.nightly_flow name", flow.name

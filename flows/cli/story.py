@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import polars as pl
 
-from ...models.discounting import DAYS_PER_YEAR
+from ...models.core.discounting import DAYS_PER_YEAR
 from ...schemas.inputs import NO_SITE
 from ...tasks.wording import amount, percent
 from .terminal import say, show_table

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Records
+from ..core.arrays import Floats, Records
 from .pool import Features, Pool, peers_chance
 from .tally import LONG_HALF_LIFE, SHORT_HALF_LIFE, faded, memory, stopped
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Records
+from ..core.arrays import Floats, Records
 from .chance import chance_of_demand, reliance_on_level
 from .pool import Features, Pool
 from .tally import tally

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Records
+from ..core.arrays import Floats, Ints, Records
 from .chance import chance_of_demand, reliance_on_level
 from .drift import Drift, learn_drift
 from .pool import Features, Pool, learn_pool, sizes_of

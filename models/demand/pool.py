@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Records
+from ..core.arrays import Floats, Ints, Records
 from .tally import LONG_HALF_LIFE, faded, memory
 
 _PASSES, _SETTLED = 15, 1e-7

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Records
-from ..compiled import kernel
+from ..core.arrays import Floats, Ints, Records
+from ..core.compiled import kernel
 
 OUTCOME = np.dtype(
     [(name, np.float64) for name in ("units_demanded", "units_served", "lines_demanded", "lines_served")]

@@ -1,7 +1,7 @@
 """Taking returns and reversals off the issues that they undo."""
 
-from ..arrays import Floats, Ints
-from ..compiled import kernel
+from ..core.arrays import Floats, Ints
+from ..core.compiled import kernel
 
 _MATCHED_WITHIN_DAYS = 730
 _ROWS_SEARCHED = 2000

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Records
-from ..compiled import kernel
+from ..core.arrays import Floats, Records
+from ..core.compiled import kernel
 
 LONG_HALF_LIFE, SHORT_HALF_LIFE, SIZE_HALF_LIFE = 3.0, 0.5, 4.0
 """Years after which a period counts half: two memories for how often a part is needed, and one for how many."""

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Records
-from ..compiled import kernel
+from ..core.arrays import Floats, Ints, Records
+from ..core.compiled import kernel
 
 HORIZON_YEARS = 0.5
 """A level is for the highest demand in this time, in which the orders that it sets off are used."""

@@ -15,11 +15,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Ints, Records, blank_plans, records
-from ..compiled import helper, kernel
-from ..discounting import DAYS_PER_YEAR
-from ..limits import DISPERSION, UNITS_IN_REPAIR
-from ..stock_point import SLACK
+from ..core.arrays import Ints, Records, blank_plans, records
+from ..core.compiled import helper, kernel
+from ..core.discounting import DAYS_PER_YEAR
+from ..core.limits import DISPERSION, UNITS_IN_REPAIR
+from ..single_site.stock_point import SLACK
 from .shares import Pool, is_uneven, outcome, pool_for, tabulate_blocking, tabulate_equivalents
 
 _DEVIATIONS, _SMALL_LOAD_TAIL = 9, 10

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints, Records
-from ..frontier import Frontier, efficient_frontier
+from ..core.arrays import Ints, Records
+from ..optimise.frontier import Frontier, efficient_frontier
 from .exact import all_levels
 
 

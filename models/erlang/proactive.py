@@ -5,8 +5,8 @@ and is exchanged otherwise; at i + j = s it finds no spare. So j rises only from
 j can be solved from the highest down: each is a tridiagonal system, fed by the layer above and at one state from below.
 """
 
-from ..arrays import Floats
-from ..compiled import helper
+from ..core.arrays import Floats
+from ..core.compiled import helper
 
 WORK_ROWS = 4
 _NEGLIGIBLE = 1e-7

@@ -4,7 +4,7 @@ Their equation 4 counts the chance that an exchange outlasts the Go time twice, 
 nothing fails while an exchange is on its way.
 """
 
-from ..arrays import Records
+from ..core.arrays import Records
 
 
 def as_published(rows: Records) -> Records:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Records
-from ..compiled import helper, kernel
-from ..discounting import DAYS_PER_YEAR
-from ..pipeline import at_stock, shelf_table
+from ..core.arrays import Floats, Records
+from ..core.compiled import helper, kernel
+from ..core.discounting import DAYS_PER_YEAR
+from ..distributions.pipeline import at_stock, shelf_table
 from .proactive import WORK_ROWS, proactive_shares
 
 _TINY = 1e-13

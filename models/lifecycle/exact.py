@@ -12,19 +12,19 @@ With fast resupply a share B of units, Erlang's loss probability, is bought at t
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Ints, Records, blank_plans, records
-from ..compiled import kernel
-from ..counts import losses, probabilities, units_ahead
-from ..discounting import DAYS_PER_YEAR
-from ..lumpy_point import (
+from ..core.arrays import Ints, Records, blank_plans, records
+from ..core.compiled import kernel
+from ..core.discounting import DAYS_PER_YEAR
+from ..distributions.counts import losses, probabilities, units_ahead
+from ..single_site.lumpy_point import (
     best_lumpy_quantity,
     fill_lumpy_plan,
     is_lumpy,
     lumpy_point,
     with_lumps_where_needed,
 )
-from ..service import is_too_large
-from ..stock_point import SLACK, StockPoint, best_level, best_quantity, fill_idle, fill_plan, whole_cap
+from ..single_site.service import is_too_large
+from ..single_site.stock_point import SLACK, StockPoint, best_level, best_quantity, fill_idle, fill_plan, whole_cap
 
 
 def alternatives(

@@ -6,10 +6,10 @@ of the kits that they have in common, so those streams are counted jointly, from
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints, Records
-from ..compiled import kernel
-from ..counts import likely_range, losses, mean_cover, probabilities
-from ..discounting import DAYS_PER_YEAR
+from ..core.arrays import Flags, Floats, Ints, Records
+from ..core.compiled import kernel
+from ..core.discounting import DAYS_PER_YEAR
+from ..distributions.counts import likely_range, losses, mean_cover, probabilities
 
 JOINT_STATES = 20_000
 """Past this many joint counts the smallest shared streams are taken as independent, which understates the rate."""

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints, Records, blank_plans
-from ..compiled import kernel
-from ..counts import likely_range, losses, mean_cover, probabilities
-from ..discounting import DAYS_PER_YEAR
-from ..stock_point import SLACK
+from ..core.arrays import Flags, Floats, Ints, Records, blank_plans
+from ..core.compiled import kernel
+from ..core.discounting import DAYS_PER_YEAR
+from ..distributions.counts import likely_range, losses, mean_cover, probabilities
+from ..single_site.stock_point import SLACK
 from .exact import plan_one
 from .kit_service import CANDIDATE, late_years, on_time
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import poisson
 
-from ..arrays import Records, blank_plans
-from ..discounting import DAYS_PER_YEAR
-from ..enumeration import cheapest_levels, poisson_loss, total_up
+from ..core.arrays import Records, blank_plans
+from ..core.discounting import DAYS_PER_YEAR
+from ..single_site.enumeration import cheapest_levels, poisson_loss, total_up
 
 
 def solve(rows: Records) -> Records:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints, Records
-from ..compiled import helper, inlined, kernel
-from ..stock_point import SLACK
+from ..core.arrays import Flags, Floats, Ints, Records
+from ..core.compiled import helper, inlined, kernel
+from ..single_site.stock_point import SLACK
 from .pipelines import Pipelines
 
 NODES = 20_000

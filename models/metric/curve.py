@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints, Records
-from ..compiled import kernel
-from ..frontier import lower_hulls
+from ..core.arrays import Flags, Floats, Ints, Records
+from ..core.compiled import kernel
+from ..optimise.frontier import lower_hulls
 from .exact import evaluate
 from .network import Networks
 from .pipelines import METHODS, Pipelines, Span, at_level, depot_levels, extent, pipelines, room_for

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Ints, Records, blank_plans
-from ..compiled import helper, kernel
-from ..limits import NETWORK_CELLS, UNITS_IN_REPAIR
+from ..core.arrays import Ints, Records, blank_plans
+from ..core.compiled import helper, kernel
+from ..core.limits import NETWORK_CELLS, UNITS_IN_REPAIR
 from .allocation import Choices, allocate, blank_choices
 from .network import Networks
 from .pipelines import (

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Records, numbers_named
-from ..compiled import helper, kernel
-from ..discounting import DAYS_PER_YEAR
-from ..pipeline import past_go
+from ..core.arrays import Floats, Ints, Records, numbers_named
+from ..core.compiled import helper, kernel
+from ..core.discounting import DAYS_PER_YEAR
+from ..distributions.pipeline import past_go
 
 SITE = numbers_named(
     *("demand", "flow_share", "pipeline", "variance", "flow", "lumps", "doubt", "own_lumps", "own_doubt"),

@@ -9,9 +9,9 @@ from each base's own shelf, an Erlang loss system whose load is raised until the
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints, Records, blank_plans
-from ..compiled import kernel
-from ..discounting import DAYS_PER_YEAR
+from ..core.arrays import Floats, Ints, Records, blank_plans
+from ..core.compiled import kernel
+from ..core.discounting import DAYS_PER_YEAR
 from .exact import NetworkPlans, costed, evaluate
 from .network import Networks
 

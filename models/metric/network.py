@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Ints, Records, floats, require_not_negative
+from ..core.arrays import Ints, Records, floats, require_not_negative
 from .flows import PART, SITE, PartTerms, SiteTerms, follow_flows
 
 SCENARIOS = ("no_am", "central_am", "local_am", "hybrid_am")

@@ -19,10 +19,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Records
-from ..compiled import helper, inlined, kernel
-from ..counts import Table, likely_range, probabilities, probabilities_in
-from ..limits import NETWORK_CELLS
+from ..core.arrays import Floats, Ints, Records
+from ..core.compiled import helper, inlined, kernel
+from ..core.limits import NETWORK_CELLS
+from ..distributions.counts import Table, likely_range, probabilities, probabilities_in
 
 METHODS = ("exact", "metric", "vari_metric")
 EXACT, VARI_METRIC = METHODS.index("exact"), METHODS.index("vari_metric")

@@ -7,9 +7,9 @@ All sites' pipelines are pooled against one stock s, and the same s is used agai
 import numpy as np
 from scipy.stats import poisson
 
-from ..arrays import Floats, Ints, blank_plans
-from ..enumeration import poisson_loss, total_up
-from ..limits import UNITS_IN_REPAIR
+from ..core.arrays import Floats, Ints, blank_plans
+from ..core.limits import UNITS_IN_REPAIR
+from ..single_site.enumeration import poisson_loss, total_up
 from .exact import NetworkPlans
 from .network import Networks
 

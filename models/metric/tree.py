@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Records
-from ..compiled import helper, kernel
-from ..counts import likely_range
-from ..limits import DISPERSION, NETWORK_CELLS, UNITS_IN_REPAIR
-from ..pipeline import at_stock, shelf_table
+from ..core.arrays import Floats, Ints, Records
+from ..core.compiled import helper, kernel
+from ..core.limits import DISPERSION, NETWORK_CELLS, UNITS_IN_REPAIR
+from ..distributions.counts import likely_range
+from ..distributions.pipeline import at_stock, shelf_table
 from .allocation import Choices, allocate, blank_choices, bracket, choices_of
 from .pipelines import Pipelines
 

@@ -11,19 +11,19 @@ T = 0 is continuous review.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Ints, Records, blank_plans, records
-from ..compiled import kernel
-from ..counts import loss, losses, probabilities, time_average, units_ahead
-from ..discounting import DAYS_PER_YEAR
-from ..lumpy_point import (
+from ..core.arrays import Ints, Records, blank_plans, records
+from ..core.compiled import kernel
+from ..core.discounting import DAYS_PER_YEAR
+from ..distributions.counts import loss, losses, probabilities, time_average, units_ahead
+from ..single_site.lumpy_point import (
     fill_lumpy_plan,
     is_lumpy,
     lumpy_point,
     share_that_orders,
     with_lumps_where_needed,
 )
-from ..service import is_too_large
-from ..stock_point import StockPoint, best_level, fill_idle, fill_plan, whole_cap
+from ..single_site.service import is_too_large
+from ..single_site.stock_point import StockPoint, best_level, fill_idle, fill_plan, whole_cap
 
 
 def alternatives(

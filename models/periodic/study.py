@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints, Records
+from ..core.arrays import Flags, Floats, Ints, Records
 
 _DEPTH = 3
 

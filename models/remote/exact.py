@@ -17,11 +17,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints, Records, blank_plans, records
-from ..compiled import helper, kernel
-from ..counts import Table, likely_range, probabilities
-from ..discounting import DAYS_PER_YEAR
-from ..limits import REMOTE_WORK
+from ..core.arrays import Floats, Ints, Records, blank_plans, records
+from ..core.compiled import helper, kernel
+from ..core.discounting import DAYS_PER_YEAR
+from ..core.limits import REMOTE_WORK
+from ..distributions.counts import Table, likely_range, probabilities
 
 POLICIES = ("wait", "print", "expedite", "print_or_expedite")
 ACTIONS = ("wait", "print", "expedite")

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import binom
 
-from ..arrays import Floats, Ints, Records, blank_plans
-from ..discounting import DAYS_PER_YEAR
-from ..enumeration import total_up
-from ..limits import RUN_TO_FAILURE_STATES
+from ..core.arrays import Floats, Ints, Records, blank_plans
+from ..core.discounting import DAYS_PER_YEAR
+from ..core.limits import RUN_TO_FAILURE_STATES
+from ..single_site.enumeration import total_up
 from .exact import EXPEDITE, PRINT, WAIT, RemotePlans
 
 _LEAST_DISCOUNT_RATE = 1e-5  # Policy iteration needs some discounting; this moves a yearly cost by about as much.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 
 
 class Interval(NamedTuple):

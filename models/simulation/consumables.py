@@ -7,8 +7,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import gammaincinv, ndtri
 
-from ..arrays import Floats, Ints
-from ..compiled import kernel
+from ..core.arrays import Floats, Ints
+from ..core.compiled import kernel
 
 MOST_EVENTS = 2_000_000
 _LIVES = 64

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from ..arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 
 
 def failures(rng: Generator, per_year: Floats, lumps: Floats, count: int) -> tuple[Floats, Ints, Ints]:

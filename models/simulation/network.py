@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ..arrays import Flags, Floats, Ints
+from ..core.arrays import Flags, Floats, Ints
 from .failures import failures
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from ..arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 
 
 def simulate_site(

@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 import polars as pl
 
-from ...models.discounting import DAYS_PER_YEAR
+from ...models.core.discounting import DAYS_PER_YEAR
 
 _NOTICE_DAYS = 365
 """An end that is further off than this calls for no order yet."""

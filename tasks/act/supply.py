@@ -8,7 +8,7 @@ import datetime as dt
 
 import polars as pl
 
-from ...models.discounting import DAYS_PER_YEAR
+from ...models.core.discounting import DAYS_PER_YEAR
 from ...schemas.inputs import KEY
 from ..findings import shown
 from .cautions import thin_history

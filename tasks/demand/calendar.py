@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.arrays import Ints
-from ...models.discounting import DAYS_PER_MONTH
+from ...models.core.arrays import Ints
+from ...models.core.discounting import DAYS_PER_MONTH
 from ...schemas import limits
 from ..findings import SparewiseError
 

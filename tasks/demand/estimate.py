@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Floats, Ints
+from ...models.core.arrays import Floats, Ints
+from ...models.core.discounting import DAYS_PER_YEAR
 from ...models.demand.estimate import CLASSES, Estimates, Lesson, Series, estimate, learn
 from ...models.demand.pool import Features
 from ...models.demand.tally import tally
-from ...models.discounting import DAYS_PER_YEAR
 from ...schemas.inputs import NO_SITE
 from ...schemas.published import DEMAND_ESTIMATES
 from ..findings import Findings, Recorder, shown

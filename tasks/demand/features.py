@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Floats
+from ...models.core.arrays import Floats
 from ...models.demand.pool import Features
 from ...schemas.inputs import KEY
 

@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Floats
+from ...models.core.arrays import Floats
 from ...schemas.inputs import NO_SITE
 from ..findings import Recorder
 from .calendar import Calendar

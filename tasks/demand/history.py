@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Floats, Ints, ranges
+from ...models.core.arrays import Floats, Ints, ranges
 from ...models.demand.returns import net_returns
 from ...schemas import limits
 from ...schemas.inputs import KEY, NO_SITE

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ...models.arrays import records
+from ...models.core.arrays import records
+from ...models.core.discounting import DAYS_PER_YEAR
 from ...models.demand.replay import replay_movements, replay_periods
-from ...models.discounting import DAYS_PER_YEAR
 from ...schemas.inputs import KEY, NO_SITE
 from ...schemas.published import LUMPS
 from ...schemas.settings import Planning

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from ...models.core.discounting import DAYS_PER_YEAR
 from ...models.demand.tally import LONG_HALF_LIFE, memory
-from ...models.discounting import DAYS_PER_YEAR
 from ...schemas.published import CALIBRATION
 from ...schemas.settings import Planning
 from ..demand.estimate import FEW_PEERS, FEW_PERIODS, Demand, as_it_was, drawn

@@ -9,7 +9,7 @@ import polars as pl
 
 from ...data import CASES, CATALOGUE
 from ...models import periodic
-from ...models.arrays import Floats, Records
+from ...models.core.arrays import Floats, Records
 from ...models.periodic import published
 from ...models.periodic.study import Leaf, decision_tree, threshold_price_ratio
 from ..findings import SparewiseError

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Floats, Ints, Records, blank_plans
+from ...models.core.arrays import Floats, Ints, Records, blank_plans
 from .choosing import Solution, choose
 from .problem import LIFE, SUPPLY, Problem, Terms, own_demand, points_of, terms_of
 from .tradeoffs import Tradeoffs, by_probing

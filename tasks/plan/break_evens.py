@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Flags, Floats, Ints, Records
-from ...models.break_even import Searches, nearest_changes
-from ...models.policy_range import highest_safe
+from ...models.core.arrays import Flags, Floats, Ints, Records
+from ...models.optimise.break_even import Searches, nearest_changes
+from ...models.single_site.policy_range import highest_safe
 from .adapter import Adapter, Line
 from .choosing import Solution, best_options
 from .costing import standing

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Flags, Floats, Ints, Records
-from ...models.choice import winners
+from ...models.core.arrays import Flags, Floats, Ints, Records
+from ...models.optimise.choice import winners
 from ...schemas.results import OWNER
 from .costing import row_costs, standing
 from .problem import Problem, Terms, TooLarge, steered, terms_of

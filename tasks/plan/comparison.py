@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Floats, Ints, Records
-from ...models.frontier import efficient_frontier
-from ...models.portfolio import HIGHEST_SERVICE, Curves, curves, joined, stock_points
-from ...models.service import service_levels
+from ...models.core.arrays import Floats, Ints, Records
+from ...models.optimise.budget import HIGHEST_SERVICE, Curves, curves, joined, stock_points
+from ...models.optimise.frontier import efficient_frontier
+from ...models.single_site.service import service_levels
 from ...schemas.published import COMPARISON, SERVICE_CURVE
 from ...schemas.settings import Planning
 from ..memory import give_back_freed

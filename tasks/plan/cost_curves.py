@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Ints
+from ...models.core.arrays import Ints
 from ...schemas.inputs import KEY
 from ...schemas.published import COST_CURVES
 from ...schemas.settings import Planning

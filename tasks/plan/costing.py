@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...models.arrays import Floats, Records
-from ...models.choice import standings
+from ...models.core.arrays import Floats, Records
+from ...models.optimise.choice import standings
 from .problem import DEVELOPMENT, PRICE, SUPPLY, Problem, Terms, terms_of
 
 

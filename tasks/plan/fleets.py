@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Flags, Floats, Ints
-from ...models.discounting import DAYS_PER_YEAR
+from ...models.core.arrays import Flags, Floats, Ints
+from ...models.core.discounting import DAYS_PER_YEAR
 from ...models.erlang.fleet import allowed_downtime
-from ...models.frontier import Frontier, efficient_frontier
+from ...models.optimise.frontier import Frontier, efficient_frontier
 from ...schemas.inputs import KEY
 from ...schemas.results import OWNER
 from .adapter import Adapter

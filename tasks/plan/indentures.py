@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from scipy.special import gammaincinv
 
-from ...models.discounting import DAYS_PER_YEAR
+from ...models.core.discounting import DAYS_PER_YEAR
 from ...schemas.inputs import KEY
 from .adapter import Adapter
 from .choosing import choose, unpriced

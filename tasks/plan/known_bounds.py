@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Flags
+from ...models.core.arrays import Flags
 from ...schemas.inputs import KEY
 from ...schemas.results import BREAK_EVENS, SEARCHES
 from .choosing import Solution

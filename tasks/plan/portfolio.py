@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Floats, Ints, Records
-from ...models.portfolio import HIGHEST_SERVICE, Allocation, allocate, curves, joined, stock_points
+from ...models.core.arrays import Floats, Ints, Records
+from ...models.optimise.budget import HIGHEST_SERVICE, Allocation, allocate, curves, joined, stock_points
 from ...schemas.results import OWNER
 from ...schemas.settings import Planning
 from .adapter import Adapter

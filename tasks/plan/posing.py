@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Flags, Floats, Ints, ranges
-from ...models.discounting import annuity
+from ...models.core.arrays import Flags, Floats, Ints, ranges
+from ...models.core.discounting import annuity
 from ...schemas.settings import Planning
 from .adapter import Adapter, Policy
 from .printing import within_printers

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Floats, Ints
-from ...models.knapsack import cheapest_within
+from ...models.core.arrays import Floats, Ints
+from ...models.optimise.knapsack import cheapest_within
 from ...schemas.inputs import KEY
 from ..workers import Workers
 from .adapter import Adapter

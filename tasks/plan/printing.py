@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.arrays import Flags, Floats, Ints, Records
+from ...models.core.arrays import Flags, Floats, Ints, Records
 from .adapter import Adapter
 from .problem import EMPTY, PRINT, SUPPLY, Problem, points_of, steered, terms_of
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Flags, Floats, Ints, ranges
+from ...models.core.arrays import Flags, Floats, Ints, ranges
 from ...schemas.settings import Planning
 from .routed import Routed
 

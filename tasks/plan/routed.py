@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ...models.arrays import Ints
+from ...models.core.arrays import Ints
 
 BY_PART = ("points", "offers", "kits", "breakdown")
 NO_BREAKDOWN = pl.DataFrame(

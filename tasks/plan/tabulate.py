@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 import polars.selectors as cs
 
-from ...models.arrays import COSTS, Flags
-from ...models.discounting import DAYS_PER_YEAR
+from ...models.core.arrays import COSTS, Flags
+from ...models.core.discounting import DAYS_PER_YEAR
 from ...schemas.results import NEAR, OWNER, PER_PART
 from .adapter import Adapter
 from .break_evens import break_evens, policy_ranges

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.arrays import Floats, Ints, Records, ranges
+from ...models.core.arrays import Floats, Ints, Records, ranges
 from .adapter import Adapter
 from .costing import row_development
 from .problem import PRICE, SUPPLY, Problem, steered, terms_of

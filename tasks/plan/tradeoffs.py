@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.arrays import COSTS, Floats, Ints, Records
-from ...models.choice import winners
-from ...models.discounting import DAYS_PER_YEAR
+from ...models.core.arrays import COSTS, Floats, Ints, Records
+from ...models.core.discounting import DAYS_PER_YEAR
+from ...models.optimise.choice import winners
 from .costing import development, standing, unit_holding
 from .problem import Problem, Terms, options_of, steered, terms_of
 

@@ -15,7 +15,7 @@ import sparewise
 from portfolios import assert_same_results, edit, free_port, sparewise_process, wait_for, write
 from sparewise import SparewiseError
 from sparewise.data.sample import sample_tables
-from sparewise.models import compiled
+from sparewise.models.core import compiled
 from sparewise.tasks.publish import snapshots
 from sparewise.tasks.publish.notify import notify
 from sparewise.tasks.publish.ownership import run_in

@@ -4,8 +4,9 @@ import sys
 import numpy as np
 import pytest
 from scipy.stats import norm
-from sparewise.models import compiled, precompile
-from sparewise.models.normal import above
+from sparewise.models import precompile
+from sparewise.models.core import compiled
+from sparewise.models.distributions.normal import above
 
 COUNTING = """
 import sys
@@ -26,7 +27,7 @@ print(sorted(loaded() - before))
 """
 
 KERNEL = """
-from sparewise.models import compiled
+from sparewise.models.core import compiled
 compiled.before_compiling.append(lambda: print("compiling"))
 
 @compiled.kernel
@@ -70,7 +71,7 @@ def test_loading_ahead_compiles_nothing_and_bars_no_later_compiling(monkeypatch)
 
 
 CALLER = """
-from sparewise.models.compiled import kernel
+from sparewise.models.core.compiled import kernel
 {line}
 
 @kernel

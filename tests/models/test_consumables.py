@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 from sparewise.models import lifecycle, periodic
-from sparewise.models.arrays import COSTS
+from sparewise.models.core.arrays import COSTS
 from sparewise.models.simulation import interval
 from sparewise.models.simulation.consumables import simulate_shelf
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from sparewise.models import periodic
-from sparewise.models.arrays import records
+from sparewise.models.core.arrays import records
 from sparewise.models.demand.estimate import CLASSES, Series, estimate, learn
 from sparewise.models.demand.pool import Features
 from sparewise.models.demand.replay import replay_movements, replay_periods

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 from sparewise.data import CASES
 from sparewise.models import erlang
-from sparewise.models.discounting import annuity
+from sparewise.models.core.discounting import annuity
 from sparewise.models.erlang.fleet import plan_fleet
 from sparewise.models.erlang.proactive import proactive_shares
 from sparewise.models.simulation import interval

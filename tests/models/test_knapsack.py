@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from sparewise.models.knapsack import cheapest_within
+from sparewise.models.optimise.knapsack import cheapest_within
 
 
 def picked_from(cost, use, limits):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from sparewise.models import metric
-from sparewise.models.discounting import annuity
+from sparewise.models.core.discounting import annuity
 from sparewise.models.metric.curve import backorder_curve
 from sparewise.models.metric.network import PRINTED
 from sparewise.models.simulation import interval

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from sparewise.models import remote
-from sparewise.models.arrays import COSTS
+from sparewise.models.core.arrays import COSTS
 from sparewise.models.remote import run_to_failure
 from sparewise.models.remote.material import pooled_material
 from sparewise.models.remote.ranking import priorities

@@ -7,8 +7,8 @@ import polars as pl
 
 from ....data import CASES
 from ....models import erlang
-from ....models.arrays import Records
-from ....models.discounting import annuity
+from ....models.core.arrays import Records
+from ....models.core.discounting import annuity
 from ....models.erlang.fleet import plan_fleet
 from ....models.erlang.published import as_published
 from .value import Value

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ....models import lifecycle
-from ....models.arrays import Records
-from ....models.discounting import DAYS_PER_MONTH as MONTH
+from ....models.core.arrays import Records
+from ....models.core.discounting import DAYS_PER_MONTH as MONTH
 from ....models.lifecycle import published
 from ....models.lifecycle.kits import on_time_rates
 from .value import Value

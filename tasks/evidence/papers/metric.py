@@ -7,8 +7,8 @@ import polars as pl
 
 from ....data import CASES
 from ....models import metric
-from ....models.enumeration import poisson_loss
 from ....models.metric.published import pooled_pipeline
+from ....models.single_site.enumeration import poisson_loss
 from .value import Value
 
 

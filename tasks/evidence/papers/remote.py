@@ -8,7 +8,7 @@ import polars as pl
 
 from ....data import CASES
 from ....models import remote
-from ....models.arrays import Records
+from ....models.core.arrays import Records
 from .value import Value
 
 _ALPHA = 0.9995

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ....models import limits
-from ....models.arrays import Floats, Ints, Records
-from ....models.discounting import DAYS_PER_YEAR
-from ....models.service import service_levels
+from ....models.core import limits
+from ....models.core.arrays import Floats, Ints, Records
+from ....models.core.discounting import DAYS_PER_YEAR
+from ....models.single_site.service import service_levels
 from ..adapter import Adapter, Row, keep, lacks_offer
 from ..choosing import Solution
 from ..problem import EMPTY, LEAD, LIFE, PRICE, RUSH, SUPPLY, Problem, Terms, of_offers, of_parts, terms_of

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ....models.arrays import COSTS, Flags, Floats, Ints, Records, blank_plans, ranges
+from ....models.core.arrays import COSTS, Flags, Floats, Ints, Records, blank_plans, ranges
 from ..adapter import Adapter, Policy, Row, keep
 from ..choosing import Solution, choose
 from ..problem import (

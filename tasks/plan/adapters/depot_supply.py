@@ -3,8 +3,8 @@
 import numpy as np
 
 from ....models import metric
-from ....models.arrays import COSTS, Floats, Ints
-from ....models.discounting import DAYS_PER_YEAR
+from ....models.core.arrays import COSTS, Floats, Ints
+from ....models.core.discounting import DAYS_PER_YEAR
 from ..problem import (
     LEAD,
     LIFE,

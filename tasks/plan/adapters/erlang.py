@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ....models import erlang, limits, metric
-from ....models.arrays import Flags, Floats, Ints, Records, blank_plans, ranges
-from ....models.discounting import DAYS_PER_YEAR
+from ....models import erlang, metric
+from ....models.core import limits
+from ....models.core.arrays import Flags, Floats, Ints, Records, blank_plans, ranges
+from ....models.core.discounting import DAYS_PER_YEAR
 from ....models.erlang.exact import all_levels
 from ....models.erlang.published import as_published
 from ...wording import amount

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ....models.arrays import Flags, Floats, Ints, Records
+from ....models.core.arrays import Flags, Floats, Ints, Records
 from ....models.lifecycle.kits import KitPlan, on_time_rates, plan_kits
 from ....schemas import limits
 from ....schemas.results import OWNER

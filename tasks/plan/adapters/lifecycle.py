@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ....models import lifecycle, limits
-from ....models.arrays import Flags, Floats, Ints, Records
+from ....models import lifecycle
+from ....models.core import limits
+from ....models.core.arrays import Flags, Floats, Ints, Records
 from ..adapter import Policy
 from ..choosing import Solution
 from ..problem import EMPTY, LEAD, LIFE, PRICE, RUSH, SUPPLY, Problem, Terms, of_offers, of_parts

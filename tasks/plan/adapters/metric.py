@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ....models import limits, metric
-from ....models.arrays import Floats, Ints, Records, ranges
+from ....models import metric
+from ....models.core import limits
+from ....models.core.arrays import Floats, Ints, Records, ranges
 from ....models.metric.curve import efficient_steps
 from ....models.metric.network import movement_class
 from ..adapter import NEEDS_REPAIR, NEEDS_SPARES, Adapter, Line, Policy, Row, Rule, keep

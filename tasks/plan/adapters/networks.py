@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from ....models import metric
-from ....models.arrays import Floats, Ints, Records
-from ....models.discounting import DAYS_PER_YEAR
+from ....models.core.arrays import Floats, Ints, Records
+from ....models.core.discounting import DAYS_PER_YEAR
 from ..adapter import Line
 from ..problem import LEAD, PRICE, PRINT, REPAIR, SUPPLY, Problem, Terms, of_offers, of_parts, own_demand, points_of
 

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from ....models import periodic
-from ....models.arrays import Floats, Ints, Records
+from ....models.core.arrays import Floats, Ints, Records
 from ..adapter import Policy, Rule
 from ..problem import LEAD, LIFE, PRICE, SUPPLY, Problem, Terms, of_parts
 from .consumable import Consumable, shared_columns

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ....models import limits, remote
-from ....models.arrays import Flags, Floats, Ints, Records, ranges
-from ....models.discounting import DAYS_PER_YEAR
+from ....models import remote
+from ....models.core import limits
+from ....models.core.arrays import Flags, Floats, Ints, Records, ranges
+from ....models.core.discounting import DAYS_PER_YEAR
 from ....models.remote.exact import RemotePlans, work
 from ...wording import counted
 from ..adapter import NEEDS_SPARES, Adapter, Line, Policy, Row, Rule, keep

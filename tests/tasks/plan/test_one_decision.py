@@ -9,7 +9,7 @@ import sparewise
 from portfolios import FAULTS, YEAR_END, assert_same_results, edit, fault, write
 from scipy.stats import poisson
 from sparewise.data.sample import sample_tables
-from sparewise.models.discounting import annuity
+from sparewise.models.core.discounting import annuity
 from sparewise.tasks.evidence.simulate import simulate
 from sparewise.tasks.evidence.what_if import apply_changes, parse_change
 

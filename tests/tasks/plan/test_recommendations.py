@@ -7,7 +7,7 @@ import sparewise
 from polars.testing import assert_frame_equal
 from portfolios import Plan, assert_same_results, edit, write
 from sparewise.data.sample import write_sample
-from sparewise.models.arrays import COSTS
+from sparewise.models.core.arrays import COSTS
 
 NETWORK = {
     "parts": "part_id,repairable,downtime_cost_per_day,service_target,am_share\nP,yes,100,0,0.9\n",

@@ -6,7 +6,7 @@ import pytest
 import sparewise
 from portfolios import write
 from sparewise import SparewiseError
-from sparewise.models.arrays import blank_plans
+from sparewise.models.core.arrays import blank_plans
 from sparewise.tasks.plan.adapter import Adapter, Policy, Rule
 from sparewise.tasks.plan.adapters import MODELS
 from sparewise.tasks.plan.problem import PRICE, SUPPLY

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 
 _NODES, _GAP = 500, 1e-6
 

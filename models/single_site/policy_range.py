@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 
 TOLERANCE = 2e-4
 """Relative width of the final bracket."""

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints
-from .compiled import kernel
+from ..core.arrays import Floats, Ints
+from ..core.compiled import kernel
 
 
 class Frontier(NamedTuple):

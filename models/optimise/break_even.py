@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints, Records
+from ..core.arrays import Flags, Floats, Ints, Records
+from ..core.compiled import helper
 from .choice import TIE, beats, winner
-from .compiled import helper
 
 TOLERANCE = 4e-4
 """Relative width of the final bracket."""

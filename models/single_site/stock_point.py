@@ -7,10 +7,10 @@ a random unit.
 
 from typing import NamedTuple
 
-from .arrays import Records
-from .compiled import helper
-from .counts import Table, loss, mean_cover, mean_loss
-from .limits import ORDER_QTY
+from ..core.arrays import Records
+from ..core.compiled import helper
+from ..core.limits import ORDER_QTY
+from ..distributions.counts import Table, loss, mean_cover, mean_loss
 
 SLACK = 1e-12
 """Rounding forgiven when a service level is compared with its target."""

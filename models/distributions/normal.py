@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .compiled import helper
+from ..core.compiled import helper
 
 _CERTAIN = 8.0
 """Standard deviations past which the tail is nothing, or everything."""

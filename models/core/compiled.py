@@ -25,7 +25,7 @@ from numba.core import bytecode, caching, compiler, serialize
 from numba.core.runtime import rtsys
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-BUILT = Path(__file__).parent / "machine_code"
+BUILT = Path(__file__).parents[1] / "machine_code"
 """What installing has compiled."""
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _CHECKSUM_BYTES = hashlib.sha256().digest_size

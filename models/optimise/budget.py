@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints, Records, records
-from .compiled import kernel
-from .discounting import DAYS_PER_YEAR
+from ..core.arrays import Floats, Ints, Records, records
+from ..core.compiled import kernel
+from ..core.discounting import DAYS_PER_YEAR
+from ..single_site.service import gauge, served
 from .frontier import Frontier, efficient_frontier, lower_hulls
-from .service import gauge, served
 
 HIGHEST_SERVICE = 0.9995
 """No part is stocked past this for the portfolio's sake: estimates say little about rarer shortages."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .arrays import COSTS, Floats, Ints, Records, blank_plans
+from ..core.arrays import COSTS, Floats, Ints, Records, blank_plans
 
 
 def poisson_loss(level: Ints | int, mean: Floats | float) -> Floats:

@@ -10,11 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Records
-from .compiled import helper, kernel
-from .discounting import DAYS_PER_YEAR
-from .limits import ORDER_QTY
-from .lumps import line_counts, lump_counts, mean_mixed_loss, mixed_cover, mixed_loss, mixture, moments
+from ..core.arrays import Floats, Records
+from ..core.compiled import helper, kernel
+from ..core.discounting import DAYS_PER_YEAR
+from ..core.limits import ORDER_QTY
+from ..distributions.compound import (
+    line_counts,
+    lump_counts,
+    mean_mixed_loss,
+    mixed_cover,
+    mixed_loss,
+    mixture,
+    moments,
+)
 from .stock_point import SLACK, whole_cap
 
 _HIGHEST_LEVEL = 1e13

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .compiled import helper, kernel
+from ..core.compiled import helper, kernel
 from .counts import Table, probabilities, units_ahead
 
 FILL, BACKORDERS, VARIANCE = range(3)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints, Records
-from .compiled import helper, kernel
+from ..core.arrays import Flags, Floats, Ints, Records
+from ..core.compiled import helper, kernel
 
 TIE = 1e-9
 """Costs closer than this share are equal."""

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints, Records
-from .compiled import helper, kernel
-from .counts import Table, losses, mean_cover, units_ahead
-from .discounting import DAYS_PER_YEAR
-from .limits import DISPERSION, UNITS_IN_PIPELINE
+from ..core.arrays import Floats, Ints, Records
+from ..core.compiled import helper, kernel
+from ..core.discounting import DAYS_PER_YEAR
+from ..core.limits import DISPERSION, UNITS_IN_PIPELINE
+from ..distributions.counts import Table, losses, mean_cover, units_ahead
 from .lumpy_point import LumpyPoint, is_lumpy, lumpy_service, service_only
 
 

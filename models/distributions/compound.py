@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Records
-from .compiled import helper, kernel
+from ..core.arrays import Floats, Records
+from ..core.compiled import helper, kernel
 from .counts import Table, likely_range, probabilities
 from .normal import above
 

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from .arrays import Floats
-from .compiled import helper, inlined, kernel
+from ..core.arrays import Floats
+from ..core.compiled import helper, inlined, kernel
 
 Table = tuple[int, Floats]
 """The first value covered, and an entry for it and each one after."""

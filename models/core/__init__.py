@@ -1,0 +1,1 @@
+"""What every model uses: arrays and records, limits, discounting, and compiling."""

@@ -1,0 +1,1 @@
+"""Choosing among options and across parts: winners, break-evens, frontiers and budgets."""
