@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from measure import Figure
 from scipy.stats import nbinom, poisson
-from sparewise.flows.in_memory import ingest
+from sparewise.flows.pipeline import ingest
 from sparewise.models import lifecycle
 from sparewise.tasks.demand.estimate import as_it_was, estimate_demand
 from sparewise.tasks.ingest.settings_file import read_settings

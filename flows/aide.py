@@ -14,7 +14,7 @@ if __name__ == "__main__":
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # What a library prints is no answer.
 
     from ..models.precompile import load_compiled
-    from ..tasks.plan import evaluate  # noqa: F401
+    from ..tasks.plan.incremental import evaluate  # noqa: F401
     from .packed import do_packed
 
     load_compiled()  # That, and the imports, while the run is still busy with other steps.

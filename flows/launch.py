@@ -50,7 +50,7 @@ def launch(request: Request, direct: bool, progress: Progress) -> Results:
         if not settings.sources and not Inputs(request.input, settings).find("suppliers"):
             read(request.input, settings, request.as_of)
     progress.step("start Prefect")
-    from .orchestration import PROGRESS, nightly_flow
+    from .serving.prefect_flows import PROGRESS, nightly_flow
 
     PROGRESS.set(progress)
     try:

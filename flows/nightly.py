@@ -8,17 +8,17 @@ from pathlib import Path
 
 from ..schemas.settings import Acting, Planning, Printing, Reading, Settings
 from ..tasks.act.positions import Stock
+from ..tasks.cache import Shelf
 from ..tasks.findings import SparewiseError
 from ..tasks.ingest.guards import require_publishable, require_steady
 from ..tasks.ingest.settings_file import read_settings
-from ..tasks.plan.routed import Routed
+from ..tasks.plan.problem.routed import Routed
 from ..tasks.plan.starting_point import StartingPoint, label_of_input
 from ..tasks.publish import postgres
 from ..tasks.publish.notify import address_of, flips_message, notify
 from ..tasks.publish.recovery import mend_if_possible
 from ..tasks.publish.snapshots import require_safe, tidy
 from ..tasks.publish.summary import Results
-from ..tasks.shelf import Shelf
 from ..tasks.store.journal import Journal
 from ..tasks.store.recall import investment, known_searches, last_run, recommendations, stored_fingerprints
 from ..tasks.store.staging import stage

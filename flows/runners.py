@@ -9,9 +9,9 @@ import polars as pl
 
 from ..schemas.settings import Execution, Planning
 from ..tasks.memory import give_back_freed
-from ..tasks.plan.batches import Batch, Recall, batches
-from ..tasks.plan.evaluate import Evaluated, evaluate
-from ..tasks.plan.routed import Routed
+from ..tasks.plan.incremental.batches import Batch, Recall, batches
+from ..tasks.plan.incremental.evaluate import Evaluated, evaluate
+from ..tasks.plan.problem.routed import Routed
 from ..tasks.workers import Workers
 from .crew import Crew
 from .progress import Progress

@@ -8,15 +8,15 @@ import polars as pl
 
 from ..schemas.results import RECOMMENDATIONS
 from ..schemas.settings import Planning, Settings
-from ..tasks.evidence.what_if import Change, apply_changes, named_parts
+from ..tasks.cache import Shelf
 from ..tasks.ingest.settings_file import read_settings
-from ..tasks.plan.batches import batches
-from ..tasks.plan.coupling import groups, with_their_groups
-from ..tasks.plan.evaluate import Evaluated, evaluate
-from ..tasks.plan.printers import DECIDED, equip, within_reach_of
-from ..tasks.plan.routed import Routed
+from ..tasks.plan.couplings.groups import groups, with_their_groups
+from ..tasks.plan.couplings.printer import DECIDED, equip, within_reach_of
+from ..tasks.plan.incremental.batches import batches
+from ..tasks.plan.incremental.evaluate import Evaluated, evaluate
+from ..tasks.plan.problem.routed import Routed
 from ..tasks.plan.starting_point import StartingPoint, label_of_input
-from ..tasks.shelf import Shelf
+from ..tasks.scenarios.changes import Change, apply_changes, named_parts
 from ..tasks.workers import Workers
 from .progress import Progress
 from .threads import Threads
@@ -61,7 +61,7 @@ def what_if(input: Path, as_of: dt.date, changes: list[Change], progress: Progre
 
 
 def _afresh(input: Path, as_of: dt.date, changes: list[Change], shelf: Shelf | None) -> tuple[Routed, pl.DataFrame]:
-    from .in_memory import prepare  # Its libraries take a third of a second to load.
+    from .pipeline import prepare  # Its libraries take a third of a second to load.
 
     prepared = prepare(input, as_of, named_parts(changes), shelf)
     return prepared.routed, prepared.portfolio.tables["sites"]

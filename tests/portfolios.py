@@ -12,11 +12,11 @@ from pathlib import Path
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
-from sparewise.flows.in_memory import prepare
+from sparewise.flows.pipeline import prepare
 from sparewise.schemas.published import PUBLISHED
 from sparewise.schemas.results import OWNER
-from sparewise.tasks.plan.evaluate import solve
-from sparewise.tasks.plan.printers import equip
+from sparewise.tasks.plan.couplings.printer import equip
+from sparewise.tasks.plan.incremental.evaluate import solve
 
 TODAY = dt.date.today()
 FAULTS, YEAR_END = Path(__file__).parent / "faults", dt.date(2025, 12, 31)

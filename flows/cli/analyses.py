@@ -13,7 +13,7 @@ from ...tasks.wording import amount, counted
 from .terminal import progress, say, show_table
 
 if TYPE_CHECKING:
-    from ...tasks.evidence.what_if import Change
+    from ...tasks.scenarios.changes import Change
 
 _ROWS_SHOWN = 25
 
@@ -67,7 +67,7 @@ def run_backtest(input: Path, out: Path, as_of: dt.date, split: dt.date | None) 
     from ...tasks.demand.estimate import estimate_demand
     from ...tasks.evidence.backtest import FOLDER, backtest
     from ...tasks.ingest.settings_file import read_settings
-    from ..in_memory import ingest
+    from ..pipeline import ingest
 
     with progress():
         settings = read_settings(input)

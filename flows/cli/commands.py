@@ -106,7 +106,7 @@ def init(
 @app.command()
 def check(input: Input, as_of: AsOf = None, strict: Strict = False) -> None:
     """Validate an input, writing nothing."""
-    from ..in_memory import prepare
+    from ..pipeline import prepare
     from .intake import show_check
 
     if not show_check(prepare(input, _day(as_of)), strict):
@@ -173,7 +173,7 @@ def what_if(
     ] = None,
 ) -> None:
     """Compare a changed price, lead time or demand with today's, publishing nothing."""
-    from ...tasks.evidence.what_if import parse_change
+    from ...tasks.scenarios.changes import parse_change
     from .analyses import run_what_if
 
     try:
@@ -194,7 +194,7 @@ def serve(
     """Run every night, and whenever a supplier changes a price or lead time."""
     import re
 
-    from ..serve import serve
+    from ..serving.serve import serve
     from .terminal import say
 
     serve(input, out, re.sub(r"[^\w-]+", "-", name or input.resolve().stem), host, port, say)

@@ -10,7 +10,7 @@ from ...tasks.ingest.mapping.propose import propose
 from ...tasks.ingest.read import Receipt
 from ...tasks.ingest.settings_file import SETTINGS_FILE
 from ...tasks.wording import amount, counted
-from ..in_memory import Prepared, prepare
+from ..pipeline import Prepared, prepare
 from .terminal import say
 
 _MOST_WARNINGS, _MOST_IGNORED, _FIRST_REJECTS = 50, 20, 3

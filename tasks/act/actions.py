@@ -5,7 +5,7 @@ import polars as pl
 from ...schemas.inputs import KEY
 from ...schemas.published import ACTIONS
 from ...schemas.settings import Acting
-from ..plan.routed import Routed
+from ..plan.problem.routed import Routed
 from . import policies, supply
 from .last_time_buys import with_last_time_buys
 from .positions import Stock

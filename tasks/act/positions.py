@@ -8,7 +8,7 @@ import polars as pl
 from ...schemas.inputs import KEY
 from ..findings import Findings, Recorder, shown
 from ..ingest.read import Portfolio
-from ..plan.routed import Routed
+from ..plan.problem.routed import Routed
 
 
 class Stock(NamedTuple):

@@ -15,9 +15,9 @@ from ...models.demand.pool import Features
 from ...models.demand.tally import tally
 from ...schemas.inputs import NO_SITE
 from ...schemas.published import DEMAND_ESTIMATES
+from ..cache import Shelf, kept_on
 from ..findings import Findings, Recorder, shown
 from ..ingest.read import Portfolio
-from ..shelf import Shelf, kept_on
 from ..workers import ALONE, Workers
 from .calendar import Calendar
 from .features import features_of

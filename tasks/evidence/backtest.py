@@ -20,11 +20,11 @@ from ..findings import SparewiseError
 from ..ingest.read import Portfolio
 from ..plan.adapters import models_with
 from ..plan.adapters.consumable import Consumable
-from ..plan.evaluate import decide
-from ..plan.problem import TooLarge, terms_of
-from ..plan.route import route
-from ..plan.routed import Routed
-from ..plan.today import by_units_and_lines
+from ..plan.incremental.evaluate import decide
+from ..plan.problem.records import TooLarge, terms_of
+from ..plan.problem.routed import Routed
+from ..plan.results.today import by_units_and_lines
+from ..plan.routing.route import route
 
 FOLDER = "backtest"
 FITTED_SHARE = 2 / 3

@@ -10,7 +10,7 @@ import polars as pl
 from ...models.simulation import interval
 from ...schemas.published import STOCK_POINTS
 from ..publish.snapshots import read_published
-from .players import SIMULATORS, Decision, Row
+from .simulators import SIMULATORS, Decision, Row
 
 FOLDER = "simulation"
 SLACK = 0.005

@@ -13,8 +13,8 @@ import polars as pl
 from ...schemas.column import Table
 from ...schemas.inputs import EXTRAS, INPUTS, as_read
 from ...schemas.settings import Reading, Source, did_you_mean
+from ..cache import Shelf, kept_on
 from ..findings import Findings, Page, Recorder, SparewiseError
-from ..shelf import Shelf, kept_on
 from ..workers import ALONE, Workers
 from .reading.files import Taken, Use, read_file
 from .reading.grid import folded

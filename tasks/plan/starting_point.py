@@ -8,11 +8,11 @@ from typing import NamedTuple
 import polars as pl
 
 from ...schemas.settings import Planning, Reading, Settings
+from ..cache import label_of
 from ..findings import SparewiseError
 from ..ingest.read import files_read
-from ..shelf import label_of
-from .printers import DECIDED, Equipped
-from .routed import Routed
+from .couplings.printer import DECIDED, Equipped
+from .problem.routed import Routed
 
 
 class StartingPoint(NamedTuple):

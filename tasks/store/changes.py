@@ -7,7 +7,7 @@ import polars as pl
 from ...schemas.inputs import NO_SITE
 from ...schemas.published import CHANGES, LUMPS, OFFERS, STOCK_POINTS
 from ..frames import register
-from ..plan.problem import SLOTS
+from ..plan.problem.records import SLOTS
 from .warehouse import Warehouse
 
 _CHOICE = ["model", "policy", *(f"{slot}_offer_id" for slot in SLOTS)]

@@ -7,7 +7,7 @@ import polars as pl
 from ...schemas.inputs import NO_SITE
 from ...schemas.settings import Planning
 from ..ingest.guards import LastRun
-from ..plan.known_bounds import Known
+from ..plan.results.known_bounds import Known
 from ..version import model_version
 from .warehouse import Warehouse
 

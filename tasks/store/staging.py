@@ -8,8 +8,8 @@ from typing import NamedTuple
 import polars as pl
 
 from ..findings import Findings, Recorder
-from ..plan.evaluate import Evaluated
-from ..plan.fingerprints import Work
+from ..plan.incremental.evaluate import Evaluated
+from ..plan.incremental.fingerprints import Work
 from .parking import Parked
 
 

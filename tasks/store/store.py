@@ -11,8 +11,8 @@ from ...schemas.results import PER_PART
 from ...schemas.settings import Planning, Printing
 from ...schemas.stored import STORED
 from ..findings import Recorder
-from ..plan.comparison import Comparison, totals
-from ..plan.routed import Routed
+from ..plan.problem.routed import Routed
+from ..plan.results.comparison import Comparison, totals
 from ..version import model_version
 from .changes import changes
 from .parking import Parked, digest_of

@@ -5,8 +5,8 @@ import httpx
 import pytest
 from portfolios import SUPPLIERS, free_port, wait_for, write
 from sparewise import SparewiseError
-from sparewise.flows import serve
-from sparewise.flows.watch import Watch
+from sparewise.flows.serving import serve
+from sparewise.flows.serving.watch import Watch
 
 
 @pytest.fixture

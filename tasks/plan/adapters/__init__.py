@@ -1,6 +1,6 @@
 """One adapter per model, between the tables and the model's arrays."""
 
-from ..adapter import Adapter
+from ..problem.adapter import Adapter
 from .depot import Depot
 from .erlang import Erlang
 from .lifecycle import Lifecycle

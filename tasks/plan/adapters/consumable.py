@@ -10,9 +10,9 @@ from ....models.core import limits
 from ....models.core.arrays import Floats, Ints, Records
 from ....models.core.discounting import DAYS_PER_YEAR
 from ....models.single_site.service import service_levels
-from ..adapter import Adapter, Row, keep, lacks_offer
-from ..choosing import Solution
-from ..problem import EMPTY, LEAD, LIFE, PRICE, RUSH, SUPPLY, Problem, Terms, of_offers, of_parts, terms_of
+from ..problem.adapter import Adapter, Row, keep, lacks_offer
+from ..problem.records import EMPTY, LEAD, LIFE, PRICE, RUSH, SUPPLY, Problem, Terms, of_offers, of_parts, terms_of
+from ..problem.selection import Solution
 
 _WEEKS = DAYS_PER_YEAR / 7
 _PROBE_TABLE = {"exact": 2_000_000, "published": 20_000}

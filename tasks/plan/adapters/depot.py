@@ -6,9 +6,8 @@ import numpy as np
 import polars as pl
 
 from ....models.core.arrays import COSTS, Flags, Floats, Ints, Records, blank_plans, ranges
-from ..adapter import Adapter, Policy, Row, keep
-from ..choosing import Solution, choose
-from ..problem import (
+from ..problem.adapter import Adapter, Policy, Row, keep
+from ..problem.records import (
     Decisions,
     Problem,
     Steering,
@@ -17,6 +16,7 @@ from ..problem import (
     points_of,
     terms_of,
 )
+from ..problem.selection import Solution, choose
 from .consumable import Consumable
 from .depot_supply import best_batch, through_depot
 from .lifecycle import Lifecycle

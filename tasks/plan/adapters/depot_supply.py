@@ -5,7 +5,7 @@ import numpy as np
 from ....models import metric
 from ....models.core.arrays import COSTS, Floats, Ints
 from ....models.core.discounting import DAYS_PER_YEAR
-from ..problem import (
+from ..problem.records import (
     LEAD,
     LIFE,
     PRICE,

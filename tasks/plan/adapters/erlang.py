@@ -12,10 +12,9 @@ from ....models.core.discounting import DAYS_PER_YEAR
 from ....models.erlang.exact import all_levels
 from ....models.erlang.published import as_published
 from ...wording import amount
-from ..adapter import LUMPY, NEEDS_REPAIR, NEEDS_SPARES, Adapter, Line, Policy, Row, Rule, keep
-from ..choosing import Solution
-from ..costing import development
-from ..problem import (
+from ..problem.adapter import LUMPY, NEEDS_REPAIR, NEEDS_SPARES, Adapter, Line, Policy, Row, Rule, keep
+from ..problem.costs import development
+from ..problem.records import (
     EMPTY,
     LEAD,
     PRICE,
@@ -29,7 +28,8 @@ from ..problem import (
     options_of,
     terms_of,
 )
-from ..tradeoffs import Tradeoffs, joined
+from ..problem.selection import Solution
+from ..problem.tradeoffs import Tradeoffs, joined
 from .networks import demand_of, installed, repair_networks, unused_lead_time
 
 _REPAIRED = {"supply": ("conventional",), "repair": ("repair",)}

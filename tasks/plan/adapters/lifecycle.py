@@ -8,11 +8,11 @@ import polars as pl
 from ....models import lifecycle
 from ....models.core import limits
 from ....models.core.arrays import Flags, Floats, Ints, Records
-from ..adapter import Policy
-from ..choosing import Solution
-from ..problem import EMPTY, LEAD, LIFE, PRICE, RUSH, SUPPLY, Problem, Terms, of_offers, of_parts
+from ..couplings.kit import plan_with_kits
+from ..problem.adapter import Policy
+from ..problem.records import EMPTY, LEAD, LIFE, PRICE, RUSH, SUPPLY, Problem, Terms, of_offers, of_parts
+from ..problem.selection import Solution
 from .consumable import Consumable, shared_columns
-from .kits import plan_with_kits
 
 
 class Lifecycle(Consumable):

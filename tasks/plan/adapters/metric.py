@@ -10,9 +10,9 @@ from ....models.core import limits
 from ....models.core.arrays import Floats, Ints, Records, ranges
 from ....models.metric.curve import efficient_steps
 from ....models.metric.network import movement_class
-from ..adapter import NEEDS_REPAIR, NEEDS_SPARES, Adapter, Line, Policy, Row, Rule, keep
-from ..choosing import Solution
-from ..problem import LEAD, PRICE, PRINT, REPAIR, SUPPLY, Problem, Terms, points_of, terms_of
+from ..problem.adapter import NEEDS_REPAIR, NEEDS_SPARES, Adapter, Line, Policy, Row, Rule, keep
+from ..problem.records import LEAD, PRICE, PRINT, REPAIR, SUPPLY, Problem, Terms, points_of, terms_of
+from ..problem.selection import Solution
 from .networks import cut_short, installed, repair_networks, unused_lead_time
 
 _PROBE_LOAD = 5_000

@@ -6,8 +6,20 @@ import polars as pl
 from ....models import metric
 from ....models.core.arrays import Floats, Ints, Records
 from ....models.core.discounting import DAYS_PER_YEAR
-from ..adapter import Line
-from ..problem import LEAD, PRICE, PRINT, REPAIR, SUPPLY, Problem, Terms, of_offers, of_parts, own_demand, points_of
+from ..problem.adapter import Line
+from ..problem.records import (
+    LEAD,
+    PRICE,
+    PRINT,
+    REPAIR,
+    SUPPLY,
+    Problem,
+    Terms,
+    of_offers,
+    of_parts,
+    own_demand,
+    points_of,
+)
 
 _POISSON_METHODS = ("metric", "published")
 

@@ -5,8 +5,8 @@ import polars as pl
 
 from ....models import periodic
 from ....models.core.arrays import Floats, Ints, Records
-from ..adapter import Policy, Rule
-from ..problem import LEAD, LIFE, PRICE, SUPPLY, Problem, Terms, of_parts
+from ..problem.adapter import Policy, Rule
+from ..problem.records import LEAD, LIFE, PRICE, SUPPLY, Problem, Terms, of_parts
 from .consumable import Consumable, shared_columns
 
 

@@ -11,9 +11,8 @@ from ....models.core.arrays import Flags, Floats, Ints, Records, ranges
 from ....models.core.discounting import DAYS_PER_YEAR
 from ....models.remote.exact import RemotePlans, work
 from ...wording import counted
-from ..adapter import NEEDS_SPARES, Adapter, Line, Policy, Row, Rule, keep
-from ..choosing import Solution, choose
-from ..problem import (
+from ..problem.adapter import NEEDS_SPARES, Adapter, Line, Policy, Row, Rule, keep
+from ..problem.records import (
     EMPTY,
     LEAD,
     LIFE,
@@ -27,6 +26,7 @@ from ..problem import (
     of_parts,
     terms_of,
 )
+from ..problem.selection import Solution, choose
 
 OVERNIGHT_DAYS = 1 + 1e-9
 _PROBE_WORK, _PROBE_STATES = 5e7, 250

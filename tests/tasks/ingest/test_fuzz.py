@@ -5,7 +5,7 @@ import random
 import pytest
 from portfolios import PARTS, SUPPLIERS, YEAR_END, write
 from sparewise import SparewiseError
-from sparewise.flows.in_memory import ingest
+from sparewise.flows.pipeline import ingest
 from sparewise.schemas.settings import Settings
 
 FILES = [

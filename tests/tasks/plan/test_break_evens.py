@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 from portfolios import Plan
 from sparewise.data.sample import write_sample
-from sparewise.tasks.plan.evaluate import solve
-from sparewise.tasks.plan.routed import Routed
+from sparewise.tasks.plan.incremental.evaluate import solve
+from sparewise.tasks.plan.problem.routed import Routed
 
 CHOICE = ["policy", "supply_offer_id", "repair_offer_id", "print_offer_id", "rush_offer_id"]
 

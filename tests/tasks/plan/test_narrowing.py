@@ -4,8 +4,8 @@ import pytest
 from polars.testing import assert_frame_equal
 from portfolios import TODAY, write
 from sparewise.data.sample import sample_tables
-from sparewise.flows.in_memory import prepare
-from sparewise.tasks.plan.printers import equip, within_reach_of
+from sparewise.flows.pipeline import prepare
+from sparewise.tasks.plan.couplings.printer import equip, within_reach_of
 
 FLEET = {
     "parts": "part_id,demand_per_year,fleet_id\nA,4,F\nB,12,F\nC,1,\n",

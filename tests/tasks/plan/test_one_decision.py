@@ -11,7 +11,7 @@ from scipy.stats import poisson
 from sparewise.data.sample import sample_tables
 from sparewise.models.core.discounting import annuity
 from sparewise.tasks.evidence.simulate import simulate
-from sparewise.tasks.evidence.what_if import apply_changes, parse_change
+from sparewise.tasks.scenarios.changes import apply_changes, parse_change
 
 OFFERS = "part_id,kind,unit_price,lead_time_days,print_hours\n"
 PER_UNIT = 1 / annuity(0.05, 10) + 0.2

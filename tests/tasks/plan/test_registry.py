@@ -7,9 +7,9 @@ import sparewise
 from portfolios import write
 from sparewise import SparewiseError
 from sparewise.models.core.arrays import blank_plans
-from sparewise.tasks.plan.adapter import Adapter, Policy, Rule
 from sparewise.tasks.plan.adapters import MODELS
-from sparewise.tasks.plan.problem import PRICE, SUPPLY
+from sparewise.tasks.plan.problem.adapter import Adapter, Policy, Rule
+from sparewise.tasks.plan.problem.records import PRICE, SUPPLY
 
 PARTS = "part_id,description,demand_per_year\nA,toy,4\nB,,12\nC,toy,5000\n"
 

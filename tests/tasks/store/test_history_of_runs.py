@@ -8,7 +8,7 @@ import sparewise
 from portfolios import SUPPLIERS, assert_same_results, edit, write
 from sparewise import SparewiseError
 from sparewise.data.sample import sample_tables
-from sparewise.tasks.plan import tabulate
+from sparewise.tasks.plan.results import tabulate
 
 
 def stored(out, query):

@@ -1,0 +1,1 @@
+"""All that ties parts together."""

@@ -1,0 +1,46 @@
+"""What routing hands to the models."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from ....models.core.arrays import Ints
+
+BY_PART = ("points", "offers", "kits", "breakdown")
+NO_BREAKDOWN = pl.DataFrame(
+    schema=dict.fromkeys(("assembly_id", "site_id", "part_id"), pl.String)
+    | dict.fromkeys(("share", "units", "tier"), pl.Float64)
+)
+
+
+class Routed(NamedTuple):
+    """Everything that the models need, for the parts that can be planned. A slice of it is a model task's input."""
+
+    points: pl.DataFrame
+    offers: pl.DataFrame
+    fleets: pl.DataFrame
+    kits: pl.DataFrame
+    breakdown: pl.DataFrame = NO_BREAKDOWN
+    """For each assembly, site and sub-part: the `share` of repairs, the `units` a year, and the assembly's `tier`."""
+
+    def only(self, parts: pl.Series) -> "Routed":
+        """The same for some parts."""
+        among = pl.col("part_id").is_in(parts.implode())
+        return self._replace(**{name: getattr(self, name).filter(among) for name in BY_PART})
+
+    def dealt(self, parts: pl.DataFrame) -> Iterator["Routed"]:
+        """The same for each `batch` of some parts. The batches are numbered 0, 1, and so on."""
+        count = parts["batch"].n_unique()
+        places = {name: _rows_by_batch(getattr(self, name), parts, count) for name in BY_PART}
+        for batch in range(count):
+            yield self._replace(**{name: getattr(self, name)[places[name][batch]] for name in BY_PART})
+
+
+def _rows_by_batch(rows: pl.DataFrame, parts: pl.DataFrame, count: int) -> list[Ints]:
+    """The places of each batch's rows, in their order."""
+    joined = rows.select("part_id").join(parts, on="part_id", how="left", maintain_order="left")
+    batch = joined["batch"].fill_null(count).to_numpy()
+    order = np.argsort(batch, kind="stable")
+    return np.split(order, np.searchsorted(batch[order], np.arange(1, count + 1)))

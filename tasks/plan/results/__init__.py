@@ -1,0 +1,1 @@
+"""Solved problems as tables: recommendations, break-evens, reasons, and today against ours."""

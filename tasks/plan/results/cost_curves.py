@@ -1,0 +1,58 @@
+"""What more or less stock would cost and serve, for the parts that a planner is likeliest to open."""
+
+import numpy as np
+import polars as pl
+
+from ....models.core.arrays import Ints
+from ....schemas.inputs import KEY
+from ....schemas.published import COST_CURVES
+from ....schemas.settings import Planning
+from ..adapters import MODELS
+from ..problem.adapter import Adapter
+from ..problem.build import at_pinned_levels, pose
+from ..problem.costs import development
+from ..problem.records import SLOTS, Problem, terms_of
+from ..problem.routed import Routed
+
+_PARTS, _MOST_POINTS = 2000, 5000
+_STEPS = range(-4, 5)
+_STEP_SHARE = 0.15
+"""A step is this share of the recommended level, and at least one unit."""
+
+
+def cost_curves(chosen: pl.DataFrame, actions: pl.DataFrame, routed: Routed, settings: Planning) -> pl.DataFrame:
+    """The table `cost_curves`. Every site of a network moves by a step at once."""
+    dearest = chosen.top_k(_PARTS, by=["annual_cost", "part_id"]).sort("annual_cost", "part_id", descending=True)
+    wanted = pl.concat([actions["part_id"].head(_PARTS // 2), dearest["part_id"]]).unique(maintain_order=True)
+    sizes = wanted.head(_PARTS).to_frame().join(chosen.group_by("part_id").len(), on="part_id", maintain_order="left")
+    waits = pl.col("part_id").is_in(routed.breakdown["assembly_id"].implode())  # Its parts would move with it.
+    some = routed.only(sizes.filter(pl.col("len").cum_sum() <= _MOST_POINTS, ~waits)["part_id"])
+    models = (model for model in MODELS if model.name in some.points["model"])
+    curves = [_curves(model, pose(model, some, settings), chosen) for model in models]
+    return pl.concat([COST_CURVES.empty(), *map(COST_CURVES.conform, curves)])
+
+
+def _curves(model: Adapter, problem: Problem, chosen: pl.DataFrame) -> pl.DataFrame:
+    rows = problem.points.rows.select(KEY).join(chosen, on=KEY, how="left", maintain_order="left")
+    level, first = rows["stock_level"].to_numpy(), problem.decisions.first_point[:-1]
+    terms, points = terms_of(problem, _chosen_options(problem, rows[first])), []
+    for step in _STEPS:
+        levels = (level + step * np.ceil(_STEP_SHARE * level).clip(1)).clip(0).astype(np.int64)
+        plans = model.solve(at_pinned_levels(problem, levels), terms, probing=step != 0)
+        figures = {
+            "stock_level": plans.stock_level.copy(),
+            "annual_cost": plans.annual_cost + development(problem, terms),
+            "service_level": plans.service_level.copy(),
+        }
+        points.append(rows[first].select(*KEY, **figures, is_chosen=step == 0))
+    found = pl.concat(points).filter(pl.col("annual_cost").is_finite()).sort("is_chosen", maintain_order=True)
+    return found.unique([*KEY, "stock_level"], keep="last", maintain_order=True)
+
+
+def _chosen_options(problem: Problem, chosen: pl.DataFrame) -> Ints:
+    names = problem.offers.rows["offer_id"]
+    offers = {f"{slot}_offer_id": names.gather(problem.options.rows[slot]) for slot in SLOTS}
+    options = problem.options.rows.select("decision", "policy", **offers).with_row_index("option")
+    on = ["decision", "policy", *offers]
+    found = chosen.with_row_index("decision").join(options, on=on, nulls_equal=True, maintain_order="left")
+    return found["option"].to_numpy().astype(np.int64)

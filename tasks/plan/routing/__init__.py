@@ -1,0 +1,1 @@
+"""From the input tables to stock points, each with its model."""

@@ -1,0 +1,98 @@
+"""The planner's pins: putting them on their stock points, and what they cost."""
+
+import polars as pl
+
+from ....schemas.inputs import KEY, NO_SITE
+from ...findings import Recorder
+from ..adapters import MODELS
+from ..couplings.groups import groups, with_their_groups
+from ..problem.routed import Routed
+
+PINS = ("pinned_level", "pinned_reorder_point", "pinned_offer_id")
+IS_PINNED = pl.any_horizontal(pl.col(PINS).is_not_null())
+
+
+def with_pins(points: pl.DataFrame, overrides: pl.DataFrame, offers: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
+    """Add each stock point's pins. A row that cannot hold is refused, and its part is planned without it."""
+    places = points.select(*KEY, "model", place=pl.coalesce("network_id", "site_id"), places=pl.len().over("part_id"))
+    rows = overrides.rename({"site_id": "given"}).join(places, on="part_id", maintain_order="left_right")
+    given, pins_level = (
+        pl.col("given").replace(NO_SITE, None),
+        pl.coalesce("stock_level", "reorder_point").is_not_null(),
+    )
+    rows = rows.with_columns(here=given.is_null() | (given == pl.col("site_id"))).with_columns(
+        known=pl.col("here").any().over("row")
+    )
+    rows = _with_offers(rows.filter(pl.col("here") | ~pl.col("known")), offers)
+    sources = pl.col("pinned_offer_id").drop_nulls().n_unique().over("part_id", "place")
+    faults = (
+        (~pl.col("known"), "site_id", pl.format('{} is not planned at "{}". Correct the site.', "part_id", "given")),
+        (
+            given.is_null() & (pl.col("places") > 1) & pins_level,
+            "site_id",
+            pl.format("{} is at several sites. Say which.", "part_id"),
+        ),
+        (
+            pl.col("offer_id").is_not_null() & pl.col("pinned_offer_id").is_null(),
+            "offer_id",
+            pl.format(
+                '{} has no offer "{}" that its model can use. `sparewise explain` lists them.', "part_id", "offer_id"
+            ),
+        ),
+        (sources > 1, "offer_id", pl.format("{} is pinned to two offers at one site or network. Keep one.", "part_id")),
+    )
+    for at_fault, column, problem in faults:
+        findings.reject(rows.filter(at_fault), "overrides", column, problem)
+        rows = rows.filter(~at_fault.any().over("row"))
+    note = pl.concat_str(
+        pl.lit("Pinned"), pl.format(" until {}", "until"), pl.format(": {}", "reason"), ignore_nulls=True
+    )
+    pins = rows.select(
+        *KEY, "pinned_offer_id", pinned_level="stock_level", pinned_reorder_point="reorder_point", pin_note=note
+    )
+    pins = pins.filter(IS_PINNED).group_by(KEY).agg(pl.all().drop_nulls().last())
+    return points.join(pins, on=KEY, how="left", maintain_order="left")
+
+
+def _with_offers(rows: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
+    """The offer of that name, or else that supplier's first."""
+    kinds = [
+        (model.name, kind)
+        for model in MODELS
+        for policy in model.policies
+        for among in policy.slots.values()
+        for kind in among
+    ]
+    usable = offers.join(rows, on="part_id", how="semi").join(
+        pl.DataFrame(kinds, ["model", "kind"], orient="row").unique(), on="kind"
+    )
+    names = pl.concat(
+        usable.sort("position").select(
+            "part_id", "model", name=pl.col(column).str.to_lowercase(), pinned_offer_id="offer_id"
+        )
+        for column in ("offer_id", "supplier")
+    ).unique(["part_id", "model", "name"], keep="first")
+    rows = rows.with_columns(name=pl.col("offer_id").str.to_lowercase())
+    return rows.join(names, on=["part_id", "model", "name"], how="left", maintain_order="left")
+
+
+def without_pins(routed: Routed) -> Routed:
+    """The pinned parts and those planned with them, as we would plan them."""
+    some = routed.only(with_their_groups(routed.points.filter(IS_PINNED)["part_id"], groups(routed)))
+    blanks = (pl.lit(None, some.points.schema[name]).alias(name) for name in PINS)
+    return some._replace(points=some.points.with_columns(blanks))
+
+
+def with_pin_costs(recommendations: pl.DataFrame, unpinned: pl.DataFrame, routed: Routed) -> pl.DataFrame:
+    """What a site, network or group of parts costs more than `unpinned`, shared evenly among its pinned rows."""
+    coupled = groups(routed).filter(pl.col("group").is_duplicated()).select("part_id", "group")
+    rows = recommendations.join(unpinned, on=KEY, how="left", maintain_order="left").join(
+        coupled, on="part_id", how="left", maintain_order="left"
+    )
+    together = [
+        pl.coalesce("group", "part_id"),
+        pl.when(pl.col("group").is_null()).then(pl.coalesce("network_id", "site_id")),
+    ]
+    extra = (pl.col("annual_cost") - pl.col("unpinned_cost")).sum() / pl.col("is_overridden").sum()
+    cost = pl.when("is_overridden").then(extra.over(together).round(9))
+    return rows.with_columns(override_cost_per_year=cost).select(recommendations.columns)

@@ -1,0 +1,126 @@
+"""The route step: which model decides each part at each site, and whether the part has what that model needs."""
+
+from typing import NamedTuple
+
+import polars as pl
+
+from ....schemas.inputs import KINDS
+from ....schemas.published import STOCK_POINTS
+from ....schemas.settings import Planning, did_you_mean
+from ...demand.estimate import Demand
+from ...findings import Findings, Recorder, SparewiseError
+from ...ingest.read import Portfolio
+from ..adapters import MODELS, models_with
+from ..problem.routed import NO_BREAKDOWN, Routed
+from .checks import reject_the_lacking, warn_of_the_doubtful
+from .dependent_demand import as_parts_of_assemblies, in_tiers, needed_by_repairs
+from .overrides import with_pins
+from .sites import site_facts, with_depots
+from .stock_points import stock_points
+
+
+class Routing(NamedTuple):
+    """The parts that can be planned, and all that has been found up to here."""
+
+    routed: Routed
+    findings: Findings
+
+
+def route(portfolio: Portfolio, demand: Demand, settings: Planning, through_depots: bool = True) -> Routing:
+    """Give each stock point its model, and reject the parts that lack something."""
+    _check_methods(settings)
+    tables, findings = portfolio.tables, Recorder(demand.findings)
+    tiers, breakdown = in_tiers(tables["breakdown"], tables["parts"], findings), NO_BREAKDOWN
+
+    def placed(findings: Recorder) -> pl.DataFrame:
+        points = _with_facts(stock_points(portfolio, demand.estimates, breakdown, findings), portfolio)
+        may = pl.col("has_shipping").fill_null(False) & (through_depots and not settings.plans_portfolio)
+        return with_depots(_with_models(points.with_columns(can_be_supplied=may)), tables["sites"])
+
+    for tier in tiers["tier"].unique().sort():  # Where an assembly is repaired says where its parts are needed.
+        breakdown = pl.concat([breakdown, needed_by_repairs(tiers.filter(tier=tier), placed(Recorder()))])
+    points = placed(findings)
+    reject_the_lacking(points, findings)
+    points = findings.without_rejected(points).with_columns(pl.col("demand_per_year").fill_null(0))
+    points = as_parts_of_assemblies(points, breakdown)
+    by_availability = pl.col("in_fleet") & pl.col("model").is_in(models_with("repairs"))
+    points = points.with_columns(service_target=pl.when(by_availability).then(0.0).otherwise("service_target"))
+    is_coupled = pl.col("in_kit") | pl.col("in_fleet") | pl.col("needed").is_not_null()
+    in_portfolio = pl.col("model").is_in(models_with("portfolio")) & ~is_coupled & settings.plans_portfolio
+    points = points.with_columns(
+        in_portfolio=in_portfolio,
+        service_target=pl.when(in_portfolio).then("service_floor").otherwise("service_target"),
+    ).sort("part_id", "network_id", pl.col("site_id") != pl.col("network_id"), "site_id")
+    offers = _usable(findings.without_rejected(tables["offers"]), points).sort("part_id", "position")
+    points = with_pins(points, tables["overrides"], offers, findings)
+    warn_of_the_doubtful(points, offers, portfolio, settings, findings)
+    if settings.portfolio_budget == "current":
+        _check_current_budget(points.filter("in_portfolio"), findings)
+    planned_jointly = points.filter(pl.col("model").is_in(models_with("kits")))
+    kits = tables["kits"].join(planned_jointly, on="part_id", how="semi").drop("row").sort("kit_id", "part_id")
+    routed = Routed(
+        STOCK_POINTS.conform(points), offers, tables["fleets"].drop("row"), kits, _planned(breakdown, points, findings)
+    )
+    return Routing(routed, findings.close())
+
+
+def _planned(breakdown: pl.DataFrame, points: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
+    has_part, has_assembly = (pl.col(name).is_in(points["part_id"].implode()) for name in ("part_id", "assembly_id"))
+    problem = pl.format(
+        "{} is not planned, so the repairs of {} are taken not to wait for it.", "part_id", "assembly_id"
+    )
+    findings.warn(breakdown.filter(has_assembly, ~has_part), "breakdown", "part_id", problem)
+    return breakdown.filter(has_assembly, has_part)
+
+
+def _check_methods(settings: Planning) -> None:
+    methods = {model.name: model.methods for model in MODELS}
+    for name, method in settings.methods.items():
+        if name not in methods:
+            raise SparewiseError(f"sparewise.toml, methods.{name}: not a model.{did_you_mean(name, list(methods))}")
+        if method not in methods[name]:
+            raise SparewiseError(
+                f'sparewise.toml, methods.{name}: "{method}" is not one of {", ".join(methods[name])}.'
+            )
+
+
+def _check_current_budget(points: pl.DataFrame, findings: Recorder) -> None:
+    blank = points["current_max"].null_count()
+    if blank and blank == points.height:
+        raise SparewiseError(
+            'sparewise.toml, portfolio_budget: "current" is the money in current_max, and no consumable has one. '
+            "Add that column to the parts, or give an amount."
+        )
+    if blank:
+        findings.note(
+            "parts", f"{blank:,} stock points have no current_max. They share the budget and add nothing to it."
+        )
+
+
+def _usable(offers: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
+    """A model that orders one unit at a time never earns a price break."""
+    one_at_a_time = points.filter(~pl.col("model").is_in(models_with("batches")))["part_id"]
+    is_break = pl.col("from_qty") > pl.col("from_qty").min().over("part_id", "supplier", "kind")
+    return offers.filter(~(is_break & pl.col("part_id").is_in(one_at_a_time.implode())).fill_null(False))
+
+
+def _with_facts(points: pl.DataFrame, portfolio: Portfolio) -> pl.DataFrame:
+    """Add what the adapters' expressions may speak of."""
+    tables = portfolio.tables
+    counts = ((pl.col("kind") == kind).sum().cast(pl.Int64).alias(kind) for kind in KINDS)
+    return (
+        points.join(tables["offers"].group_by("part_id").agg(counts), on="part_id", how="left")
+        .join(site_facts(tables["sites"]), on="site_id", how="left")
+        .with_columns(
+            pl.col(KINDS).fill_null(0),
+            pl.col("root_site_id").fill_null(pl.col("site_id")),
+            in_kit=pl.col("part_id").is_in(tables["kits"]["part_id"].implode()),
+            in_fleet=pl.col("fleet_id").is_in(tables["fleets"]["fleet_id"].implode()).fill_null(False),
+        )
+    )
+
+
+def _with_models(points: pl.DataFrame) -> pl.DataFrame:
+    """Add `model` and `network_id`."""
+    points = points.with_columns(model=pl.coalesce(pl.when(each.takes).then(pl.lit(each.name)) for each in MODELS))
+    return points.with_columns(network_id=pl.coalesce(pl.when(model=each.name).then(each.network) for each in MODELS))

@@ -1,0 +1,1 @@
+"""A change to the inputs, and the difference of two plans."""

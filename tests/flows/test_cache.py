@@ -1,0 +1,190 @@
+"""What is kept between runs spares work, and never shows in a result."""
+
+import datetime as dt
+import os
+import pickle
+import shutil
+import sqlite3
+from contextlib import closing
+from functools import partial
+
+import numpy as np
+import polars as pl
+import pytest
+import sparewise
+from polars.testing import assert_frame_equal
+from portfolios import SUPPLIERS, TODAY, assert_same_results, edit, write
+from sparewise.flows import pipeline as in_memory
+from sparewise.flows.progress import Progress
+from sparewise.flows.what_if import what_if
+from sparewise.schemas.settings import Source
+from sparewise.tasks import cache as shelves
+from sparewise.tasks.cache import FOLDER, Shelf, label_of
+from sparewise.tasks.demand import estimate
+from sparewise.tasks.ingest.reading import files
+from sparewise.tasks.scenarios.changes import parse_change
+
+
+@pytest.fixture
+def opened(monkeypatch):
+    """The tables whose files have been opened."""
+    tables, open_place = [], files.open_place
+    monkeypatch.setattr(files, "open_place", lambda table, place: tables.append(table) or open_place(table, place))
+    return tables
+
+
+@pytest.fixture
+def planned(sample, published, tmp_path):
+    """Copies of the sample, and of its output folder."""
+    return shutil.copytree(sample, tmp_path / "in"), shutil.copytree(published.out, tmp_path / "out", symlinks=True)
+
+
+def assert_as_afresh(results, folder, tmp_path, **options):
+    afresh = sparewise.run(folder, tmp_path / "afresh", **options)
+    assert_same_results(results, afresh)
+    assert_frame_equal(results["warnings"].drop("run_id"), afresh["warnings"].drop("run_id"))
+
+
+def test_a_suppliers_new_row_has_nothing_else_read_or_estimated(planned, tmp_path, opened, monkeypatch):
+    folder, out = planned
+    offers = pl.read_csv(folder / "suppliers.csv", infer_schema=False)
+    new = offers.filter(kind="conventional").head(1).with_columns(supplier=pl.lit("Newcomer"))
+    pl.concat([offers, new]).write_csv(folder / "suppliers.csv")
+    with monkeypatch.context() as patch:
+        patch.setattr(estimate, "learn", lambda *_: 1 / 0)
+        patch.setattr(estimate, "estimate", lambda *_: 1 / 0)
+        results = sparewise.run(folder, out)
+    assert opened == ["suppliers"] and "Newcomer" in results["offers"]["supplier"]
+    assert_as_afresh(results, folder, tmp_path)
+
+
+def test_a_kept_files_faults_keep_their_rows_when_an_earlier_file_grows(tmp_path):
+    folder = write(tmp_path / "in", orders="part_id,quantity,due_date\nA,1,2020-01-31\nB,two,2020-01-31\nC,1,soon\n")
+    first = sparewise.run(folder, tmp_path / "out")
+    write(folder, suppliers=SUPPLIERS + "C,Norrforge,conventional,1100,90,0\n")
+    results = sparewise.run(folder, tmp_path / "out")
+    assert results["rejects"].select("file", "row").rows() == [("orders.csv", 3), ("orders.csv", 4)]
+    assert results["warnings"]["message"].to_list() == first["warnings"]["message"].to_list() != []
+    assert_as_afresh(results, folder, tmp_path)
+
+
+def test_a_change_that_keeps_a_files_size_and_date_is_seen(tmp_path):
+    folder = write(tmp_path / "in")
+    sparewise.run(folder, tmp_path / "out")
+    status = (folder / "suppliers.csv").stat()
+    edit(folder / "suppliers.csv", "100,30", "900,30")
+    os.utime(folder / "suppliers.csv", ns=(status.st_atime_ns, status.st_mtime_ns))
+    assert 900.0 in sparewise.run(folder, tmp_path / "out")["offers"]["unit_price"]
+
+
+def test_a_setting_and_the_date_count(tmp_path):
+    periods = "part_id,M-3,M-2,M-1\nA,1,0,4\n"
+    folder = write(tmp_path / "in", demand=periods)
+    sparewise.run(folder, tmp_path / "out")
+    later = TODAY + dt.timedelta(62)
+    assert_as_afresh(sparewise.run(folder, tmp_path / "out", as_of=later), folder, tmp_path, as_of=later)
+    write(folder, '[sources.suppliers]\nunits = { lead_time_days = "weeks" }')
+    assert 210.0 in sparewise.run(folder, tmp_path / "out", as_of=later)["offers"]["lead_time_days"]
+
+
+def test_a_query_is_always_asked(tmp_path, opened):
+    folder = write(
+        tmp_path / "in", '[sources.suppliers]\nfile = "erp.db"\nquery = "SELECT * FROM offers"', suppliers=None
+    )
+    with closing(sqlite3.connect(folder / "erp.db")) as db:
+        db.execute("CREATE TABLE offers AS SELECT 'A' AS part_id, 5 AS unit_price, 9 AS lead_time_days")
+    for _ in range(2):
+        sparewise.run(folder, tmp_path / "out")
+    what_if(folder, TODAY, [parse_change("unit_price=6")], Progress(), tmp_path / "out")
+    assert sorted(opened) == ["parts", *["suppliers"] * 3]
+
+
+def test_a_full_run_reads_everything(tmp_path, opened):
+    for full in (False, False, True):
+        sparewise.run(write(tmp_path / "in"), tmp_path / "out", full=full)
+    assert sorted(opened) == ["parts", "parts", "suppliers", "suppliers"]
+
+
+def test_a_kept_file_in_another_currency_is_still_refused(tmp_path):
+    folder = write(tmp_path / "in", orders="part_id,quantity,unit_price\nA,1,€ 90\n")
+    sparewise.run(folder, tmp_path / "out")
+    edit(folder / "suppliers.csv", "100,30", "£100,30")
+    with pytest.raises(sparewise.SparewiseError, match="orders.csv, unit_price: amounts are in EUR and GBP"):
+        sparewise.run(folder, tmp_path / "out")
+
+
+@pytest.mark.parametrize("damage", [lambda data: data[:-9], lambda data: data[:-99] + b"\x07" * 99, lambda data: b""])
+def test_what_is_damaged_is_made_again(planned, published, damage):
+    folder, out = planned
+    for path in (out / FOLDER).iterdir():
+        path.write_bytes(damage(path.read_bytes()))
+    assert_same_results(sparewise.run(folder, out), published)
+
+
+def test_it_holds_one_runs_worth_and_leaves_other_files(tmp_path):
+    folder, shelf = write(tmp_path / "in"), tmp_path / "out" / FOLDER
+    sparewise.run(folder, tmp_path / "out")
+    (shelf / "mine.kept").write_text("mine")
+    count = len(list(shelf.iterdir()))
+    edit(folder / "suppliers.csv", "100,30", "110,30")
+    sparewise.run(folder, tmp_path / "out")
+    assert len(list(shelf.iterdir())) == count > 1 and (shelf / "mine.kept").read_text() == "mine"
+
+
+def test_a_run_needs_no_shelf(tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / FOLDER).write_text("not a folder")
+    assert sparewise.run(write(tmp_path / "in"), tmp_path / "out").run["parts_evaluated"] == 3
+
+
+def test_a_file_that_is_saved_while_it_is_read_is_not_kept(tmp_path):
+    (path := tmp_path / "file").write_text("old")
+    shelf = Shelf(tmp_path)
+    shelf.kept(partial(_read_as_it_changes, path))
+    shelf.save()
+    assert list((tmp_path / FOLDER).iterdir()) == []
+
+
+def _read_as_it_changes(path):
+    path.write_text("new")
+    return path.read_text()
+
+
+def test_a_file_on_the_shelf_can_name_no_code(tmp_path):
+    (tmp_path / FOLDER).mkdir()
+    content, label = pickle.dumps(partial(print)), label_of()
+    (tmp_path / FOLDER / f"{label}.kept").write_bytes(shelves._checksum(label, content) + content)
+    assert Shelf(tmp_path).find(label) is None
+
+
+def test_labels_tell_apart_whatever_differs():
+    rows = pl.DataFrame({"a": [1, 2], "b": ["x", None]})
+    values = [rows, rows.reverse(), rows.rename({"a": "c"}), rows.fill_null(""), rows.cast({"a": pl.UInt64})]
+    values += [np.zeros(4), np.zeros((2, 2)), np.zeros(4, np.int64), np.eye(2), Source(), Source(blank=Source().blank)]
+    assert len(set(map(label_of, values))) == len(values)
+    assert label_of(pl.concat([rows.head(1), rows.tail(1)]), np.eye(2).T) == label_of(rows, np.eye(2))
+
+
+@pytest.mark.parametrize(
+    "change",
+    ["part=SRU-1001:unit_price=x9", "part=LRU-1001:demand_per_year=x3", "kind=additive:unit_price=x20", "max_stock=2"],
+)
+def test_what_if_answers_the_same_from_a_runs_starting_point(planned, change, monkeypatch):
+    (folder, out), changes = planned, [parse_change(change)]
+    afresh = what_if(folder, TODAY, changes, Progress())
+    monkeypatch.delattr(in_memory, "prepare")
+    kept = what_if(folder, TODAY, changes, Progress(), out)
+    assert kept[:2] == afresh[:2] and not kept.before.recommendations.equals(kept.after.recommendations)
+    for ours, theirs in zip(kept[2:], afresh[2:], strict=True):
+        assert_frame_equal(ours.recommendations, theirs.recommendations, check_exact=True)
+        assert_frame_equal(ours.printers, theirs.printers, check_exact=True)
+
+
+def test_what_if_sees_a_file_that_has_changed_since_the_run(cli, tmp_path, opened):
+    folder, line = write(tmp_path / "in"), ["what-if", tmp_path / "in", "--set", "part=C:unit_price=+10%"]
+    sparewise.run(folder, tmp_path / "out")
+    before = cli(*line, "--out", tmp_path / "out").out
+    edit(folder / "suppliers.csv", "1200", "2400")
+    opened.clear()
+    after = cli(*line, "--out", tmp_path / "out").out
+    assert opened == ["suppliers"] and before != after == cli(*line).out
