@@ -19,12 +19,12 @@ QUANTILES = np.array([0.5, 0.8, 0.9, 0.95, 0.99])
 def pinball(folder: Path) -> Iterator[Figure]:
     from statsforecast.models import ADIDA, IMAPA, TSB, CrostonSBA
 
-    portfolio = ingest(folder, read_settings(folder), dt.date.today())
-    demand = estimate_demand(portfolio)
+    inputs = ingest(folder, read_settings(folder), dt.date.today())
+    demand = estimate_demand(inputs)
     fitted = round(demand.past.calendar.length * 2 / 3)
     kept = ~np.isnan(demand.past.demand).any(axis=1) & (np.nansum(demand.past.demand[:, :fitted], axis=1) > 0)
     past, later = np.hsplit(demand.past.demand[kept], [fitted])
-    estimates = as_it_was(demand, portfolio, fitted).estimates.join(demand.past.series.filter(kept), "part_id", "semi")
+    estimates = as_it_was(demand, inputs, fitted).estimates.join(demand.past.series.filter(kept), "part_id", "semi")
 
     def loss(forecast: np.ndarray) -> np.ndarray:
         """Each series' loss, over that of the same quantiles of its own past on that past."""

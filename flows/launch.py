@@ -7,7 +7,7 @@ from pathlib import Path
 from ..models.core.compiled import before_compiling
 from ..tasks.findings import SparewiseError
 from ..tasks.ingest.read import read
-from ..tasks.ingest.reading.locate import Inputs
+from ..tasks.ingest.reading.locate import InputFiles
 from ..tasks.ingest.settings_file import read_settings
 from ..tasks.publish.notify import notify
 from ..tasks.publish.snapshots import require_safe
@@ -47,7 +47,7 @@ def launch(request: Request, direct: bool, progress: Progress) -> Results:
     # Spare a first-time user the server's start before a mistyped path is reported.
     if not (request.out / FILE).exists():
         settings = read_settings(request.input)
-        if not settings.sources and not Inputs(request.input, settings).find("suppliers"):
+        if not settings.sources and not InputFiles(request.input, settings).find("suppliers"):
             read(request.input, settings, request.as_of)
     progress.step("start Prefect")
     from .serving.prefect_flows import PROGRESS, nightly_flow

@@ -93,36 +93,36 @@ def _plan(request: Request, settings: Settings, runner: Runner, journal: Journal
 def _solve_and_store(request: Request, settings: Settings, runner: Runner, journal: Journal) -> tuple[Routed, Stock]:
     do, reading, planning = runner.do, settings.only(Reading), settings.only(Planning)
     shelf, label = Shelf(request.out, recall=not request.full), label_of_input(request.input, settings, request.as_of)
-    portfolio = do(steps.READ, request.input, reading, request.as_of, Threads(settings.execution), shelf)
-    with runner.hiring(settings.execution, portfolio.tables["parts"].height) as workers:
-        portfolio = do(steps.COMBINE, portfolio, reading)
-        portfolio = do(steps.VALIDATE, portfolio, reading)
-        portfolio = do(steps.SUPERSEDE, portfolio)
-        portfolio = do(steps.SETTLE_OFFERS, portfolio, reading)
-        demand = do(steps.ESTIMATE, portfolio, workers, shelf)
-        routed, findings = do(steps.ROUTE, portfolio, demand, planning)
+    inputs = do(steps.READ, request.input, reading, request.as_of, Threads(settings.execution), shelf)
+    with runner.hiring(settings.execution, inputs.tables["parts"].height) as workers:
+        inputs = do(steps.COMBINE, inputs, reading)
+        inputs = do(steps.VALIDATE, inputs, reading)
+        inputs = do(steps.SUPERSEDE, inputs)
+        inputs = do(steps.SETTLE_OFFERS, inputs, reading)
+        demand = do(steps.ESTIMATE, inputs, workers, shelf)
+        routed, findings = do(steps.ROUTE, inputs, demand, planning)
         require_publishable(findings, routed.points, request.strict)
 
         warehouse = journal.open()
         last = last_run(warehouse, planning)
-        findings = do(steps.GUARD, portfolio, findings, last, request.accept_shrink)
-        stock = do(steps.TAKE_STOCK, portfolio, routed, findings)
-        calibration = do(steps.CHECK_PROMISE, portfolio, demand, planning, shelf)
-        inputs = do(steps.PARK, portfolio, demand, journal.staging)
-        del portfolio, demand
-        equipped = do(steps.EQUIP, routed, inputs.sites, planning, workers)
+        findings = do(steps.GUARD, inputs, findings, last, request.accept_shrink)
+        stock = do(steps.TAKE_STOCK, inputs, routed, findings)
+        calibration = do(steps.CHECK_PROMISE, inputs, demand, planning, shelf)
+        parked = do(steps.PARK, inputs, demand, journal.staging)
+        del inputs, demand
+        equipped = do(steps.EQUIP, routed, parked.sites, planning, workers)
         if label and label == label_of_input(request.input, settings, request.as_of):
-            shelf.put(label, StartingPoint.of(routed, inputs.sites, equipped))
+            shelf.put(label, StartingPoint.of(routed, parked.sites, equipped))
         shelf.save()
         routed, printers = equipped
         work = do(steps.FIND_WORK, routed, planning, None if request.full else stored_fingerprints(warehouse))
         recall = None if request.full else partial(known_searches, warehouse)
         evaluated = runner.evaluate(routed, work.due, planning, workers, recall)
-        solved = stage(evaluated, work, journal.staging, inputs, stock.findings)
+        solved = stage(evaluated, work, journal.staging, parked, stock.findings)
         require_publishable(solved.findings, work.parts, request.strict)
         comparison = do(steps.COMPARE, routed, planning, workers)
 
-    planned = Planned(inputs, routed, solved, comparison, calibration, stock.positions, printers)
+    planned = Planned(parked, routed, solved, comparison, calibration, stock.positions, printers)
     do(steps.STORE, warehouse, journal.run, planned, planning, settings.only(Printing))
     if not request.accept_shrink:
         require_steady(investment(warehouse, journal.run), work.parts.height, last, settings.max_investment_factor)

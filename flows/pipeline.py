@@ -13,7 +13,7 @@ from ..tasks.demand.estimate import Demand, estimate_demand
 from ..tasks.findings import Findings
 from ..tasks.ingest.combine import combine
 from ..tasks.ingest.offers import settle_offers
-from ..tasks.ingest.read import Portfolio, read
+from ..tasks.ingest.read import Inputs, read
 from ..tasks.ingest.settings_file import read_settings
 from ..tasks.ingest.supersession import supersede
 from ..tasks.ingest.validate import validate
@@ -27,27 +27,27 @@ class Prepared(NamedTuple):
     """An input that is ready for the models."""
 
     settings: Settings
-    portfolio: Portfolio
+    inputs: Inputs
     routed: Routed
     findings: Findings
 
 
-def ingest(input: Path, settings: Settings, as_of: dt.date, shelf: Shelf | None = None) -> Portfolio:
+def ingest(input: Path, settings: Settings, as_of: dt.date, shelf: Shelf | None = None) -> Inputs:
     """Read and validate."""
     reading = settings.only(Reading)
-    portfolio = combine(read(input, reading, as_of, Threads(settings.execution), shelf), reading)
-    return settle_offers(supersede(validate(portfolio, reading)), reading)
+    inputs = combine(read(input, reading, as_of, Threads(settings.execution), shelf), reading)
+    return settle_offers(supersede(validate(inputs, reading)), reading)
 
 
 def prepare(input: Path, as_of: dt.date, about: Sequence[str] = (), shelf: Shelf | None = None) -> Prepared:
     """Read, validate, estimate and route. Where only some parts are asked `about`, the others may be left out."""
     settings = read_settings(input)
-    portfolio, planning = ingest(input, settings, as_of, shelf), settings.only(Planning)
-    some = standing_alone(portfolio, about, planning)
+    inputs, planning = ingest(input, settings, as_of, shelf), settings.only(Planning)
+    some = standing_alone(inputs, about, planning)
     if some and not needs_history(some):
-        demand = Demand(DEMAND_ESTIMATES.empty(), portfolio.findings)
+        demand = Demand(DEMAND_ESTIMATES.empty(), inputs.findings)
     else:
-        demand = estimate_demand(portfolio, Threads(settings.execution), shelf)
-    portfolio = some or portfolio
-    routed, findings = route(portfolio, demand, planning)
-    return Prepared(settings, portfolio, routed, take_stock(portfolio, routed, findings).findings)
+        demand = estimate_demand(inputs, Threads(settings.execution), shelf)
+    inputs = some or inputs
+    routed, findings = route(inputs, demand, planning)
+    return Prepared(settings, inputs, routed, take_stock(inputs, routed, findings).findings)

@@ -7,7 +7,7 @@ from typing import Generic, ParamSpec, TypeVar
 from ..tasks.act.actions import list_actions
 from ..tasks.act.positions import take_stock
 from ..tasks.demand.estimate import estimate_demand
-from ..tasks.evidence.calibration import check_promise
+from ..tasks.evidence.calibration import calibrate
 from ..tasks.ingest.combine import combine
 from ..tasks.ingest.guards import compare_with_last_run
 from ..tasks.ingest.offers import settle_offers
@@ -50,7 +50,7 @@ TAKE_STOCK = Step("take stock", take_stock, "route")
 EQUIP = Step("decide the printers", equip, "evaluate")
 FIND_WORK = Step("find what changed", find_work, "evaluate")
 COMPARE = Step("compare with today's levels", compare_with_today, "evaluate")
-CHECK_PROMISE = Step("test the promise on the history", check_promise, "estimate")
+CHECK_PROMISE = Step("test the promise on the history", calibrate, "estimate")
 PARK = Step("put the inputs aside", park, "store")
 STORE = Step("store the results", store, "store")
 ACT = Step("list the actions", list_actions, "store")

@@ -64,7 +64,7 @@ def _afresh(input: Path, as_of: dt.date, changes: list[Change], shelf: Shelf | N
     from .pipeline import prepare  # Its libraries take a third of a second to load.
 
     prepared = prepare(input, as_of, named_parts(changes), shelf)
-    return prepared.routed, prepared.portfolio.tables["sites"]
+    return prepared.routed, prepared.inputs.tables["sites"]
 
 
 def _solved(cases: list[Routed], settings: Settings, workers: Workers, progress: Progress) -> list[list[Evaluated]]:

@@ -260,11 +260,11 @@ ORDERS = Table(
 
 OVERRIDES = Table(
     "overrides",
-    "One row per part and site at which the planner pins a level or a source.",
+    "One row per part and site at which the planner overrides a level or a source.",
     ("part_id", "site_id"),
     (
         PART_ID,
-        Column("site_id", "id", "The site. It may be blank for a part at one site, or to pin only a source."),
+        Column("site_id", "id", "The site. It may be blank for a part at one site, or to override only a source."),
         Column("stock_level", "whole", "The order-up-to level to keep.", most=limits.STOCK),
         Column("reorder_point", "whole", "Order at or below this.", least=-1, most=limits.STOCK),
         Column("offer_id", "id", "The offer to use, or its supplier."),

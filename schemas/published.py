@@ -72,12 +72,12 @@ RUNS = Table(
     ),
 )
 
-LUMPS = (
-    Column("lump_size", "number", "Mean units in a lump of demand; null for a stated rate, which comes one at a time."),
-    Column("lump_variance", "number", "Variance of a lump's size, over its mean squared."),
-    Column("least_lump", "number", "The smallest lump: 1, or less for a part that is used in fractions."),
-    Column("size_doubt", "number", "Variance of `lump_size` itself, over its square."),
-    Column("rate_doubt", "number", "The same for the number of lumps a year."),
+OCCURRENCES = (
+    Column("lump_size", "number", "Mean demand size: the units of one occurrence. Null for a stated rate."),
+    Column("lump_variance", "number", "Variance of the demand size, over its mean squared."),
+    Column("least_lump", "number", "The smallest demand size: 1, or less for a part that is used in fractions."),
+    Column("size_doubt", "number", "Parameter uncertainty: the variance of `lump_size` itself, over its square."),
+    Column("rate_doubt", "number", "The same for the number of occurrences a year."),
     Column("units_per_line", "number", "Mean units in a line: a movement, or else a period with demand."),
     Column("line_days", "number", "The length of such a period; 0 where a line is a movement."),
 )
@@ -103,7 +103,7 @@ DEMAND_ESTIMATES = Table(
         Column("periods_with_demand", "whole", "Those with demand."),
         Column("periods_quiet", "whole", "Periods since the last demand."),
         Column("trend_per_year", "number", "For a part used in most periods: its growth a year, as a share."),
-        *LUMPS,
+        *OCCURRENCES,
     ),
 )
 
@@ -118,10 +118,10 @@ CALIBRATION = Table(
         Column("memory", "number", "Weight of a period relative to the one after it, under the long memory."),
         Column("size_factor", "number", "Always null: no spread is scaled."),
         Column("rate_factor", "number", "Always null."),
-        Column("promised", "share", "Share of units that the stock promised to serve."),
+        Column("promised", "share", "Share of units that the stock was predicted to serve."),
         Column("delivered_before", "share", "Always null."),
         Column("delivered", "share", "Share of units that it served."),
-        Column("promised_by_lines", "share", "Share of lines that it promised to serve in full."),
+        Column("promised_by_lines", "share", "Share of lines that it was predicted to serve in full."),
         Column("delivered_by_lines", "share", "Share of lines that it served in full."),
         Column("delivered_today", "share", "Share of units that today's min and max would have served."),
         Column("delivered_today_by_lines", "share", "Share of lines that they would have served in full."),
@@ -313,7 +313,7 @@ STOCK_POINTS = Table(
         Column("has_printer", "flag", "Whether it may print here: false where a printer would not pay."),
         Column("print_hours_allowed", "number", "Its part of the site's printer hours, where those run short."),
         *(DEMAND_ESTIMATES[name] for name in ("dispersion", "dispersion_growth_per_day")),
-        *LUMPS,
+        *OCCURRENCES,
         Column("pinned_level", "whole", "The `stock_level` of an override in force."),
         Column("pinned_reorder_point", "whole", "Its `reorder_point`."),
         Column("pinned_offer_id", "id", "Its offer."),

@@ -77,7 +77,7 @@ RECOMMENDATIONS = Table(
         Column("today_annual_cost", "money", "Their `annual_cost`, with the current offers."),
         Column("today_investment", "money", "`current_max` times the current price."),
         Column("repair_wait_days", "number", "Mean days that an assembly's repair here waits for its parts."),
-        Column("is_overridden", "flag", "Whether an override pins its level or source."),
+        Column("is_overridden", "flag", "Whether an override sets its level or source."),
         Column(
             "override_cost_per_year",
             "money",

@@ -53,8 +53,8 @@ class Plan:
     """An input taken through the steps in memory. `plan["options"]` solves it on first use."""
 
     def __init__(self, folder, as_of=TODAY):
-        self.settings, self.portfolio, routed, findings = prepare(folder, as_of)
-        self.routed, self.printers = equip(routed, self.portfolio.tables["sites"], self.settings)
+        self.settings, self.inputs, routed, findings = prepare(folder, as_of)
+        self.routed, self.printers = equip(routed, self.inputs.tables["sites"], self.settings)
         self.rejects, self.warnings = findings.rejects, findings.warnings
         self.offers, self.points = self.routed.offers, self.routed.points
         self.planned = sorted(set(self.points["part_id"]))

@@ -69,5 +69,5 @@ def test_the_movement_list_gives_nine_units_in_three_months(tmp_path):
     (tmp_path / "sparewise.toml").write_text(next(text for text in blocks(page, "toml") if "mb51" in text))
     (tmp_path / "parts.csv").write_text("part_id\n000100\n")
     (tmp_path / "suppliers.csv").write_text("part_id,unit_price,lead_time_days\n000100,10,30\n")
-    past = estimate_demand(Plan(tmp_path).portfolio).past
+    past = estimate_demand(Plan(tmp_path).inputs).past
     assert past.demand.tolist() == [[4, 0, 5]]

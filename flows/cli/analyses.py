@@ -71,14 +71,15 @@ def run_backtest(input: Path, out: Path, as_of: dt.date, split: dt.date | None) 
 
     with progress():
         settings = read_settings(input)
-        portfolio = ingest(input, settings, as_of)
-        result = backtest(portfolio, estimate_demand(portfolio), settings.only(Planning), split)
+        inputs = ingest(input, settings, as_of)
+        result = backtest(inputs, estimate_demand(inputs), settings.only(Planning), split)
     _save(result.summary, out / FOLDER, "summary")
     _save(result.parts, out / FOLDER, "parts")
     say(f"Fitted on {result.fitted_periods} periods, to {result.fitted_until}; replayed {result.replayed_periods}.")
-    if rejected := portfolio.findings.rejects["part_id"].drop_nulls().n_unique():
+    if rejected := inputs.findings.rejects["part_id"].drop_nulls().n_unique():
         say(f"Left out: {counted(rejected, 'rejected part')}; `sparewise check` says why.")
-    shares = [(word, by) for by in ("units", "lines", "part", "value") for word in ("promised", "delivered")]
+    words = {"promised": "predicted", "delivered": "delivered"}
+    shares = [(word, by) for by in ("units", "lines", "part", "value") for word in words]
     lines = (
         [
             row["demand_class"],
@@ -89,7 +90,7 @@ def run_backtest(input: Path, out: Path, as_of: dt.date, split: dt.date | None) 
         ]
         for row in result.summary.iter_rows(named=True)
     )
-    headings = ["demand", "stock set by", "parts", *(f"{word}\nby {by}" for word, by in shares), "investment"]
+    headings = ["demand", "stock set by", "parts", *(f"{words[word]}\nby {by}" for word, by in shares), "investment"]
     show_table("Service", headings, lines)
     say(f"\nTables: {out / FOLDER}")
 

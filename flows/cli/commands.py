@@ -209,7 +209,7 @@ def backtest(
         dt.datetime | None, typer.Option(formats=["%Y-%m-%d"], help="The last day to fit on. [default: two thirds in]")
     ] = None,
 ) -> None:
-    """Set stock from the start of the history, and replay the rest: promised against delivered."""
+    """Set stock from the start of the history, and replay the rest: predicted against delivered."""
     from .analyses import run_backtest
 
     run_backtest(input, out, _day(as_of), split.date() if split else None)

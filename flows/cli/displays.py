@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ...schemas.published import LUMPS, PUBLISHED
+from ...schemas.published import OCCURRENCES, PUBLISHED
 from ...schemas.results import COST_SPLIT
 from ...schemas.settings import did_you_mean
 from ...tasks.findings import SparewiseError
@@ -14,7 +14,7 @@ from ...tasks.wording import amount, percent
 from .story import show_story
 from .terminal import say, show_table
 
-_TOLD_ELSEWHERE = {*(column.name for column in LUMPS), "pin_note", "service_floor"}
+_TOLD_ELSEWHERE = {*(column.name for column in OCCURRENCES), "pin_note", "service_floor"}
 _ONLY_FOR = {"go_distribution": "erlang", "am_share": "metric"}
 
 

@@ -43,7 +43,7 @@ def write_settings(home: Path, exports: Path) -> None:
 
 def show_check(prepared: Prepared, strict: bool) -> bool:
     """List what was read, and what is wrong with it. Returns whether a run would publish it."""
-    for receipt in prepared.portfolio.receipts:
+    for receipt in prepared.inputs.receipts:
         refused = (
             prepared.findings.rejects.filter(table=receipt.table, file=receipt.file)["row"].drop_nulls().n_unique()
         )
@@ -83,7 +83,7 @@ def _verdict(prepared: Prepared) -> str:
     points, findings = prepared.routed.points, prepared.findings
     models = points.group_by("model").agg(pl.col("part_id").n_unique()).sort("model")
     by_model = ", ".join(f"{model} {count:,}" for model, count in models.iter_rows())
-    listed = prepared.portfolio.tables["listed_parts"]["part_id"].n_unique()
+    listed = prepared.inputs.tables["listed_parts"]["part_id"].n_unique()
     return (
         f"{points['part_id'].n_unique():,} of {listed:,} parts can be planned ({by_model}); "
         f"{counted(findings.rejects.height, 'row')} rejected, {counted(findings.warnings.height, 'warning')}."

@@ -13,7 +13,7 @@ from typing import Any
 from ...schemas.inputs import INPUTS
 from ...schemas.settings import Settings
 from ...tasks.findings import SparewiseError
-from ...tasks.ingest.reading.locate import Inputs
+from ...tasks.ingest.reading.locate import InputFiles
 from ...tasks.ingest.settings_file import SETTINGS_FILE, read_settings
 from ...tasks.publish.snapshots import published_run
 from ...tasks.store.journal import STAGING, is_busy
@@ -37,7 +37,7 @@ class Watch:
         """The supplier file's content hash, once it has rested and no process has it open for writing."""
         settings = self._settings()
         try:
-            inputs = Inputs(self.input, settings)
+            inputs = InputFiles(self.input, settings)
             paths = next((paths for table in _PRICED_BY if (paths := _paths(inputs, table))), None)
             if paths is None:
                 return None
@@ -66,7 +66,7 @@ class Watch:
         """Everything that a run would read, as hashes. A query's answer cannot be known without running it."""
         settings, files = self._settings(), None
         with suppress(SparewiseError, OSError):
-            inputs = Inputs(self.input, settings)
+            inputs = InputFiles(self.input, settings)
             paths = [path for name in INPUTS for path in _paths(inputs, name)]
             paths += [(self.input if self.input.is_dir() else self.input.parent) / SETTINGS_FILE]
             paths += [inputs.folder / name for name in (settings.catalogue.file,) if name]
@@ -121,7 +121,7 @@ class Watch:
         return Settings()
 
 
-def _paths(inputs: Inputs, table: str) -> list[Path]:
+def _paths(inputs: InputFiles, table: str) -> list[Path]:
     return [place.path for place in inputs.find(table) if place.path]
 
 

@@ -21,7 +21,7 @@ class Chance(NamedTuple):
 
     at_last_demand: Floats
     now: Floats
-    doubt: Floats
+    uncertainty: Floats
 
 
 def reliance_on_level(own: Records) -> Floats:

@@ -53,7 +53,7 @@ def _drift_of_chance(
     share, shift = (later > 0).sum(axis=1) / periods, used * (recent.now - steady.now)
     recency = np.clip(shift @ (share - steady.now) / ((shift @ shift) * (1 + _FEW / max(used.sum(), 1)) + 1e-12), 0, 1)
     chance, slow = steady.now + recency * shift, used * (1 - reliance_on_level(own))
-    unexplained = (share - chance) ** 2 - share * (1 - share) / (periods - 1) - steady.doubt * chance**2
+    unexplained = (share - chance) ** 2 - share * (1 - share) / (periods - 1) - steady.uncertainty * chance**2
     return recency, _clear_sum(slow * unexplained) / ((slow @ chance**2) * (1 + _FEW / max(slow.sum(), 1)) + 1e-12)
 
 
@@ -61,7 +61,7 @@ def _drift_of_level(own: Records, earlier: Floats, later: Floats, periods_per_ye
     rows = np.flatnonzero((reliance_on_level(own) > 0.5) & (own.quiet < 2))[:_MOST_LEVELS]
     trend, later = trends(earlier, rows, own.ceiling, periods_per_year)[rows], later[rows]
     miss = np.minimum(np.nanmean(later, axis=1) / trend.level - 1, _LARGEST_MISS)
-    foreseen = (trend.doubt + trend.variance / (~np.isnan(later)).sum(axis=1)) / trend.level**2
+    foreseen = (trend.uncertainty + trend.variance / (~np.isnan(later)).sum(axis=1)) / trend.level**2
     return float(_clear_sum(miss**2 - np.minimum(foreseen, _LARGEST_MISS)) / (len(rows) + _FEW))
 
 

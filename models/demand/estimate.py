@@ -1,8 +1,8 @@
-"""Each series' demand as lumps: how often they come, how large they are, and how unsure both are.
+"""Each series' demand occurrences and sizes, with the parameter uncertainty of both.
 
 The chance of demand in a period and its size are the series' own, drawn towards those of its peers. A series that is
-used in most periods has its own level and trend instead. What the peers teach is learned anew at given periods. A
-series takes the least of its estimates since its last demand, so a part that stays unused never gains demand.
+used in most periods has its own level and trend instead. The hyperparameters are fitted anew at given periods.
+A series takes the least of its estimates since its last demand, so a part that stays unused never gains demand.
 """
 
 from collections.abc import Sequence
@@ -20,12 +20,12 @@ from .trend import trends
 CLASSES = ("smooth", "erratic", "intermittent", "lumpy", "dormant")
 _INTERMITTENT, _ERRATIC = 1.32, 0.49
 """Syntetos and Boylan's cuts, on the periods between demands and the sizes' relative variance."""
-_MOST_LUMPS = 100
+_MOST_OCCURRENCES = 100
 """In a period. The steadiest demand is thus given a tenth of its mean as deviation."""
 _DIGITS, _VARIANCE_DIGITS = 3, 2
 _DRIFT_KEPT = 0.6
 _SHORT_WAIT_YEARS = 1 / 24
-_LEAST_DOUBT = 0.05**2
+_LEAST_UNCERTAINTY = 0.05**2
 """No rate is known to better than a twentieth."""
 
 
@@ -45,7 +45,7 @@ class Series(NamedTuple):
         return Series(self.history[rows], self.features.take(rows), self.line_size[rows], self.periods_per_year)
 
 
-class Lesson(NamedTuple):
+class Hyperparameters(NamedTuple):
     """What was learned across the series from their first so many `periods`."""
 
     periods: int
@@ -53,8 +53,8 @@ class Lesson(NamedTuple):
     drift: Drift
 
 
-class Lumps(NamedTuple):
-    """Lumps a period and their mean size; the relative variances of a lump, of that mean and of that rate."""
+class Occurrences(NamedTuple):
+    """Occurrences a period and their mean size; the relative variances of a size, of that mean and of that rate."""
 
     rate: Floats
     size: Floats
@@ -64,67 +64,78 @@ class Lumps(NamedTuple):
 
 
 class Estimates(NamedTuple):
-    """Per series: its lumps, its `own` tally, its class, and its trend a period as a share of its demand."""
+    """Per series: its occurrences, its `own` tally, its class, and its trend a period as a share of its demand."""
 
-    lumps: Lumps
+    occurrences: Occurrences
     own: Records
     kind: Ints
     trend: Floats
 
 
-def learn(peers: Series, codes: Sequence[int], periods: int) -> Lesson:
+def learn(peers: Series, codes: Sequence[int], periods: int) -> Hyperparameters:
     """Learn from the first periods of some series. `codes` is how many each of their classes can have."""
     history, pace = peers.history[:, :periods], peers.periods_per_year
     pool = learn_pool(tally(history, pace), pace, peers.features, codes)
-    return Lesson(periods, pool, learn_drift(history, pace, peers.features, pool))
+    return Hyperparameters(periods, pool, learn_drift(history, pace, peers.features, pool))
 
 
-def estimate(series: Series, lessons: Sequence[Lesson]) -> Estimates:
-    """Estimate every series. Each lesson, oldest first, held until the next was learned."""
+def estimate(series: Series, hyperparameters: Sequence[Hyperparameters]) -> Estimates:
+    """Estimate every series. Each set of hyperparameters, oldest first, held until the next was fitted."""
     history, length = series.history, series.history.shape[1]
     own = tally(history, series.periods_per_year)
     fast = reliance_on_level(own)
     trend = trends(history, np.flatnonzero(fast), own.ceiling, series.periods_per_year)
     last_used = np.where(own.demands > 0, length - (history[:, ::-1] > 0).argmax(axis=1), 0)
-    least = np.full((len(Lumps._fields), len(history)), np.inf)
+    least = np.full((len(Occurrences._fields), len(history)), np.inf)
     on_record_since = np.zeros(len(history))
-    for lesson in reversed(_smoothed(lessons)):
+    for fitted in reversed(_smoothed(hyperparameters)):
         rows = np.flatnonzero(last_used <= length)
         then = own[rows]
         then.quiet -= on_record_since[rows]
-        lumps = _lumps(lesson, then, trend[rows], series._replace(history=history[:, :0]).take(rows))
-        least[:, rows] = np.minimum(least[:, rows], _as_levers(lumps, series.periods_per_year))
-        on_record_since += (~np.isnan(history[:, lesson.periods - 1 : length])).sum(axis=1)
-        length = lesson.periods - 1
+        occurrences = _occurrences(fitted, then, trend[rows], series._replace(history=history[:, :0]).take(rows))
+        least[:, rows] = np.minimum(least[:, rows], _as_monotone(occurrences, series.periods_per_year))
+        on_record_since += (~np.isnan(history[:, fitted.periods - 1 : length])).sum(axis=1)
+        length = fitted.periods - 1
     kind = 2 * (own.in_use + own.quiet >= _INTERMITTENT * own.demands) + (np.expm1(own.log_variance) >= _ERRATIC)
     kind = np.where((own.demands == 0) | (stopped(own) > 0.5), CLASSES.index("dormant"), kind)
     return Estimates(
-        _from_levers(least, series.periods_per_year), own, kind, fast * trend.slope / np.where(fast > 0, trend.level, 1)
+        _from_monotone(least, series.periods_per_year),
+        own,
+        kind,
+        fast * trend.slope / np.where(fast > 0, trend.level, 1),
     )
 
 
-def _smoothed(lessons: Sequence[Lesson]) -> list[Lesson]:
-    """Drift rests on few periods and differs from lesson to lesson, so each keeps most of the last one's."""
-    smoothed = [lessons[0]]
-    for lesson in lessons[1:]:
-        drift = _DRIFT_KEPT * np.array(smoothed[-1].drift) + (1 - _DRIFT_KEPT) * np.array(lesson.drift)
-        smoothed.append(lesson._replace(drift=Drift(*drift)))
+def _smoothed(hyperparameters: Sequence[Hyperparameters]) -> list[Hyperparameters]:
+    """Drift rests on few periods and differs from fit to fit, so each keeps most of the last one's."""
+    smoothed = [hyperparameters[0]]
+    for fitted in hyperparameters[1:]:
+        drift = _DRIFT_KEPT * np.array(smoothed[-1].drift) + (1 - _DRIFT_KEPT) * np.array(fitted.drift)
+        smoothed.append(fitted._replace(drift=Drift(*drift)))
     return smoothed
 
 
-def _as_levers(lumps: Lumps, periods_per_year: float) -> Floats:
-    """Five figures that each raise a stock level. Lessons differ most in how they split a spread, so it goes whole."""
-    spread = np.log1p(lumps.variance) + np.log1p(lumps.size_doubt)
-    shared = np.log1p(lumps.size_doubt) / np.maximum(spread, 1e-300)
-    return np.array([lumps.rate * lumps.size * periods_per_year, lumps.size, lumps.rate_doubt, spread, shared])
+def _as_monotone(occurrences: Occurrences, periods_per_year: float) -> Floats:
+    """Five figures that each raise a stock level. Fits differ most in how they split a spread, so it goes whole."""
+    spread = np.log1p(occurrences.variance) + np.log1p(occurrences.size_doubt)
+    shared = np.log1p(occurrences.size_doubt) / np.maximum(spread, 1e-300)
+    return np.array(
+        [
+            occurrences.rate * occurrences.size * periods_per_year,
+            occurrences.size,
+            occurrences.rate_doubt,
+            spread,
+            shared,
+        ]
+    )
 
 
-def _from_levers(levers: Floats, periods_per_year: float) -> Lumps:
+def _from_monotone(figures: Floats, periods_per_year: float) -> Occurrences:
     """They are rounded, so that a change to one part leaves nearly all others exactly as they were."""
-    per_year, size = _rounded(levers[:2], _DIGITS)
-    rate_doubt, spread, shared = _rounded(levers[2:], _VARIANCE_DIGITS)
+    per_year, size = _rounded(figures[:2], _DIGITS)
+    rate_doubt, spread, shared = _rounded(figures[2:], _VARIANCE_DIGITS)
     rate = per_year / periods_per_year / size
-    return Lumps(rate, size, np.expm1(spread * (1 - shared)), np.expm1(spread * shared), rate_doubt)
+    return Occurrences(rate, size, np.expm1(spread * (1 - shared)), np.expm1(spread * shared), rate_doubt)
 
 
 def _rounded(values: Floats, digits: int) -> Floats:
@@ -132,30 +143,33 @@ def _rounded(values: Floats, digits: int) -> Floats:
     return (values * scale).round() / scale
 
 
-def _lumps(lesson: Lesson, own: Records, trend: Records, series: Series) -> Lumps:
+def _occurrences(fitted: Hyperparameters, own: Records, trend: Records, series: Series) -> Occurrences:
     """All but the rate is as of the last demand."""
-    pool, drift, fast = lesson.pool, lesson.drift, reliance_on_level(own)
+    pool, drift, fast = fitted.pool, fitted.drift, reliance_on_level(own)
     chance = chance_of_demand(own, series.periods_per_year, series.features, pool, drift.recency)
     sizes = sizes_of(pool, own, series.features)
-    size, size_variance = own.unit * np.exp(sizes.mean + (sizes.variance + sizes.doubt) / 2), np.expm1(sizes.variance)
+    size, size_variance = (
+        own.unit * np.exp(sizes.mean + (sizes.variance + sizes.uncertainty) / 2),
+        np.expm1(sizes.variance),
+    )
     level = np.where(fast > 0, trend.level, 1.0)
 
-    def blend(as_lumps: Floats, as_level: Floats | float) -> Floats:
-        return (1 - fast) * as_lumps + fast * as_level
+    def blend(intermittent: Floats, steady: Floats | float) -> Floats:
+        return (1 - fast) * intermittent + fast * steady
 
     mean = blend(chance.at_last_demand * size, level)
     relative_variance = blend((1 + size_variance) / chance.at_last_demand - 1, trend.variance / level**2)
-    rate_doubt = blend(chance.doubt + drift.of_chance, trend.doubt / level**2 + drift.of_level)
-    # As many lumps, of the sizes' own spread, as give a period its mean and its variance.
-    lump = mean * np.maximum(relative_variance / (1 + size_variance), 1 / _MOST_LUMPS)
-    # Steady movements add up to less spread than lumps of their size would, but a short wait must still cover one.
+    rate_doubt = blend(chance.uncertainty + drift.of_chance, trend.uncertainty / level**2 + drift.of_level)
+    # As many occurrences, of the sizes' own spread, as give a period its mean and its variance.
+    per_occurrence = mean * np.maximum(relative_variance / (1 + size_variance), 1 / _MOST_OCCURRENCES)
+    # Steady movements add up to less spread than random ones would, but a short wait must still cover one.
     line = np.minimum(series.line_size, mean / chance.at_last_demand)
     in_short_wait = mean * series.periods_per_year * _SHORT_WAIT_YEARS
-    lump = np.maximum(lump, np.maximum(own.unit, line**2 / (line + in_short_wait)))
-    return Lumps(
-        rate=mean / lump * chance.now / chance.at_last_demand,
-        size=lump,
-        variance=np.clip(relative_variance * mean / lump - 1, 0, size_variance),
-        size_doubt=blend(np.expm1(sizes.doubt), 0),
-        rate_doubt=np.maximum(rate_doubt, _LEAST_DOUBT),
+    per_occurrence = np.maximum(per_occurrence, np.maximum(own.unit, line**2 / (line + in_short_wait)))
+    return Occurrences(
+        rate=mean / per_occurrence * chance.now / chance.at_last_demand,
+        size=per_occurrence,
+        variance=np.clip(relative_variance * mean / per_occurrence - 1, 0, size_variance),
+        size_doubt=blend(np.expm1(sizes.uncertainty), 0),
+        rate_doubt=np.maximum(rate_doubt, _LEAST_UNCERTAINTY),
     )

@@ -1,4 +1,4 @@
-"""What parts teach about each other: how often and how many, given price, installed base, group and criticality.
+"""Priors pooled over parts: how often and how many, given price, installed base, group and criticality.
 
 Each is a regression with a logarithmic link, in which a part counts once and its error is bounded, so that no one part
 moves the others. It is drawn towards what holds in most plants, which is all that a handful of parts has to go by.
@@ -43,7 +43,7 @@ sizes are learned from, and it keeps the least of its estimates, which would oth
 _OFTEN = 12
 """More demands than this say no more about a part's sizes, and would give a few parts much leverage."""
 _WIDEST = 4.0
-"""Sizes whose logarithms clearly vary by more than this mix units or hold errors, and teach nothing."""
+"""Sizes whose logarithms clearly vary by more than this mix units or hold errors, and are not pooled."""
 _SIZE_SCALE, _PRICE_SCALE = 0.3, 0.1
 """A large size and the price are taken to say little about a variance until many parts show otherwise."""
 _WEAKEST, _STRONGEST_YEARS = 0.5, 3.0
@@ -95,7 +95,7 @@ class Sizes(NamedTuple):
 
     mean: Floats
     variance: Floats
-    doubt: Floats
+    uncertainty: Floats
 
 
 def learn_pool(own: Records, periods_per_year: float, features: Features, codes: Sequence[int]) -> Pool:
@@ -113,7 +113,7 @@ def learn_pool(own: Records, periods_per_year: float, features: Features, codes:
     usual = _usual(_USUAL_LOG_SIZE, numbers, _USUAL_PRICE_EFFECT)
     log_size = _regress(own.log_size, numbers, peers.classes, codes, usual)
     expected, price = log_size.at(numbers, peers.classes), numbers[:, 0]
-    # A part that is used in every period sums many lumps in each, and says little of how one varies.
+    # A part that is used in every period sums many occurrences in each, and says little of how one varies.
     freedom = np.clip(own.sizes - 1, 0, _OWN_VARIANCE_AFTER) * (1 - own.hits / own.seen).clip(0)
     like_peers = _variance_line(own.log_variance, _curve(expected, price), freedom)
     weight = 1 + (_OWN_VARIANCE_AFTER - 1) * freedom.sum() / (freedom.sum() + _DEMANDS_OF_PEERS)
@@ -140,12 +140,12 @@ def peers_chance(line: Line, features: Features) -> Floats:
 def sizes_of(pool: Pool, own: Records, features: Features) -> Sizes:
     """Each series' own sizes, drawn towards its peers'."""
     expected = pool.log_size.at(_with_use(features.numbers, own), features.classes)
-    mean, doubt = _shrunk(own, expected, features.numbers[:, 0], pool)
+    mean, uncertainty = _shrunk(own, expected, features.numbers[:, 0], pool)
     freedom, usual = np.maximum(own.sizes - 1, 0), pool.within.at(_curve(mean, features.numbers[:, 0]))
     # A few very small demands widen the logarithms, and would be read as a sign of very large ones.
     shown = np.minimum(own.log_variance, usual + _MOST_ABOVE_PEERS)
     variance = (freedom * shown + pool.within_weight * usual) / (freedom + pool.within_weight)
-    return Sizes(mean, variance, doubt)
+    return Sizes(mean, variance, uncertainty)
 
 
 def _shrunk(own: Records, expected: Floats, price: Floats, pool: Pool) -> tuple[Floats, Floats]:

@@ -22,7 +22,7 @@ _FEWEST_FOR_SLOPE = 4
 _MOST_FALL, _MOST_RISE = 0.5, 1.0
 """A slope moves the forecast by at most these shares of the recent mean."""
 
-TREND = np.dtype([(name, np.float64) for name in ("level", "variance", "doubt", "slope")])
+TREND = np.dtype([(name, np.float64) for name in ("level", "variance", "uncertainty", "slope")])
 """Per period, as of the last demand: the forecast, the variance around it, its own variance, and its slope."""
 
 
@@ -51,13 +51,13 @@ def _fit_all(history: Floats, rows: Ints, ceiling: Floats, periods_per_year: flo
             least_error = min(least_error, lines[k, 4])
         fit, total, square = fits[i], 0.0, 0.0
         for k in range(len(_HALF_LIVES)):
-            level, variance, doubt, slope, error = lines[k, 0], lines[k, 1], lines[k, 2], lines[k, 3], lines[k, 4]
+            level, variance, uncertainty, slope, error = lines[k, 0], lines[k, 1], lines[k, 2], lines[k, 3], lines[k, 4]
             likelihood = ((least_error + 1e-12) / (error + 1e-12)) ** (errors_seen / 2)
-            total, square = total + likelihood, square + likelihood * (level**2 + doubt)
+            total, square = total + likelihood, square + likelihood * (level**2 + uncertainty)
             fit.level, fit.slope = fit.level + likelihood * level, fit.slope + likelihood * slope
             fit.variance += likelihood * variance
         fit.level, fit.variance, fit.slope = fit.level / total, fit.variance / total, fit.slope / total
-        fit.doubt = max(square / total - fit.level**2, 0.0)
+        fit.uncertainty = max(square / total - fit.level**2, 0.0)
 
 
 @kernel

@@ -1,8 +1,8 @@
-"""Demand that comes in lumps, of uncertain rate and size: the whole distribution, tail included.
+"""Compound demand, of uncertain rate and size: the whole distribution, tail included.
 
-Lumps arrive as a Poisson stream whose rate is gamma distributed, so their number N is negative binomial. A lump is the
-least one plus a log-normal excess, on a scale that is itself in doubt. Given N, their sum is taken as log-normal with
-the right mean and variance (Fenton, 1960). Demand is then a mixture over N, whose loss function is in closed form.
+Demand occurs as a Poisson stream whose rate is gamma distributed, so the number N of occurrences is negative binomial.
+A size is the least one plus a log-normal excess, on a scale that is itself uncertain. Given N, their sum is taken as
+log-normal with the right mean and variance (Fenton, 1960). Demand is then a mixture over N, with a closed-form loss.
 Reading that function at whole levels only is the same as rounding demand up or down at random, without bias.
 
 A mixture is an array with a row per term. Weights may be negative, so that a difference of losses is a mixture too.
@@ -23,15 +23,15 @@ WEIGHT, SHIFT, EXCESS, LOG_MEAN, LOG_SD, SQUARE = range(6)
 _TAIL = 1e-4
 """Counts that are together less likely than this share one term."""
 _TERMS_PER_DEVIATION = 2
-"""Where there are many lumps, neighbouring counts share a term."""
+"""Where there are many occurrences, neighbouring counts share a term."""
 _ROUNDING_VARIANCE = 1 / 6
-"""What rounding at random adds to a smooth distribution, in least lumps squared."""
+"""What rounding at random adds to a smooth distribution, in least sizes squared."""
 _POSITIONS_SUMMED = 4
 """More positions than this are averaged by integration."""
 _LEFT_OUT = 1e-12
 """A table of counts ends where less than about this chance is left."""
 _LEAST_START = 1e-250
-"""A table can be built upward from the chance of no lump, unless that is smaller than this."""
+"""A table can be built upward from the chance of no occurrence, unless that is smaller than this."""
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
@@ -45,15 +45,17 @@ class _Node(NamedTuple):
 
 
 @kernel
-def lump_counts(mean_from: float, mean_to: float, doubt: float, extra_variance: float, seen_by_lump: bool) -> Table:
-    """The number of lumps at a random moment while its mean grows from one value to the other.
+def occurrence_counts(
+    mean_from: float, mean_to: float, uncertainty: float, extra_variance: float, seen_on_arrival: bool
+) -> Table:
+    """The number of occurrences at a random moment while its mean grows from one value to the other.
 
-    `doubt` is the rate's relative variance, and `extra_variance` that of the mean which comes from the lead time.
-    A lump is itself a sign of a high rate, so it sees more of them before it than a random moment does.
+    `uncertainty` is the rate's relative variance, and `extra_variance` that of the mean which comes from the lead time.
+    An occurrence is itself a sign of a high rate, so it sees more of them before it than a random moment does.
     """
-    boost = 1 + doubt if seen_by_lump else 1.0
-    wobble = extra_variance * boost * (boost + doubt)
-    widest = 1 + mean_to * doubt + wobble / max(mean_to * boost, 1e-300)
+    boost = 1 + uncertainty if seen_on_arrival else 1.0
+    lead_variance = extra_variance * boost * (boost + uncertainty)
+    widest = 1 + mean_to * uncertainty + lead_variance / max(mean_to * boost, 1e-300)
     if mean_to <= mean_from:
         return probabilities(mean_to * boost, widest)
     first, last = likely_range(mean_from * boost, widest)[0], likely_range(mean_to * boost, widest)[1]
@@ -62,9 +64,9 @@ def lump_counts(mean_from: float, mean_to: float, doubt: float, extra_variance: 
     width = (mean_to - mean_from) / panels
     for panel in range(panels):
         middle = mean_from + width * (panel + 0.5)
-        low = _node(middle + width * _NODES[0] / 2, _WEIGHTS[0] / (2 * panels), boost, doubt, wobble)
-        mid = _node(middle, _WEIGHTS[1] / (2 * panels), boost, doubt, wobble)
-        high = _node(middle + width * _NODES[2] / 2, _WEIGHTS[2] / (2 * panels), boost, doubt, wobble)
+        low = _node(middle + width * _NODES[0] / 2, _WEIGHTS[0] / (2 * panels), boost, uncertainty, lead_variance)
+        mid = _node(middle, _WEIGHTS[1] / (2 * panels), boost, uncertainty, lead_variance)
+        high = _node(middle + width * _NODES[2] / 2, _WEIGHTS[2] / (2 * panels), boost, uncertainty, lead_variance)
         if first == 0 and min(low.none, mid.none, high.none) > _LEAST_START:
             used = max(used, _add_from_zero(chance, low, mid, high))
             continue
@@ -76,9 +78,9 @@ def lump_counts(mean_from: float, mean_to: float, doubt: float, extra_variance: 
 
 
 @helper
-def _node(lumps: float, weight: float, boost: float, doubt: float, wobble: float) -> _Node:
-    mean = lumps * boost
-    extra = lumps * doubt + wobble / mean
+def _node(occurrences: float, weight: float, boost: float, uncertainty: float, lead_variance: float) -> _Node:
+    mean = occurrences * boost
+    extra = occurrences * uncertainty + lead_variance / mean
     return _Node(weight, mean, 1 + extra, math.exp(-mean * (math.log1p(extra) / extra if extra > 0 else 1.0)))
 
 
@@ -101,18 +103,18 @@ def _add_from_zero(chance: Floats, low: _Node, mid: _Node, high: _Node) -> int:
 
 
 @kernel
-def line_counts(mean_from: float, mean_to: float, in_line: float, doubt: float, extra_variance: float) -> Table:
-    """The number of lumps up to the end of a line, less one. The line is a period, with `in_line` lumps on average.
+def line_counts(mean_from: float, mean_to: float, in_line: float, uncertainty: float, extra_variance: float) -> Table:
+    """The occurrences up to the end of a line, less one. The line is a period, with `in_line` of them on average.
 
     That is the count to the period's end, less the cases in which the period has none.
     """
-    doubt = max(doubt, 1e-9)
-    empty = math.exp(-math.log1p(in_line * doubt) / doubt)
-    if empty > 1 - _TAIL:  # The line is a single lump.
-        return lump_counts(mean_from, mean_to, doubt, extra_variance, True)
-    calm = 1 / (1 + in_line * doubt)  # An empty period is a sign of a low rate.
-    first, chance = lump_counts(mean_from + in_line, mean_to + in_line, doubt, extra_variance, False)
-    start, without = lump_counts(mean_from * calm, mean_to * calm, doubt, extra_variance * calm**2, False)
+    uncertainty = max(uncertainty, 1e-9)
+    empty = math.exp(-math.log1p(in_line * uncertainty) / uncertainty)
+    if empty > 1 - _TAIL:  # The line is a single occurrence.
+        return occurrence_counts(mean_from, mean_to, uncertainty, extra_variance, True)
+    calm = 1 / (1 + in_line * uncertainty)  # An empty period is a sign of a low rate.
+    first, chance = occurrence_counts(mean_from + in_line, mean_to + in_line, uncertainty, extra_variance, False)
+    start, without = occurrence_counts(mean_from * calm, mean_to * calm, uncertainty, extra_variance * calm**2, False)
     for i in range(max(0, first - start), min(len(without), first + len(chance) - start)):
         chance[start - first + i] = max(0.0, chance[start - first + i] - empty * without[i])
     if first == 0:
@@ -125,7 +127,7 @@ def line_counts(mean_from: float, mean_to: float, in_line: float, doubt: float, 
 
 @kernel
 def mixture(counts: Table, row: Records, with_own: float, without_own: float) -> Floats:
-    """The units in so many lumps: weighted once `with_own` lump added to them, and once without."""
+    """The units in so many occurrences: weighted once `with_own` occurrence added to them, and once without."""
     first, chance = counts
     mean = square = 0.0
     for i in range(len(chance)):
@@ -152,14 +154,14 @@ def mixture(counts: Table, row: Records, with_own: float, without_own: float) ->
 def _add_term(
     terms: Floats, count: int, weight: float, least: int, beyond: float, variance: float, row: Records
 ) -> int:
-    """Add the sum of `least` lumps, and `beyond` more on average with some variance. Returns the number of terms."""
-    lumps, unit = least + beyond, row.least_lump
+    """Add the sum of `least` sizes, and `beyond` more on average with some variance. Returns the number of terms."""
+    occurrences, unit = least + beyond, row.least_lump
     shift = least * unit
-    excess = max(lumps * row.lump_size - shift, 0.0)
+    excess = max(occurrences * row.lump_size - shift, 0.0)
     if count and terms[count - 1, SHIFT] == shift and terms[count - 1, EXCESS] == excess and variance == 0:
         terms[count - 1, WEIGHT] += weight
         return count
-    relative = (lumps * row.lump_variance + variance) * (1 + row.size_doubt) + lumps**2 * row.size_doubt
+    relative = (occurrences * row.lump_variance + variance) * (1 + row.size_doubt) + occurrences**2 * row.size_doubt
     rounding = min(_ROUNDING_VARIANCE * unit**2, excess * unit)
     spread = max(relative * row.lump_size**2 - rounding, 0.0)
     log_variance = math.log1p(spread / excess**2) if excess > 1e-9 else 0.0

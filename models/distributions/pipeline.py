@@ -1,8 +1,8 @@
 """A stock that is replenished unit for unit, from the mean and variance of what is on its way.
 
-`lumps` is the variance over mean that lumps alone give demand, and `doubt` the squared coefficient of variation of its
-rate. Both also lengthen the queue that a unit finds: the rest of its lump may be ahead of it, and more units arrive
-when the rate is high.
+`lumps` is the variance over mean that its sizes alone give demand, and `doubt` the parameter uncertainty: the squared
+coefficient of variation of its rate. Both also lengthen the queue that a unit finds: others of its order may be ahead
+of it, and more units arrive when the rate is high.
 """
 
 import math
@@ -17,7 +17,7 @@ FILL, BACKORDERS, VARIANCE = range(3)
 
 @kernel
 def _ahead(mean: float, dispersion: float, lumps: float) -> Table:
-    """Exact with no lumps, and where they make all of the dispersion; between the two, a blend with the right mean."""
+    """Exact for single units, and where sizes make all the dispersion; between the two, a blend with the right mean."""
     first, alone = probabilities(mean, dispersion)
     if lumps <= 1 or mean <= 0:
         return first, alone

@@ -13,7 +13,7 @@ from .proactive import WORK_ROWS, proactive_shares
 
 _TINY = 1e-13
 _LEAST_WINDOW = 0.05
-"""Lumps are weighed over at least this share of the repair time, however long the Go time."""
+"""Lumpy demand is weighed over at least this share of the repair time, however long the Go time."""
 _LAST_TERM = 1e-17
 """A series ends where a term no longer changes its sum in floating point."""
 _NEVER_EMPTY = 1e40
@@ -160,7 +160,7 @@ def outcome(row: Records, level: int, pool: Pool, roughly: bool) -> tuple[float,
         more = _under_poisson(row, int(exact) + 1, pool, roughly)
         exchanged = exchanged ** (1 - past) * more[0] ** past
         short, wait = short ** (1 - past) * more[1] ** past, wait ** (1 - past) * more[2] ** past
-    if kept and is_uneven(row):  # Of the units of a lump that are exchanged, only the first can take the last spare.
+    if kept and is_uneven(row):  # Of units that are exchanged at once, only the first can take the last spare.
         short = exchanged - (exchanged - short) * 2 / (row.lumps + 1)
         wait = short * _late_days(row)
     return exchanged, short, wait

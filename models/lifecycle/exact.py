@@ -17,11 +17,11 @@ from ..core.compiled import kernel
 from ..core.discounting import DAYS_PER_YEAR
 from ..distributions.counts import losses, probabilities, units_ahead
 from ..single_site.lumpy_point import (
+    as_compound_where_needed,
     best_lumpy_quantity,
     fill_lumpy_plan,
     is_lumpy,
     lumpy_point,
-    with_lumps_where_needed,
 )
 from ..single_site.service import is_too_large
 from ..single_site.stock_point import SLACK, StockPoint, best_level, best_quantity, fill_idle, fill_plan, whole_cap
@@ -58,9 +58,9 @@ def alternatives(
 ) -> Records:
     """One record per alternative, from numbers or arrays. `dispersion` is demand's variance over its mean.
 
-    With a `lump_size`, demand is as `sparewise.models.lumps` describes it instead, and the target may be `by_lines`.
+    With a `lump_size`, demand is as in `distributions.compound` instead, and the target may be `by_lines`.
     """
-    return with_lumps_where_needed(records(**locals()))
+    return as_compound_where_needed(records(**locals()))
 
 
 def solve(rows: Records) -> Records:
@@ -120,7 +120,7 @@ def _stock_point(row: Records) -> StockPoint:
     late = per_day * max(row.lead_time_days - row.allowed_wait_days, 0.0)
     held = losses(probabilities(per_day * row.lead_time_days, row.dispersion))
     short = held if row.allowed_wait_days == 0 else losses(probabilities(late, row.dispersion))
-    # In a lump, a unit also queues behind the earlier units of its own order.
+    # In a bulk issue, a unit also queues behind the earlier units of its own order.
     ahead = short if row.dispersion == 1 or late == 0 else losses(units_ahead(late, late, row.dispersion))
     holding, downtime = row.holding_rate_per_year * row.unit_price, row.downtime_cost_per_day * DAYS_PER_YEAR
     limits = int(row.min_stock), whole_cap(row.max_stock)

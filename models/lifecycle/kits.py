@@ -89,7 +89,7 @@ def on_time_rates(rows: Records, level: Ints, quantity: Ints, uses: Flags, jobs:
 def _ready(row: Records, plan: Records) -> float:
     if row.fast_resupply or row.dispersion == 1 or late_years(row) == 0:
         return plan.service_level
-    # A job takes one unit, so it does not queue behind a lump of its own.
+    # A job takes one unit, so it does not queue behind other units of its own order.
     table = losses(probabilities(row.demand_per_year * late_years(row), row.dispersion))
     return mean_cover(table, plan.stock_level, plan.order_qty)
 

@@ -106,7 +106,7 @@ def _place(given: SiteTerms, sites: Records, depot: int, end: int) -> int:
                 return -1
         site.parent, site.depth, deepest = int(given.parent[j]) if depth else 0, depth, max(deepest, depth)
         site.min_stock, site.max_stock, site.own_lumps = given.min_stock[j], given.max_stock[j], given.lumps[j]
-        # Lumps and doubt are sums, weighted by flow, until `_time` divides them.
+        # `lumps` and `doubt` are sums, weighted by flow, until `_time` divides them.
         site.demand = site.flow = demand
         site.lumps, site.doubt = demand * (given.lumps[j] - 1), demand**2 * given.doubt[j]
     return deepest
@@ -155,15 +155,15 @@ def _time(terms: PartTerms, given: SiteTerms, part: Records, site: Records, rout
         (max(share * site.flow - site.shop_prints, 0.0), given.repair_days[j] + wait),
         (sent, given.ship_days[j] if is_base else terms.purchase_days[i]),
     )
-    pipeline = wobble = 0.0
+    pipeline = lead_variance = 0.0
     for leg in range(len(legs)):
         per_day = legs[leg][0] / DAYS_PER_YEAR
         days, variance = past_go(legs[leg][1], credit, terms.exponential_go[i] > 0)
-        pipeline, wobble = pipeline + per_day * days, wobble + per_day * math.sqrt(variance)
+        pipeline, lead_variance = pipeline + per_day * days, lead_variance + per_day * math.sqrt(variance)
         if leg == 0 and not is_base:
             part.printed_pipeline = pipeline
     late_orders = 0.0 if is_base else sent * terms.purchase_sd_days[i]
-    common = wobble**2 + ((share * site.flow * given.wait_sd_days[j]) ** 2 + late_orders**2) / DAYS_PER_YEAR**2
+    common = lead_variance**2 + ((share * site.flow * given.wait_sd_days[j]) ** 2 + late_orders**2) / DAYS_PER_YEAR**2
     flow = max(site.flow, _NO_FLOW)
     site.lumps, site.doubt = 1 + site.lumps / flow, site.doubt / flow / flow
     site.own_doubt = given.doubt[j] * site.demand / flow

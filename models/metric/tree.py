@@ -1,4 +1,4 @@
-"""Networks of any depth, with lumps, doubt about rates, varying lead times or batch orders (VARI-METRIC).
+"""Networks of any depth, with lumpy demand, uncertain rates, varying lead times or batch orders (VARI-METRIC).
 
 Each site's outstanding orders are negative binomial, with the mean and variance of its own pipeline and of its part of
 its parent's backorders. Given the stock at the sites that supply others, the leaves are set as in a two-level network.

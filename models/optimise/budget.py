@@ -13,12 +13,12 @@ from .frontier import Frontier, efficient_frontier, lower_hulls
 
 HIGHEST_SERVICE = 0.9995
 """No part is stocked past this for the portfolio's sake: estimates say little about rarer shortages."""
-_MOST_DEVIATIONS, _MOST_LUMPS = 5, 10
-"""Nor past so many deviations and lumps above its mean demand. However cheap, a long tail is no reason for a heap."""
+_MOST_DEVIATIONS, _MOST_SIZES = 5, 10
+"""Nor past so many deviations and mean sizes above its mean demand. A long tail is no reason for a heap."""
 _POINTS = 40
 _LEVELS_TRIED = 400
-_LUMPS_APART, _DEVIATIONS_APART = 0.1, 0.05
-"""Levels are tried this share of a lump, or of the deviation of demand, apart."""
+_SIZES_APART, _DEVIATIONS_APART = 0.1, 0.05
+"""Levels are tried this share of a mean size, or of the deviation of demand, apart."""
 _GROWTH = 0.07
 """Or this share of their distance from the mean, so that a long tail takes few."""
 _BELOW_THE_MEAN = 4
@@ -100,9 +100,9 @@ def _list_points(rows: Records, points: Records, owner: Ints, levels: Ints, shor
             meter, per_day = gauge(row, point.late_days, point.review_days), row.demand_per_year / DAYS_PER_YEAR
             mean = per_day * (point.late_days + point.review_days) + point.order_qty
             deviation = np.sqrt(mean * row.dispersion) + per_day * point.review_days + point.order_qty / 4
-            least_step = max(1.0, min(_LUMPS_APART * row.lump_size, mean / _POINTS), _DEVIATIONS_APART * deviation)
+            least_step = max(1.0, min(_SIZES_APART * row.lump_size, mean / _POINTS), _DEVIATIONS_APART * deviation)
             level = max(level, int(mean - point.order_qty - _BELOW_THE_MEAN * deviation))
-            highest = min(point.highest, mean + _MOST_DEVIATIONS * deviation + _MOST_LUMPS * max(row.lump_size, 1))
+            highest = min(point.highest, mean + _MOST_DEVIATIONS * deviation + _MOST_SIZES * max(row.lump_size, 1))
             while size < _LEVELS_TRIED and tried[size - 1] + 1 <= highest and missed[size - 1] > 1 - HIGHEST_SERVICE:
                 level = int(min(level + max(least_step, _GROWTH * (level - mean)), highest))
                 tried[size], missed[size] = level, 1 - served(meter, row, level, int(point.order_qty))

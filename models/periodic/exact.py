@@ -16,11 +16,11 @@ from ..core.compiled import kernel
 from ..core.discounting import DAYS_PER_YEAR
 from ..distributions.counts import loss, losses, probabilities, time_average, units_ahead
 from ..single_site.lumpy_point import (
+    as_compound_where_needed,
     fill_lumpy_plan,
     is_lumpy,
     lumpy_point,
     share_that_orders,
-    with_lumps_where_needed,
 )
 from ..single_site.service import is_too_large
 from ..single_site.stock_point import StockPoint, best_level, fill_idle, fill_plan, whole_cap
@@ -52,9 +52,9 @@ def alternatives(
 ) -> Records:
     """One record per alternative, from numbers or arrays. `dispersion` is demand's variance over its mean.
 
-    With a `lump_size`, demand is as `sparewise.models.lumps` describes it instead, and the target may be `by_lines`.
+    With a `lump_size`, demand is as in `distributions.compound` instead, and the target may be `by_lines`.
     """
-    return with_lumps_where_needed(records(**locals()))
+    return as_compound_where_needed(records(**locals()))
 
 
 def solve(rows: Records) -> Records:

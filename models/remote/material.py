@@ -28,12 +28,12 @@ def pooled_material(volume: Floats, prints_mean: Floats, prints_variance: Floats
         cells *= 2
     step = reach / cells
     size = np.ceil(volume / step).astype(np.int64)
-    # A negative binomial is a Poisson stream of logarithmic lumps, so all parts add up to one compound Poisson.
-    ratio, lumps, rates = 1 - 1 / dispersion, np.zeros(2 * cells), mean / (dispersion - 1)
+    # A negative binomial is a Poisson stream of logarithmic sizes, so all parts add up to one compound Poisson.
+    ratio, occurrences, rates = 1 - 1 / dispersion, np.zeros(2 * cells), mean / (dispersion - 1)
     for k in range(1, 10_000):
         rates = rates * ratio
-        np.add.at(lumps, np.minimum(size * k, 2 * cells - 1), rates / k)
+        np.add.at(occurrences, np.minimum(size * k, 2 * cells - 1), rates / k)
         if rates.max() < 1e-12:
             break
-    covered = np.cumsum(np.fft.irfft(np.exp(np.fft.rfft(lumps) - lumps.sum())))
+    covered = np.cumsum(np.fft.irfft(np.exp(np.fft.rfft(occurrences) - occurrences.sum())))
     return float(step * np.argmax(covered >= min(no_stockout, covered.max())))

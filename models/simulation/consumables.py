@@ -12,7 +12,7 @@ from ..core.compiled import kernel
 
 MOST_EVENTS = 2_000_000
 _LIVES = 64
-"""Where rate or size is in doubt, a replication lives through this many draws of them, one from each quantile."""
+"""Where rate or size is uncertain, a replication lives through this many draws of them, one from each quantile."""
 
 
 class Shelf(NamedTuple):
@@ -26,8 +26,8 @@ class Shelf(NamedTuple):
     fast_units: float
 
 
-class Lumps(NamedTuple):
-    """A lump is the `least` plus a log-normal, in whole `least`. The rest are relative variances."""
+class Occurrences(NamedTuple):
+    """A size is the `least` plus a log-normal, in whole `least`. The rest are relative variances."""
 
     size: float
     variance: float = 0
@@ -41,7 +41,7 @@ def simulate_shelf(
     *,
     demand_per_year: float,
     dispersion: float = 1,
-    lumps: Lumps | None = None,
+    occurrences: Occurrences | None = None,
     lead_days: float,
     lead_sd_days: float = 0,
     level: int,
@@ -53,13 +53,13 @@ def simulate_shelf(
 ) -> Shelf:
     """Replay about `events` demands, or more where stock turns slowly, after a warm-up.
 
-    Without `lumps`, sizes are logarithmic with the given `dispersion`. A lead time that varies does so slowly, so that
+    Without `occurrences`, sizes are logarithmic with the given `dispersion`. A lead time varies slowly, so that
     no order overtakes another.
     """
-    in_doubt = lead_sd_days > 0 or (lumps is not None and lumps.size_doubt + lumps.rate_doubt > 0)
-    lives, unit = _LIVES if in_doubt else 1, lumps.least if lumps else 1.0
-    mean_size = lumps.size if lumps else 1.0 if dispersion <= 1 else (dispersion - 1) / math.log(dispersion)
-    rates = demand_per_year / mean_size * _gamma_factors(rng, lumps.rate_doubt if lumps else 0, lives)
+    is_uncertain = lead_sd_days > 0 or (occurrences is not None and occurrences.size_doubt + occurrences.rate_doubt > 0)
+    lives, unit = _LIVES if is_uncertain else 1, occurrences.least if occurrences else 1.0
+    mean_size = occurrences.size if occurrences else 1.0 if dispersion <= 1 else (dispersion - 1) / math.log(dispersion)
+    rates = demand_per_year / mean_size * _gamma_factors(rng, occurrences.rate_doubt if occurrences else 0, lives)
     leads = lead_days * _gamma_factors(rng, (lead_sd_days / lead_days) ** 2 if lead_days else 0, lives)
     scales, totals = _normal_scores(rng, lives), np.zeros(6)
     for rate, lead, scale in zip(rates, leads, scales, strict=True):
@@ -67,8 +67,8 @@ def simulate_shelf(
         margin = min(int(3 * (lead + review_days) / gap_days + 3 * (level + quantity) / mean_size) + 30, MOST_EVENTS)
         count = min(max(events * min(lives, 8) // lives, 4 * margin), MOST_EVENTS // lives) + 2 * margin
         times = np.cumsum(rng.exponential(gap_days, count))
-        if lumps:
-            sizes = _lump_sizes(rng, lumps, scale, count)
+        if occurrences:
+            sizes = _occurrence_sizes(rng, occurrences, scale, count)
         else:
             sizes = rng.logseries(1 - 1 / dispersion, count) if dispersion > 1 else np.ones(count, np.int64)
         top, batch = int(level / unit + 1e-9), max(1, round(quantity / unit)) if quantity > 1 else 1
@@ -97,15 +97,15 @@ def _quantiles(rng: Generator, count: int) -> Floats:
     return (rng.permutation(count) + rng.random(count)) / count
 
 
-def _lump_sizes(rng: Generator, lumps: Lumps, scale: float, count: int) -> Ints:
+def _occurrence_sizes(rng: Generator, occurrences: Occurrences, scale: float, count: int) -> Ints:
     """Sizes in `least`, on a scale that is so many deviations from the usual."""
-    mean = lumps.size / lumps.least
+    mean = occurrences.size / occurrences.least
     excess = mean - 1
     if excess < 1e-9:
         return np.ones(count, np.int64)
-    variance = mean**2 * ((1 + lumps.variance) * (1 + lumps.size_doubt) - 1)
+    variance = mean**2 * ((1 + occurrences.variance) * (1 + occurrences.size_doubt) - 1)
     whole = math.log1p(max(variance - min(1 / 6, excess), 0) / excess**2)  # Rounding adds the rest.
-    shared = min(math.log1p(mean**2 * lumps.size_doubt / excess**2), whole)
+    shared = min(math.log1p(mean**2 * occurrences.size_doubt / excess**2), whole)
     logs = math.sqrt(shared) * scale + math.sqrt(whole - shared) * rng.standard_normal(count) - whole / 2
     return 1 + (excess * np.exp(logs) + rng.random(count)).astype(np.int64)
 

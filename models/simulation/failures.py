@@ -7,10 +7,10 @@ from ..core.arrays import Floats, Ints
 
 
 def failures(rng: Generator, per_year: Floats, lumps: Floats, count: int) -> tuple[Floats, Ints, Ints]:
-    """Each failed unit's day, site and lump, for `count` lumps. Their sizes are logarithmic."""
+    """Each failed unit's day, site and occurrence, for `count` of those. Their sizes are logarithmic."""
     excess = np.maximum(lumps - 1, 1e-12)
     arrivals = per_year * np.log1p(excess) / excess
     times = np.cumsum(rng.exponential(365 / arrivals.sum(), count))
     site = rng.choice(len(per_year), count, p=arrivals / arrivals.sum())
-    lump = np.repeat(np.arange(count), rng.logseries((excess / (1 + excess))[site]))
-    return times[lump], site[lump], lump
+    occurrence = np.repeat(np.arange(count), rng.logseries((excess / (1 + excess))[site]))
+    return times[occurrence], site[occurrence], occurrence

@@ -50,18 +50,20 @@ def simulate_network(
 ) -> Network:
     """Site 0 is the depot. `printed_shares` are of the depot's own repairs, those sent to it, and those at bases.
 
-    Repairs take exponential times, or fixed ones with lumps or a Go time. Bases with one number in `groups` supply
+    Repairs take exponential times, or fixed ones with `lumps` or a Go time. Bases with one number in `groups` supply
     each other.
     """
     sites, total = len(level), demand_per_year.sum()
     parent = np.zeros(sites, np.int64) if parent is None else parent
     longest = max(repair_days.max(), am_repair_days.max(), purchase_days + review_days) + ship_days.max()
     margin = int(12 * total * longest / 365) + 50 + 2 * order_qty
-    times, site, lump = failures(rng, demand_per_year, np.full(sites, lumps), max(events, 2 * margin) + 2 * margin)
+    times, site, occurrence = failures(
+        rng, demand_per_year, np.full(sites, lumps), max(events, 2 * margin) + 2 * margin
+    )
     count = len(times)
 
     def chance() -> Floats:
-        return rng.random(count)[lump]
+        return rng.random(count)[occurrence]
 
     # Each unit goes up until some site repairs it, or the depot buys another.
     shop, reaches, moving = site.copy(), np.zeros((sites, count), bool), np.ones(count, bool)
@@ -75,7 +77,7 @@ def simulate_network(
     share = np.array(printed_shares)[np.where(shop > 0, 2, site > 0)] * np.full(sites, has_printer)[shop]
     printed = ~bought & (chance() < share)
     days = np.where(printed, am_repair_days[shop], repair_days[shop])
-    ready = times + (days if go_days or count > lump[-1] + 1 else rng.exponential(days))
+    ready = times + (days if go_days or count > occurrence[-1] + 1 else rng.exponential(days))
     ready[bought] = _deliveries(rng, times[bought], purchase_days, purchase_sd_days, order_qty, review_days)
 
     kept = slice(margin, -margin)

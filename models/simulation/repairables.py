@@ -33,13 +33,15 @@ def simulate_pool(
     """Each spare has a time at which it is next on the shelf. A failure that gets none waits for an exchange.
 
     A reactive pool gives a failure the spare that comes first, if that is within its Go time. A proactive one gives
-    only what is on the shelf, and replaces its last spare by exchange. The units of a lump are repaired together.
+    only what is on the shelf, and replaces its last spare by exchange. Units that fail at once are repaired together.
     """
     warm_up = int(8 * demand_per_year * (repair_days + go_days) / 365) + 50
-    times, _, lump = failures(rng, np.array([demand_per_year]), np.array([lumps]), warm_up + max(events, 3 * warm_up))
+    times, _, occurrence = failures(
+        rng, np.array([demand_per_year]), np.array([lumps]), warm_up + max(events, 3 * warm_up)
+    )
     count = len(times)
     go = rng.exponential(go_days, count) if exponential_go else np.full(count, float(go_days))
-    repairs, exchanges = rng.exponential(repair_days, count)[lump], rng.exponential(exchange_days, count)
+    repairs, exchanges = rng.exponential(repair_days, count)[occurrence], rng.exponential(exchange_days, count)
     exchanged, short, free = np.ones(count, bool), np.ones(count, bool), [0.0] * level
     for i, (now, patience) in enumerate(zip(times.tolist(), (go * (not proactive)).tolist(), strict=True)):
         if free and free[0] <= now + patience:

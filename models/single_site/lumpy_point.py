@@ -1,8 +1,8 @@
-"""One stock point whose demand comes in lumps, or whose lead time varies. `stock_point` describes the policy.
+"""One stock point with lumpy demand, or a lead time that varies. `stock_point` describes the policy.
 
-A unit is short from position y with chance (E(D + Z - y)+ - E(D - y)+) / E Z, where Z is its own lump and D the lumps
-ahead of it. A line is served if all up to its end fit. Orders do not overtake each other, so a lead time that varies
-only widens the number of lumps in it.
+A unit is short from position y with chance (E(D + Z - y)+ - E(D - y)+) / E Z, where Z is the size of its own
+occurrence and D the demand ahead of it. A line is served if all up to its end fit. Orders do not overtake each other,
+so a lead time that varies only widens the number of occurrences in it.
 """
 
 import math
@@ -16,12 +16,12 @@ from ..core.discounting import DAYS_PER_YEAR
 from ..core.limits import ORDER_QTY
 from ..distributions.compound import (
     line_counts,
-    lump_counts,
     mean_mixed_loss,
     mixed_cover,
     mixed_loss,
     mixture,
     moments,
+    occurrence_counts,
 )
 from .stock_point import SLACK, whole_cap
 
@@ -29,7 +29,7 @@ _HIGHEST_LEVEL = 1e13
 _QUANTITY_STEP = 1.05
 """Order quantities are tried this far apart, at which their costs differ by about a thousandth."""
 _QUANTITY_REACH = 4
-"""And up to this many times the economic quantity and a lump."""
+"""And up to this many times the economic quantity and a mean size."""
 _DEVIATIONS_PER_FOLD = 0.6
 """For a first guess at a level: the deviations of demand over which shortages fall e-fold."""
 _SECANT_STEPS, _WIDEST_RISE = 6, 8
@@ -45,8 +45,8 @@ class LumpyPoint(NamedTuple):
     line_end: Floats
 
 
-def with_lumps_where_needed(rows: Records) -> Records:
-    """Restate as lumps the alternatives that have none and whose lead time varies."""
+def as_compound_where_needed(rows: Records) -> Records:
+    """Restate as compound demand the alternatives that have no sizes and whose lead time varies."""
     varying = np.flatnonzero((rows.lump_size == 0) & (rows.lead_time_sd_days > 0))
     rows.lump_size[varying] = np.sqrt(rows.dispersion[varying].clip(1))
     rows.lump_variance[varying] = rows.lump_size[varying] - 1
@@ -63,16 +63,18 @@ def is_lumpy(row: Records) -> bool:
 def service_only(row: Records, late_days: float, review_days: float, units: bool, lines: bool) -> LumpyPoint:
     """A point for service by `units` or `lines`, and no costs. `late_days` is the lead time less the wait."""
     per_day = row.demand_per_year / row.lump_size / DAYS_PER_YEAR
-    nothing, wobble = np.zeros((0, 6)), (per_day * row.lead_time_sd_days) ** 2 * (late_days > 0)
+    nothing, lead_variance = np.zeros((0, 6)), (per_day * row.lead_time_sd_days) ** 2 * (late_days > 0)
     units_short = line_end = nothing
     if late_days + review_days > 0 and (units or row.line_share < 1):
-        ahead = lump_counts(per_day * late_days, per_day * (late_days + review_days), row.rate_doubt, wobble, True)
+        ahead = occurrence_counts(
+            per_day * late_days, per_day * (late_days + review_days), row.rate_doubt, lead_variance, True
+        )
         units_short = mixture(ahead, row, 1 / row.lump_size, -1 / row.lump_size)
     if late_days + review_days > 0 and lines:
         # A line that is a whole period holds some of the window's demand itself.
         start = max(late_days - max(row.line_days - review_days, 0.0) / 2, 0.0)
         end = start + max(review_days - row.line_days, 0.0)
-        ahead = line_counts(per_day * start, per_day * end, per_day * row.line_days, row.rate_doubt, wobble)
+        ahead = line_counts(per_day * start, per_day * end, per_day * row.line_days, row.rate_doubt, lead_variance)
         line_end = mixture(ahead, row, 1.0, 0.0)
     return LumpyPoint(nothing, nothing, units_short, line_end)
 
@@ -89,15 +91,18 @@ def lumpy_point(row: Records, late_days: float, review_days: float) -> LumpyPoin
 @kernel
 def _demand(row: Records, days: float, review_days: float) -> Floats:
     per_day = row.demand_per_year / row.lump_size / DAYS_PER_YEAR
-    wobble = (per_day * row.lead_time_sd_days) ** 2 * (days > 0)
+    lead_variance = (per_day * row.lead_time_sd_days) ** 2 * (days > 0)
     return mixture(
-        lump_counts(per_day * days, per_day * (days + review_days), row.rate_doubt, wobble, False), row, 0.0, 1.0
+        occurrence_counts(per_day * days, per_day * (days + review_days), row.rate_doubt, lead_variance, False),
+        row,
+        0.0,
+        1.0,
     )
 
 
 @helper
 def lumpy_service(point: LumpyPoint, row: Records, level: int, quantity: int, by_lines: bool) -> float:
-    """Share of units, or of lines, served on time. A line that is only part of a lump fares partly as a unit does."""
+    """Share of units, or of lines, served on time. A line that is part of an occurrence fares partly as a unit does."""
     lines = row.line_share * by_lines
     short = 0.0
     if lines < 1:
@@ -215,6 +220,6 @@ def fill_lumpy_plan(plan: Records, point: LumpyPoint, row: Records, level: int, 
 @kernel
 def share_that_orders(row: Records, review_days: float, quantity: int) -> float:
     """The chance that a review orders: E min(D(T), Q) / Q."""
-    lumps = row.demand_per_year / row.lump_size * review_days / DAYS_PER_YEAR
-    period = mixture(lump_counts(lumps, lumps, row.rate_doubt, 0.0, False), row, 0.0, 1.0)
+    occurrences = row.demand_per_year / row.lump_size * review_days / DAYS_PER_YEAR
+    period = mixture(occurrence_counts(occurrences, occurrences, row.rate_doubt, 0.0, False), row, 0.0, 1.0)
     return (mixed_loss(period, 0.0) - mixed_loss(period, float(quantity))) / quantity

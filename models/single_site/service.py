@@ -16,7 +16,7 @@ class Gauge(NamedTuple):
     """What service is read from: one of the two, or neither where there is no wait."""
 
     ahead: Table
-    lumps: LumpyPoint
+    lumpy: LumpyPoint
     no_wait: bool
 
 
@@ -53,7 +53,7 @@ def served(gauge: Gauge, row: Records, level: int, quantity: int) -> float:
     if gauge.no_wait:
         return 1.0
     if is_lumpy(row):
-        return lumpy_service(gauge.lumps, row, level, quantity, row.by_lines > 0)
+        return lumpy_service(gauge.lumpy, row, level, quantity, row.by_lines > 0)
     return mean_cover(gauge.ahead, level, quantity)
 
 

@@ -13,7 +13,7 @@ _SERVICE_GAIN = 0.02
 
 
 def level_changes(plans: pl.DataFrame, least_saving: float) -> pl.DataFrame:
-    """Where today's min and max are too far from ours, or break a pin, a `min_stock` or a supersession."""
+    """Where today's min and max are too far from ours, or break an override, a `min_stock` or a supersession."""
     level, point, high = pl.col("stock_level"), pl.col("reorder_point"), pl.col("current_max")
     low = pl.min_horizontal("current_min", high - 1)
     moved = pl.max_horizontal((level - high).abs(), (point - low).abs() * (level > 0))
@@ -52,7 +52,7 @@ def level_changes(plans: pl.DataFrame, least_saving: float) -> pl.DataFrame:
 
 
 def source_changes(plans: pl.DataFrame, least_saving: float) -> pl.DataFrame:
-    """One row for a site or a whole network. A change that saves nothing is needed for a target, or is pinned."""
+    """One row for a site or a whole network. A change that saves nothing is needed for a target, or by an override."""
     place = ["part_id", pl.coalesce("network_id", "site_id")]
     rows = plans.filter("is_switch").with_columns(
         saving=pl.when(pl.col("annual_saving").is_not_null()).then(pl.col("annual_saving").sum().over(place))

@@ -7,7 +7,7 @@ import polars as pl
 
 from ...schemas.inputs import KEY
 from ..findings import Findings, Recorder, shown
-from ..ingest.read import Portfolio
+from ..ingest.read import Inputs
 from ..plan.problem.routed import Routed
 
 
@@ -20,15 +20,15 @@ class Stock(NamedTuple):
     findings: Findings
 
 
-def take_stock(portfolio: Portfolio, routed: Routed, before: Findings) -> Stock:
+def take_stock(inputs: Inputs, routed: Routed, before: Findings) -> Stock:
     """Add up stock and open orders. A superseded part's go to its successor."""
-    findings, parts, points = Recorder(before), portfolio.tables["parts"], routed.points
+    findings, parts, points = Recorder(before), inputs.tables["parts"], routed.points
     heirs = dict(parts.drop_nulls("superseded_by").select("part_id", "superseded_by").iter_rows())
-    lines = _open_lines(portfolio, routed, findings).with_columns(ordered_part_id="part_id")
+    lines = _open_lines(inputs, routed, findings).with_columns(ordered_part_id="part_id")
     lines = _at_points(lines.with_columns(pl.col("part_id").replace(heirs)), points)
     astray = pl.format("{} is not stocked at this line's site, so it counts at {}.", "part_id", "site_id")
     findings.warn(lines.filter("is_astray"), "orders", "site_id", astray)
-    inherited = _at_points(_old_stock(portfolio, heirs), points).group_by(KEY).agg(inherited=pl.col("held").sum())
+    inherited = _at_points(_old_stock(inputs, heirs), points).group_by(KEY).agg(inherited=pl.col("held").sum())
     on_order = lines.group_by(KEY).agg(on_order=pl.col("quantity").sum())
     stated, more = pl.col("current_stock"), pl.col("inherited").fill_null(0)
     rows = (
@@ -46,15 +46,15 @@ def take_stock(portfolio: Portfolio, routed: Routed, before: Findings) -> Stock:
         )
     )
     return Stock(
-        portfolio.as_of, rows.drop_nulls("position").with_columns(pl.col(pl.Float64).round(9)), lines, findings.close()
+        inputs.as_of, rows.drop_nulls("position").with_columns(pl.col(pl.Float64).round(9)), lines, findings.close()
     )
 
 
-def _open_lines(portfolio: Portfolio, routed: Routed, findings: Recorder) -> pl.DataFrame:
+def _open_lines(inputs: Inputs, routed: Routed, findings: Recorder) -> pl.DataFrame:
     """A line with no due date is due one lead time after it was ordered."""
-    as_of = portfolio.as_of
+    as_of = inputs.as_of
     not_received = pl.col("received_date").is_null() | (pl.col("received_date") > as_of)
-    lines = portfolio.tables["orders"].filter(pl.col("order_date").fill_null(as_of) <= as_of)
+    lines = inputs.tables["orders"].filter(pl.col("order_date").fill_null(as_of) <= as_of)
     lines = lines.with_columns(quantity=pl.coalesce("open_quantity", pl.when(not_received).then("quantity"))).filter(
         pl.col("quantity") > 0
     )
@@ -79,10 +79,10 @@ def _open_lines(portfolio: Portfolio, routed: Routed, findings: Recorder) -> pl.
     )
 
 
-def _old_stock(portfolio: Portfolio, heirs: dict[str, str]) -> pl.DataFrame:
+def _old_stock(inputs: Inputs, heirs: dict[str, str]) -> pl.DataFrame:
     held = pl.coalesce("current_stock", "on_hand").clip(0).alias("held")
     by_site, whole = (
-        portfolio.tables[name].filter(pl.col("part_id").is_in(list(heirs)), held.is_not_null())
+        inputs.tables[name].filter(pl.col("part_id").is_in(list(heirs)), held.is_not_null())
         for name in ("part_sites", "parts")
     )
     rows = pl.concat(

@@ -10,29 +10,29 @@ import polars as pl
 
 from ...models.core.arrays import Floats, Ints
 from ...models.core.discounting import DAYS_PER_YEAR
-from ...models.demand.estimate import CLASSES, Estimates, Lesson, Series, estimate, learn
+from ...models.demand.estimate import CLASSES, Estimates, Hyperparameters, Series, estimate, learn
 from ...models.demand.pool import Features
 from ...models.demand.tally import tally
 from ...schemas.inputs import NO_SITE
 from ...schemas.published import DEMAND_ESTIMATES
 from ..cache import Shelf, kept_on
 from ..findings import Findings, Recorder, shown
-from ..ingest.read import Portfolio
+from ..ingest.read import Inputs
 from ..workers import ALONE, Workers
 from .calendar import Calendar
 from .features import features_of
 from .history import History, history
 
 PEERS = 8000
-"""The series that are learned from, at most. More would hardly change a lesson."""
+"""The series that are learned from, at most. More would hardly change the hyperparameters."""
 FEW_PEERS, FEW_PERIODS = 30, 12
 _CHUNKS_A_PIECE = 4
 """An estimate is quick, so a worker takes this many times the parts of a model task."""
 _STALE_DAYS = 92
-_FIRST_LESSON_DAYS, _MONTHLY_LESSON_DAYS = 170, 740
-"""A lesson is learned each month from six months of history, and each quarter from two years."""
+_FIRST_FIT_DAYS, _MONTHLY_FIT_DAYS = 170, 740
+"""Hyperparameters are fitted each month from six months of history, and each quarter from two years."""
 _DIGITS = 3
-"""Of the figures that only describe an estimate, and that would otherwise differ with every lesson."""
+"""Of the figures that only describe an estimate, and that would otherwise differ with every fit."""
 
 
 class Demand(NamedTuple):
@@ -41,44 +41,44 @@ class Demand(NamedTuple):
     estimates: pl.DataFrame
     findings: Findings
     past: History | None = None
-    lessons: Sequence[Lesson] = ()
+    hyperparameters: Sequence[Hyperparameters] = ()
 
 
-def estimate_demand(portfolio: Portfolio, workers: Workers = ALONE, shelf: Shelf | None = None) -> Demand:
+def estimate_demand(inputs: Inputs, workers: Workers = ALONE, shelf: Shelf | None = None) -> Demand:
     """Estimate how often and how many, from the history up to the run's date."""
-    findings = Recorder(portfolio.findings)
-    past = history(portfolio, findings)
+    findings = Recorder(inputs.findings)
+    past = history(inputs, findings)
     if past is None or not past.series.height:
         return Demand(DEMAND_ESTIMATES.empty(), findings.close())
-    table, ceiling, lessons = _fit(past, features_of(past.series, portfolio.tables), (), workers, shelf)
+    table, ceiling, hyperparameters = _fit(past, features_of(past.series, inputs.tables), (), workers, shelf)
     if (table["periods_with_demand"] > 0).sum() < FEW_PEERS or past.calendar.length < FEW_PERIODS:
         findings.note(
             "demand",
             f"too little history to learn across parts, which takes {FEW_PEERS} parts with demand and {FEW_PERIODS} "
             "periods. Service levels that rest on it may be optimistic.",
         )
-    if (portfolio.as_of - past.calendar.end).days > max(_STALE_DAYS, 2 * past.calendar.period_days):
+    if (inputs.as_of - past.calendar.end).days > max(_STALE_DAYS, 2 * past.calendar.period_days):
         findings.note(
             "demand", f"the history ends on {past.calendar.end}. The time since counts as unknown, not as zero."
         )
     _warn_of_spikes(past, ceiling, findings)
-    return Demand(table, findings.close(), past, lessons)
+    return Demand(table, findings.close(), past, hyperparameters)
 
 
 def as_it_was(
-    demand: Demand, portfolio: Portfolio, periods: int, only: Ints | None = None, shelf: Shelf | None = None
+    demand: Demand, inputs: Inputs, periods: int, only: Ints | None = None, shelf: Shelf | None = None
 ) -> Demand:
     """The estimates that the first so many periods would have given.
 
     They may be of `only` some series, which must include the `PEERS` that are `drawn`.
     """
     assert demand.past is not None
-    past, features = demand.past, features_of(demand.past.series, portfolio.tables)
+    past, features = demand.past, features_of(demand.past.series, inputs.tables)
     if only is not None:
         past, features = past.take(only), features.take(only)
     past = past.first(periods)
-    table, _, lessons = _fit(past, features, demand.lessons, ALONE, shelf)
-    return Demand(table, demand.findings, past, lessons)
+    table, _, hyperparameters = _fit(past, features, demand.hyperparameters, ALONE, shelf)
+    return Demand(table, demand.findings, past, hyperparameters)
 
 
 def drawn(series: pl.DataFrame, most: int) -> Ints:
@@ -90,31 +90,31 @@ def drawn(series: pl.DataFrame, most: int) -> Ints:
 
 
 def _fit(
-    past: History, features: Features, known: Sequence[Lesson], workers: Workers, shelf: Shelf | None
-) -> tuple[pl.DataFrame, Floats, list[Lesson]]:
-    """The table, the most that counts of each series in a period, and the lessons."""
-    teaching, codes = drawn(past.series, PEERS), list(features.classes.max(axis=0) + 1)
-    peers = _series(past.take(teaching), features.take(teaching))
-    learned = {lesson.periods: lesson for lesson in known}
-    due = _lesson_periods(past.calendar)
-    new = kept_on(shelf, partial(_lessons, peers, codes, [each for each in due if each not in learned], workers))
-    learned |= {lesson.periods: lesson for lesson in new}
-    lessons = [learned[periods] for periods in due]
-    table, ceilings = kept_on(shelf, partial(_estimates, past, features, lessons, workers))
-    return table, ceilings, lessons
+    past: History, features: Features, known: Sequence[Hyperparameters], workers: Workers, shelf: Shelf | None
+) -> tuple[pl.DataFrame, Floats, list[Hyperparameters]]:
+    """The table, the most that counts of each series in a period, and the hyperparameters."""
+    sample, codes = drawn(past.series, PEERS), list(features.classes.max(axis=0) + 1)
+    peers = _series(past.take(sample), features.take(sample))
+    learned = {fitted.periods: fitted for fitted in known}
+    due = _fitting_periods(past.calendar)
+    new = kept_on(shelf, partial(_learn_at, peers, codes, [each for each in due if each not in learned], workers))
+    learned |= {fitted.periods: fitted for fitted in new}
+    hyperparameters = [learned[periods] for periods in due]
+    table, ceilings = kept_on(shelf, partial(_estimates, past, features, hyperparameters, workers))
+    return table, ceilings, hyperparameters
 
 
-def _lessons(peers: Series, codes: Sequence[int], periods: Sequence[int], workers: Workers) -> list[Lesson]:
+def _learn_at(peers: Series, codes: Sequence[int], periods: Sequence[int], workers: Workers) -> list[Hyperparameters]:
     return list(workers.map(partial(learn, peers, codes), periods))
 
 
 def _estimates(
-    past: History, features: Features, lessons: Sequence[Lesson], workers: Workers
+    past: History, features: Features, hyperparameters: Sequence[Hyperparameters], workers: Workers
 ) -> tuple[pl.DataFrame, Floats]:
     count, size = past.series.height, _CHUNKS_A_PIECE * workers.chunk_parts
     spans = (np.arange(start, min(start + size, count)) for start in range(0, count, size))
     pieces = ((past.take(rows), features.take(rows)) for rows in spans)
-    tables, ceilings = zip(*workers.map(partial(_estimated, lessons), pieces), strict=True)
+    tables, ceilings = zip(*workers.map(partial(_estimated, hyperparameters), pieces), strict=True)
     return pl.concat(tables), np.concatenate(ceilings)
 
 
@@ -124,19 +124,21 @@ def _series(past: History, features: Features) -> Series:
     return Series(past.demand, features, _line_sizes(past, ceiling), pace)
 
 
-def _estimated(lessons: Sequence[Lesson], piece: tuple[History, Features]) -> tuple[pl.DataFrame, Floats]:
+def _estimated(
+    hyperparameters: Sequence[Hyperparameters], piece: tuple[History, Features]
+) -> tuple[pl.DataFrame, Floats]:
     past, features = piece
-    fit = estimate(_series(past, features), lessons)
+    fit = estimate(_series(past, features), hyperparameters)
     return _table(past, fit), fit.own.ceiling.copy()
 
 
-def _lesson_periods(calendar: Calendar) -> list[int]:
-    """The numbers of periods from which lessons are learned, fixed to the calendar."""
+def _fitting_periods(calendar: Calendar) -> list[int]:
+    """The numbers of periods from which hyperparameters are fitted, fixed to the calendar."""
     days = np.arange(calendar.length + 1) * calendar.period_days
     month = np.array([12 * edge.year + edge.month - 1 for edge in calendar.edges])
     opens_month, opens_quarter = (np.diff(month // every, prepend=month[0] // every) > 0 for every in (1, 3))
-    is_due = opens_quarter | (opens_month & (days <= _MONTHLY_LESSON_DAYS))
-    return np.flatnonzero(is_due & (days >= _FIRST_LESSON_DAYS)).tolist() or [calendar.length]
+    is_due = opens_quarter | (opens_month & (days <= _MONTHLY_FIT_DAYS))
+    return np.flatnonzero(is_due & (days >= _FIRST_FIT_DAYS)).tolist() or [calendar.length]
 
 
 def _line_sizes(past: History, ceiling: Floats) -> Floats:
@@ -150,29 +152,29 @@ def _line_sizes(past: History, ceiling: Floats) -> Floats:
 
 
 def _table(past: History, fit: Estimates) -> pl.DataFrame:
-    days, lumps, own = past.calendar.period_days, fit.lumps, fit.own
-    per_year, mean = DAYS_PER_YEAR / days, lumps.rate * lumps.size
-    chance = -np.expm1(-np.log1p(lumps.rate * lumps.rate_doubt) / lumps.rate_doubt)
-    size = np.where(chance > 0, mean / np.maximum(chance, 1e-300), lumps.size)
-    doubt = (1 + lumps.rate_doubt) * (1 + lumps.size_doubt) - 1
-    dispersion = lumps.size * (1 + lumps.variance) * (1 + lumps.size_doubt)
+    days, occurrences, own = past.calendar.period_days, fit.occurrences, fit.own
+    per_year, mean = DAYS_PER_YEAR / days, occurrences.rate * occurrences.size
+    chance = -np.expm1(-np.log1p(occurrences.rate * occurrences.rate_doubt) / occurrences.rate_doubt)
+    size = np.where(chance > 0, mean / np.maximum(chance, 1e-300), occurrences.size)
+    uncertainty = (1 + occurrences.rate_doubt) * (1 + occurrences.size_doubt) - 1
+    dispersion = occurrences.size * (1 + occurrences.variance) * (1 + occurrences.size_doubt)
     movement = _line_sizes(past, own.ceiling)
     table = past.series.with_columns(
         demand_class=pl.Series(CLASSES).gather(fit.kind),
         demand_per_year=mean * per_year,
-        demand_cv=np.sqrt(doubt),
+        demand_cv=np.sqrt(uncertainty),
         demand_periods_per_year=chance * per_year,
         mean_size=size,
-        size_cv=np.sqrt(((dispersion + mean * (1 + doubt)) / size - 1).clip(0)),
+        size_cv=np.sqrt(((dispersion + mean * (1 + uncertainty)) / size - 1).clip(0)),
         dispersion=dispersion.clip(1),
-        dispersion_growth_per_day=mean * doubt / days,
+        dispersion_growth_per_day=mean * uncertainty / days,
         trend_per_year=fit.trend * per_year,
-        lump_size=lumps.size,
-        lump_variance=lumps.variance,
+        lump_size=occurrences.size,
+        lump_variance=occurrences.variance,
         least_lump=np.ascontiguousarray(own.unit),
-        size_doubt=lumps.size_doubt,
-        rate_doubt=lumps.rate_doubt,
-        units_per_line=np.where(movement > 0, movement, lumps.size) if past.calendar.movements else size,
+        size_doubt=occurrences.size_doubt,
+        rate_doubt=occurrences.rate_doubt,
+        units_per_line=np.where(movement > 0, movement, occurrences.size) if past.calendar.movements else size,
     )
     planned_with = ("demand_per_year", "lump_size", "lump_variance", "least_lump", "size_doubt", "rate_doubt")
     table = table.with_columns(

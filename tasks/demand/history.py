@@ -13,7 +13,7 @@ from ...schemas import limits
 from ...schemas.inputs import KEY, NO_SITE
 from ...schemas.published import DEMAND_HISTORY
 from ..findings import Recorder, SparewiseError
-from ..ingest.read import Portfolio
+from ..ingest.read import Inputs
 from .calendar import Calendar, body_of, calendar_of
 from .gaps import without_gaps
 
@@ -52,21 +52,19 @@ class History(NamedTuple):
         return start.to_numpy().astype(np.int64), end.to_numpy().astype(np.int64)
 
 
-def history(portfolio: Portfolio, findings: Recorder) -> History | None:
+def history(inputs: Inputs, findings: Recorder) -> History | None:
     """The periods that are closed on the run's date, net of returns; None if there are none."""
-    dates = _dates(portfolio, findings)
-    if not dates or dates[0] > portfolio.as_of:
+    dates = _dates(inputs, findings)
+    if not dates or dates[0] > inputs.as_of:
         return None
-    calendar = calendar_of(dates, portfolio.as_of, portfolio.periods is not None, findings.files["demand"])
+    calendar = calendar_of(dates, inputs.as_of, inputs.periods is not None, findings.files["demand"])
     if calendar.length < 1:
-        findings.note(
-            "demand", f"no whole period of the history has ended by {portfolio.as_of}, so it is not used yet."
-        )
+        findings.note("demand", f"no whole period of the history has ended by {inputs.as_of}, so it is not used yet.")
         return None
-    rows = portfolio.tables["demand"].select("part_id", pl.col("site_id").fill_null(NO_SITE), "date", "quantity")
+    rows = inputs.tables["demand"].select("part_id", pl.col("site_id").fill_null(NO_SITE), "date", "quantity")
     series = rows.select(KEY).unique()
-    if portfolio.periods is None:
-        series = pl.concat([series, _never_moved(portfolio.tables, series)])
+    if inputs.periods is None:
+        series = pl.concat([series, _never_moved(inputs.tables, series)])
     series = series.sort(KEY)
     if series.height * calendar.length > 5 * limits.ROWS:
         raise SparewiseError(
@@ -79,8 +77,8 @@ def history(portfolio: Portfolio, findings: Recorder) -> History | None:
     cell = rows["series"].to_numpy().astype(np.int64) * calendar.length + rows["period"].to_numpy()
     sums = np.bincount(cell, rows["quantity"].to_numpy(), series.height * calendar.length)
     demand = sums.astype(np.float64, copy=False).reshape(series.height, calendar.length).round(9)
-    if portfolio.periods and not calendar.movements:
-        has_column = edges.search_sorted(pl.Series(portfolio.periods), "right").to_numpy() - 1
+    if inputs.periods and not calendar.movements:
+        has_column = edges.search_sorted(pl.Series(inputs.periods), "right").to_numpy() - 1
         demand[:, ~np.isin(np.arange(calendar.length), has_column)] = np.nan
     movements = rows.filter(pl.col("quantity") > 0) if calendar.movements else None
     return History(calendar, series, without_gaps(demand, series["site_id"], calendar, findings), movements)
@@ -96,11 +94,11 @@ def periods_with_demand(past: History | None) -> pl.DataFrame:
     )
 
 
-def _dates(portfolio: Portfolio, findings: Recorder) -> list[dt.date]:
+def _dates(inputs: Inputs, findings: Recorder) -> list[dt.date]:
     """The dates of the whole file, without the stray ones."""
-    listed = portfolio.tables["demand_dates"].sort("date")
-    if portfolio.periods or not listed.height:
-        return sorted(portfolio.periods or [])
+    listed = inputs.tables["demand_dates"].sort("date")
+    if inputs.periods or not listed.height:
+        return sorted(inputs.periods or [])
     first, last = body_of(listed["date"].to_list(), listed["rows"].to_numpy())
     within = pl.col("date").is_between(first, last)
     problem = pl.format(
@@ -109,7 +107,7 @@ def _dates(portfolio: Portfolio, findings: Recorder) -> list[dt.date]:
         pl.lit(f"{first} to {last}"),
         "part_id",
     )
-    findings.warn(portfolio.tables["demand"].filter(~within), "demand", "date", problem, pl.col("date"))
+    findings.warn(inputs.tables["demand"].filter(~within), "demand", "date", problem, pl.col("date"))
     return listed.filter(within)["date"].to_list()
 
 

@@ -12,12 +12,12 @@ from ...models.core.arrays import records
 from ...models.core.discounting import DAYS_PER_YEAR
 from ...models.demand.replay import replay_movements, replay_periods
 from ...schemas.inputs import KEY, NO_SITE
-from ...schemas.published import LUMPS
+from ...schemas.published import OCCURRENCES
 from ...schemas.settings import Planning
 from ..demand.estimate import Demand, as_it_was
 from ..demand.history import History
 from ..findings import SparewiseError
-from ..ingest.read import Portfolio
+from ..ingest.read import Inputs
 from ..plan.adapters import models_with
 from ..plan.adapters.consumable import Consumable
 from ..plan.incremental.evaluate import decide
@@ -41,7 +41,7 @@ class Backtest(NamedTuple):
     summary: pl.DataFrame
 
 
-def backtest(portfolio: Portfolio, demand: Demand, settings: Planning, split: dt.date | None) -> Backtest:
+def backtest(inputs: Inputs, demand: Demand, settings: Planning, split: dt.date | None) -> Backtest:
     """Test the consumables that have a history, each at its current offer, whether or not they also state a rate."""
     past = demand.past
     if past is None or past.calendar.length < 3:
@@ -52,17 +52,17 @@ def backtest(portfolio: Portfolio, demand: Demand, settings: Planning, split: dt
         fitted = bisect_left(calendar.edges, split - dt.timedelta(calendar.period_days / 2 - 1))
     if not 0 < fitted < calendar.length:
         raise SparewiseError(f"--split must fall inside the history, {calendar.edges[0]} to {calendar.end}.")
-    early = as_it_was(demand, portfolio, fitted)
+    early = as_it_was(demand, inputs, fitted)
     has_history = pl.col("part_id").is_in(early.estimates["part_id"].implode())
     unstated = {
-        name: portfolio.tables[name].with_columns(demand_per_year=pl.when(~has_history).then("demand_per_year"))
+        name: inputs.tables[name].with_columns(demand_per_year=pl.when(~has_history).then("demand_per_year"))
         for name in ("parts", "part_sites")
     }
-    portfolio = replace(portfolio, tables={**portfolio.tables, **unstated})
-    ours = stock_from(portfolio, early, settings)
+    inputs = replace(inputs, tables={**inputs.tables, **unstated})
+    ours = stock_from(inputs, early, settings)
     if not ours.height:
         raise SparewiseError("A backtest needs lifecycle or periodic parts with a demand history; this input has none.")
-    plain = stock_from(portfolio, _as_poisson(early), settings).with_columns(method=pl.lit("poisson"))
+    plain = stock_from(inputs, _as_poisson(early), settings).with_columns(method=pl.lit("poisson"))
     parts = replayed(pl.concat([ours, plain, *todays_stock(ours)]), past, fitted)
     classes = early.estimates.join(past.series.with_row_index("series"), on=KEY).select("series", "demand_class")
     parts = parts.join(classes, on="series").drop("series").sort("method", *KEY)
@@ -71,14 +71,14 @@ def backtest(portfolio: Portfolio, demand: Demand, settings: Planning, split: dt
     return Backtest(calendar.first(fitted).end, fitted, calendar.length - fitted, parts, summary)
 
 
-def stock_from(portfolio: Portfolio, early: Demand, settings: Planning) -> pl.DataFrame:
+def stock_from(inputs: Inputs, early: Demand, settings: Planning) -> pl.DataFrame:
     """The rule that each testable stock point would have been given, with its promise. Empty if there is none."""
     assert early.past is not None
-    portfolio = replace(
-        portfolio,
-        tables={**portfolio.tables, **{name: portfolio.tables[name].clear() for name in _LEFT_OUT}},
+    inputs = replace(
+        inputs,
+        tables={**inputs.tables, **{name: inputs.tables[name].clear() for name in _LEFT_OUT}},
     )
-    routed = route(portfolio, early, settings, through_depots=False).routed
+    routed = route(inputs, early, settings, through_depots=False).routed
     points = _testable(routed.points, early.past).with_columns(current_stock=pl.coalesce("current_stock", "on_hand"))
     offers = routed.offers.filter(pl.col("kind").is_in(["conventional", "additive"]))
     offers = offers.sort("part_id", ~pl.col("is_current"), "position").unique(
@@ -119,7 +119,7 @@ def _as_poisson(early: Demand) -> Demand:
     demand, days = early.past.demand, early.past.calendar.period_days
     mean = np.nansum(demand, axis=1) / np.maximum((~np.isnan(demand)).sum(axis=1), 1)
     estimates = early.estimates.join(early.past.series.with_columns(mean=mean), on=KEY).with_columns(
-        *(pl.lit(None, pl.Float64).alias(column.name) for column in LUMPS),
+        *(pl.lit(None, pl.Float64).alias(column.name) for column in OCCURRENCES),
         demand_per_year=pl.col("mean") * DAYS_PER_YEAR / days,
         dispersion=1.0,
         dispersion_growth_per_day=0.0,

@@ -11,14 +11,14 @@ from ...schemas.published import CALIBRATION
 from ...schemas.settings import Planning
 from ..cache import Shelf
 from ..demand.estimate import FEW_PEERS, FEW_PERIODS, Demand, as_it_was, drawn
-from ..ingest.read import Portfolio
+from ..ingest.read import Inputs
 from .backtest import FITTED_SHARE, replayed, stock_from, summed, todays_stock
 
 _PARTS_TESTED = 10_000
 """At least `PEERS`, so that the series which are learned from are among them."""
 
 
-def check_promise(portfolio: Portfolio, demand: Demand, settings: Planning, shelf: Shelf | None = None) -> pl.DataFrame:
+def calibrate(inputs: Inputs, demand: Demand, settings: Planning, shelf: Shelf | None = None) -> pl.DataFrame:
     """Set stock from the start of the history and replay the rest, for the table `calibration`."""
     past = demand.past
     if past is None:
@@ -35,11 +35,11 @@ def check_promise(portfolio: Portfolio, demand: Demand, settings: Planning, shel
         tested = past.series if settings.plans_portfolio else past.series[drawn(past.series, _PARTS_TESTED)]
         theirs = np.flatnonzero(past.series["part_id"].is_in(tested["part_id"].implode()))
         its = {
-            name: portfolio.tables[name].join(tested, on="part_id", how="semi", maintain_order="left")
+            name: inputs.tables[name].join(tested, on="part_id", how="semi", maintain_order="left")
             for name in ("parts", "offers")
         }
-        some = replace(portfolio, tables={**portfolio.tables, **its})
-        rules = stock_from(some, as_it_was(demand, portfolio, fitted, theirs, shelf), settings)
+        some = replace(inputs, tables={**inputs.tables, **its})
+        rules = stock_from(some, as_it_was(demand, inputs, fitted, theirs, shelf), settings)
         if rules.height:
             both = pl.concat([rules, todays_stock(rules)[0]]).sort("series", "method")
             outcomes = summed(replayed(both, past.take(theirs), fitted), "method").rows_by_key(

@@ -26,7 +26,7 @@ def simulate(
     if "remote=run_to_failure" in (run["methods"] or ""):  # Its actions depend on a state that the table does not give.
         rows = rows.filter(pl.col("model") != "remote")
     rows = rows.filter(pl.col("model").is_in(list(SIMULATORS)))
-    if "repair_wait_days" in rows.columns:  # An assembly cannot be played without its parts.
+    if "repair_wait_days" in rows.columns:  # An assembly cannot be simulated without its parts.
         rows = rows.filter(pl.col("repair_wait_days").count().over("part_id") == 0)
     if sample:
         parts = rows["part_id"].unique().sort()

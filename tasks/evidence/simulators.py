@@ -1,4 +1,4 @@
-"""Playing one published decision once, with the simulator for its model. Each gives a yearly cost and a service."""
+"""One replication of a published decision, with the simulator for its model. Each gives a yearly cost and a service."""
 
 import math
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from ...models.simulation.consumables import Lumps, simulate_shelf
+from ...models.simulation.consumables import Occurrences, simulate_shelf
 from ...models.simulation.network import Network, simulate_network
 from ...models.simulation.remote_site import simulate_site
 from ...models.simulation.repairables import simulate_pool
@@ -37,13 +37,13 @@ class Decision:
         review = row["review_days"] or 0.0
         review = min(review, supply["lead_time_days"]) if row["action"] == "print" else review
         growth = row["dispersion_growth_per_day"] * (supply["lead_time_days"] + review) / supply["life_ratio"]
-        in_lumps = row.get("lump_size") and not fast and not row["kit_demand_per_year"]
+        is_compound = row.get("lump_size") and not fast and not row["kit_demand_per_year"]
         names = ("lump_size", "lump_variance", "least_lump", "size_doubt", "rate_doubt")
         shelf = simulate_shelf(
             rng,
             demand_per_year=self.rates[0] / supply["life_ratio"],
             dispersion=1 + (row["dispersion"] - 1 + growth) * row["demand_per_year"] / self.rates[0],
-            lumps=Lumps(*(row[name] for name in names)) if in_lumps else None,
+            occurrences=Occurrences(*(row[name] for name in names)) if is_compound else None,
             lead_days=supply["lead_time_days"],
             lead_sd_days=0.0 if fast else supply.get("lead_time_sd_days") or 0.0,
             level=row["stock_level"],
@@ -71,7 +71,7 @@ class Decision:
             go_days=row["go_days"],
             exponential_go=row["go_distribution"] == "exponential",
             proactive=row["policy"] == "proactive",
-            lumps=self._lumps()[0],
+            lumps=self._dispersions()[0],
         )
         repair = share * self.repair["unit_price"] + (1 - share) * supply["unit_price"]
         each = pool.exchanged * self.rush["unit_price"] + (1 - pool.exchanged) * repair
@@ -125,7 +125,7 @@ class Decision:
             level=np.array([site["stock_level"] for site in self.sites]),
             demand_per_year=rates,
             parent=np.array([names.index(site.get("supplied_by") or names[0]) for site in self.sites]),
-            lumps=self._lumps(),
+            lumps=self._dispersions(),
             repair_days=self._days("repair_days", self.repair),
             am_repair_days=self._days("am_repair_days", self.printer),
             ship_days=np.array([site["ship_days"] or 0.0 for site in self.sites]),
@@ -135,12 +135,12 @@ class Decision:
         )
 
     def _drawn(self, rng: Generator) -> np.ndarray:
-        """Each site's true rate in one replication, where it is in doubt."""
+        """Each site's true rate in one replication, where it is uncertain."""
         own, growth = np.array([(site["demand_per_year"], site["dispersion_growth_per_day"]) for site in self.sites]).T
         scale = np.maximum(365 * growth, 1e-12)
         return np.where(growth > 0, self.rates - own + rng.gamma(own / scale, scale) + 1e-9, self.rates)
 
-    def _lumps(self) -> np.ndarray:
+    def _dispersions(self) -> np.ndarray:
         excess = np.array([max(site["dispersion"] - 1, 0) * site["demand_per_year"] for site in self.sites])
         return 1 + excess / np.maximum(self.rates, 1e-300)
 

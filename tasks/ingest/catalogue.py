@@ -6,17 +6,17 @@ from ...data import CATALOGUE
 from ...schemas.inputs import PROCESSES
 from ...schemas.settings import Reading
 from ..findings import Recorder, SparewiseError
-from .read import Portfolio
+from .read import Inputs
 from .reading.delimited import read_delimited
 from .reading.grid import folded
 from .reading.table import read_table
 from .validate import check_keys, check_values
 
 
-def estimated_offers(portfolio: Portfolio, quoted: pl.DataFrame, settings: Reading, findings: Recorder) -> pl.DataFrame:
+def estimated_offers(inputs: Inputs, quoted: pl.DataFrame, settings: Reading, findings: Recorder) -> pl.DataFrame:
     """An offer for each catalogue process that can make a part and for which nobody has quoted."""
     options = settings.catalogue
-    processes = _catalogue(portfolio, settings).with_columns(
+    processes = _catalogue(inputs, settings).with_columns(
         key=pl.col("process").map_elements(folded, return_dtype=pl.String),
         life=pl.col(f"life_ratio_{options.life_ratios}"),
     )
@@ -37,7 +37,7 @@ def estimated_offers(portfolio: Portfolio, quoted: pl.DataFrame, settings: Readi
 
     hours = volume * pl.col("hours_per_cm3") + surface * pl.col("hours_per_cm2") + heat("hours")
     return (
-        portfolio.tables["parts"]
+        inputs.tables["parts"]
         .filter((volume > 0) & (surface > 0))
         .select("part_id", "repairable", "complex_geometry", volume, surface)
         .join(processes.filter(pl.col("kind").is_in(options.kinds)), how="cross", maintain_order="left_right")
@@ -67,15 +67,15 @@ def estimated_offers(portfolio: Portfolio, quoted: pl.DataFrame, settings: Readi
     )
 
 
-def _catalogue(portfolio: Portfolio, settings: Reading) -> pl.DataFrame:
+def _catalogue(inputs: Inputs, settings: Reading) -> pl.DataFrame:
     name = settings.catalogue.file
-    path = portfolio.folder / name if name else CATALOGUE
+    path = inputs.folder / name if name else CATALOGUE
     if not path.is_file():
         raise SparewiseError(f"{path} does not exist. Correct `file` under [catalogue] in sparewise.toml.")
     findings = Recorder()
     settings = settings if name else Reading()
     (source,) = settings.sources_of("catalogue")
-    rows = read_table(read_delimited(path, source), PROCESSES, source, settings, findings, portfolio.as_of).rows
+    rows = read_table(read_delimited(path, source), PROCESSES, source, settings, findings, inputs.as_of).rows
     check_values(rows, PROCESSES, findings)
     check_keys(rows, PROCESSES, findings)
     if findings.rejects.height:

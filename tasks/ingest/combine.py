@@ -13,7 +13,7 @@ from ...schemas.inputs import INPUTS, KEY, PART_SITES, TERMS
 from ...schemas.settings import Reading
 from ..findings import Recorder, shown
 from . import identifiers
-from .read import Portfolio
+from .read import Inputs
 from .units import in_parts_units
 
 _ADDED = ("on_hand", "current_stock", "stock_value")
@@ -27,19 +27,19 @@ _ONE_EXPORT = {"demand": [*KEY, "date", "spot"], "orders": [*KEY, "supplier", "o
 """Rows that share these come from one file."""
 
 
-def combine(portfolio: Portfolio, settings: Reading) -> Portfolio:
+def combine(inputs: Inputs, settings: Reading) -> Inputs:
     """One row per part, site and offer. Add `terms`: what the parts' own rows say of price and lead time."""
-    tables, findings = dict(portfolio.tables), Recorder(portfolio.findings)
+    tables, findings = dict(inputs.tables), Recorder(inputs.findings)
     tables["parts"] = _same_names(tables["parts"], findings)
     for name in ("suppliers", "part_sites", "demand", "kits", "breakdown", "orders", "overrides"):
         tables[name] = identifiers.match(tables[name], name, "part_id", tables["parts"]["part_id"], findings)
-        tables["parts"] = _with_unlisted(tables["parts"], tables[name], name, portfolio, settings)
+        tables["parts"] = _with_unlisted(tables["parts"], tables[name], name, inputs, settings)
     findings.files.setdefault("parts", "the parts of the other tables")
     for name, key in _ONE_EXPORT.items():
-        tables[name] = _counted_once(tables[name], key) if name == "orders" or not portfolio.periods else tables[name]
+        tables[name] = _counted_once(tables[name], key) if name == "orders" or not inputs.periods else tables[name]
     still_to_come = (pl.col("quantity") - pl.col("received_quantity")).clip(0)
     tables["orders"] = tables["orders"].with_columns(pl.col("open_quantity").fill_null(still_to_come))
-    tables["overrides"] = _in_force(tables["overrides"], portfolio.as_of, findings)
+    tables["overrides"] = _in_force(tables["overrides"], inputs.as_of, findings)
     tables["parts"] = identifiers.match(tables["parts"], "parts", "superseded_by", tables["parts"]["part_id"], findings)
     tables |= in_parts_units(tables, findings)
     parts, tables["terms"] = _with_max(tables["parts"]), _terms(tables, findings)
@@ -47,7 +47,7 @@ def combine(portfolio: Portfolio, settings: Reading) -> Portfolio:
     for name, table in INPUTS.items():
         if name not in _ONE_EXPORT:
             tables[name] = _merged(tables[name], name, _OFFER if name == "suppliers" else list(table.key), findings)
-    return replace(portfolio, tables=tables, findings=findings.close())
+    return replace(inputs, tables=tables, findings=findings.close())
 
 
 def _same_names(parts: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
@@ -59,10 +59,10 @@ def _same_names(parts: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
 
 
 def _with_unlisted(
-    parts: pl.DataFrame, rows: pl.DataFrame, name: str, portfolio: Portfolio, settings: Reading
+    parts: pl.DataFrame, rows: pl.DataFrame, name: str, inputs: Inputs, settings: Reading
 ) -> pl.DataFrame:
     """Orders also hold services and one-off purchases, so they give parts only where nothing else does."""
-    has_list = "parts" in portfolio.findings.files
+    has_list = "parts" in inputs.findings.files
     if (
         name == "overrides"
         or name == "orders"

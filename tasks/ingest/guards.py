@@ -7,7 +7,7 @@ import polars as pl
 
 from ..findings import Findings, Recorder, SparewiseError
 from .offers import warn_of_price_jumps
-from .read import Portfolio
+from .read import Inputs
 
 _FEWEST_ROWS_GUARDED, _FEWEST_PARTS_GUARDED = 4, 10
 
@@ -20,21 +20,21 @@ class LastRun(NamedTuple):
     investment: float | None
 
 
-def rows_of(portfolio: Portfolio, table: str) -> int:
+def rows_of(inputs: Inputs, table: str) -> int:
     """The rows that a table's files gave."""
-    return sum(receipt.rows_kept for receipt in portfolio.receipts if receipt.table == table)
+    return sum(receipt.rows_kept for receipt in inputs.receipts if receipt.table == table)
 
 
-def compare_with_last_run(portfolio: Portfolio, before: Findings, last: LastRun, accept_shrink: bool) -> Findings:
+def compare_with_last_run(inputs: Inputs, before: Findings, last: LastRun, accept_shrink: bool) -> Findings:
     """Stop at a table that has lost most of its rows, and warn of prices that have leapt."""
     findings = Recorder(before)
     for table, had in {} if accept_shrink else last.rows.items():
-        if had >= _FEWEST_ROWS_GUARDED and (has := rows_of(portfolio, table)) < had / 2:
+        if had >= _FEWEST_ROWS_GUARDED and (has := rows_of(inputs, table)) < had / 2:
             raise SparewiseError(
                 f"{findings.files.get(table, f'The {table} table')} has {has:,} rows, and had {had:,} at the last run. "
                 "It may be cut short, so the last results stay. If it is right, run again with --accept-shrink."
             )
-    offers = findings.without_rejected(portfolio.tables["offers"])
+    offers = findings.without_rejected(inputs.tables["offers"])
     warn_of_price_jumps(offers.join(last.prices, on=["part_id", "offer_id"], maintain_order="left"), findings)
     return findings.close()
 

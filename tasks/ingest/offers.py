@@ -11,27 +11,27 @@ from ..findings import Recorder, shown
 from .catalogue import estimated_offers
 from .lead_times import supplier_name, with_real_lead_times
 from .prices import last_orders, with_last_resorts, with_own_terms
-from .read import Portfolio
+from .read import Inputs
 
 PRICE_JUMP = 20
 """A price this many times its last, or as many times less, draws a warning."""
 _KEY = ["part_id", "offer_id"]
 
 
-def settle_offers(portfolio: Portfolio, settings: Reading) -> Portfolio:
+def settle_offers(inputs: Inputs, settings: Reading) -> Inputs:
     """Add the table `offers`: one row per offer and price break, in the order of the file, with its `row`."""
-    findings, as_of, tables = Recorder(portfolio.findings), portfolio.as_of, portfolio.tables
+    findings, as_of, tables = Recorder(inputs.findings), inputs.as_of, inputs.tables
     rows = _in_force(tables["suppliers"].with_columns(pl.col("unit_price") / pl.col("price_per")), as_of, findings)
-    rows = with_own_terms(rows, portfolio, settings, findings)
+    rows = with_own_terms(rows, inputs, settings, findings)
     rows = with_last_resorts(with_real_lead_times(rows, tables["orders"], as_of, findings), settings, findings)
     rows = _with_current(_as_price_breaks(rows), last_orders(tables["orders"], as_of), findings)
     offers = OFFERS.conform(
         _with_last_chances(rows, tables["suppliers"], as_of).with_columns(is_estimated=False), "row"
     )
     if settings.catalogue.enabled:
-        offers = pl.concat([offers, OFFERS.conform(estimated_offers(portfolio, offers, settings, findings), "row")])
+        offers = pl.concat([offers, OFFERS.conform(estimated_offers(inputs, offers, settings, findings), "row")])
     offers = offers.with_columns(position=pl.int_range(pl.len()).over("part_id"))
-    return replace(portfolio, tables={**tables, "offers": offers}, findings=findings.close())
+    return replace(inputs, tables={**tables, "offers": offers}, findings=findings.close())
 
 
 def warn_of_price_jumps(offers: pl.DataFrame, findings: Recorder) -> None:

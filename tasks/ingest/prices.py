@@ -9,7 +9,7 @@ from ...schemas.settings import Reading
 from ..findings import Recorder, shown
 from ..wording import counted
 from .lead_times import supplier_name
-from .read import Portfolio
+from .read import Inputs
 from .validate import whole_units, with_defaults
 
 DEFAULT_LEAD_TIME_DAYS = 30.0
@@ -40,20 +40,20 @@ def last_orders(orders: pl.DataFrame, as_of: dt.date) -> pl.DataFrame:
     return placed.unique(["part_id", "name"], keep="last", maintain_order=True)
 
 
-def with_own_terms(listed: pl.DataFrame, portfolio: Portfolio, settings: Reading, findings: Recorder) -> pl.DataFrame:
+def with_own_terms(listed: pl.DataFrame, inputs: Inputs, settings: Reading, findings: Recorder) -> pl.DataFrame:
     """Fill the blank prices and lead times of `listed` offers, and add offers for the parts that have none."""
-    tables, price = portfolio.tables, pl.col("unit_price")
+    tables, price = inputs.tables, pl.col("unit_price")
     unlisted = (
         tables["parts"]
         .select("part_id", "row")
         .join(tables["suppliers"], on="part_id", how="anti", maintain_order="left")
     )
-    known = _known_terms(portfolio)
-    ordered = _ordered_from(unlisted, known, portfolio, settings, findings)
+    known = _known_terms(inputs)
+    ordered = _ordered_from(unlisted, known, inputs, settings, findings)
     rest = unlisted.join(ordered, on="part_id", how="anti", maintain_order="left")
     rest = rest.join(known, on="part_id", how="left", maintain_order="left").filter(
         pl.col("own_price").is_not_null()
-        | ("unit_price" in settings.defaults and "suppliers" not in portfolio.findings.files)
+        | ("unit_price" in settings.defaults and "suppliers" not in inputs.findings.files)
     )
     made = pl.concat([ordered, rest.select("part_id", "row", supplier="own_supplier")], how="diagonal")
     made = made.join(
@@ -83,10 +83,10 @@ def with_own_terms(listed: pl.DataFrame, portfolio: Portfolio, settings: Reading
     ).drop(own.columns[1:])
 
 
-def _known_terms(portfolio: Portfolio) -> pl.DataFrame:
+def _known_terms(inputs: Inputs) -> pl.DataFrame:
     """What a part's own rows say: the first of its stated price, its stock's value, and its last movement's."""
-    demand = portfolio.tables["demand"]
-    moved = demand.filter(pl.col("amount") != 0, pl.col("quantity") != 0, pl.col("date") <= portfolio.as_of).sort(
+    demand = inputs.tables["demand"]
+    moved = demand.filter(pl.col("amount") != 0, pl.col("quantity") != 0, pl.col("date") <= inputs.as_of).sort(
         "date", "row"
     )
     moved = moved.unique("part_id", keep="last").select(
@@ -94,7 +94,7 @@ def _known_terms(portfolio: Portfolio) -> pl.DataFrame:
     )
     prices = {"parts": "unit_price", "stock value": "stock_price", "movement": "moved_price"}
     return (
-        portfolio.tables["terms"]
+        inputs.tables["terms"]
         .join(moved, on="part_id", how="full", coalesce=True)
         .select(
             "part_id",
@@ -111,14 +111,14 @@ def _known_terms(portfolio: Portfolio) -> pl.DataFrame:
 
 
 def _ordered_from(
-    parts: pl.DataFrame, known: pl.DataFrame, portfolio: Portfolio, settings: Reading, findings: Recorder
+    parts: pl.DataFrame, known: pl.DataFrame, inputs: Inputs, settings: Reading, findings: Recorder
 ) -> pl.DataFrame:
     """An offer from each part's last supplier, and from each other one whose price is recent."""
-    lines = last_orders(portfolio.tables["orders"], portfolio.as_of).join(
+    lines = last_orders(inputs.tables["orders"], inputs.as_of).join(
         parts, on="part_id", how="semi", maintain_order="left"
     )
     lines = lines.join(known.select("part_id", "own_price"), on="part_id", how="left", maintain_order="left")
-    age = (pl.lit(portfolio.as_of) - pl.col("priced_on")).dt.total_days()
+    age = (pl.lit(inputs.as_of) - pl.col("priced_on")).dt.total_days()
     lines = lines.with_columns(
         is_current=pl.col("part_id").is_last_distinct(), is_old=(age > settings.stale_price_days).fill_null(False)
     )

@@ -18,7 +18,7 @@ from ..findings import Findings, Page, Recorder, SparewiseError
 from ..workers import ALONE, Workers
 from .reading.files import Taken, Use, read_file
 from .reading.grid import folded
-from .reading.locate import Inputs, Place
+from .reading.locate import InputFiles, Place
 from .reading.table import Piece, empty_rows
 from .settings_file import SETTINGS_FILE
 
@@ -40,7 +40,7 @@ class Receipt(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Portfolio:
+class Inputs:
     """The input as a step leaves it. Every table is present, if only empty."""
 
     folder: Path
@@ -52,14 +52,12 @@ class Portfolio:
     receipts: tuple[Receipt, ...]
 
 
-def read(
-    path: Path, settings: Reading, as_of: dt.date, threads: Workers = ALONE, shelf: Shelf | None = None
-) -> Portfolio:
+def read(path: Path, settings: Reading, as_of: dt.date, threads: Workers = ALONE, shelf: Shelf | None = None) -> Inputs:
     """Read an input folder or workbook. Each row has the number of its file among its table's, as `piece`."""
-    inputs, findings = Inputs(path, settings), Recorder()
-    places = {name: inputs.find(name) for name in INPUTS}
+    files, findings = InputFiles(path, settings), Recorder()
+    places = {name: files.find(name) for name in INPUTS}
     if not (places["parts"] or places["suppliers"] or places["orders"] or places["part_sites"] or places["demand"]):
-        raise _nothing_to_read(path, inputs, "parts")
+        raise _nothing_to_read(path, files, "parts")
     uses = [Use(_wanted(name, place.source, places), place) for name in INPUTS for place in places[name]]
     by_table = _pieces(uses, _read_files(uses, settings, as_of, threads, shelf), settings, as_of, findings)
     tables, receipts, periods = {}, [], None
@@ -88,20 +86,20 @@ def read(
         or "unit_price" in settings.defaults
         or any(tables[name][column].count() for name, column in prices)
     ):
-        raise _nothing_to_read(path, inputs, "suppliers")
-    _mention_the_rest(inputs, places, findings)
+        raise _nothing_to_read(path, files, "suppliers")
+    _mention_the_rest(files, places, findings)
     currency = settings.currency or next(iter(findings.currencies), None)
-    return Portfolio(inputs.folder, as_of, tables, periods, findings.close(), currency, tuple(receipts))
+    return Inputs(files.folder, as_of, tables, periods, findings.close(), currency, tuple(receipts))
 
 
 def files_read(path: Path, settings: Reading) -> list[object] | None:
     """The places and files that an input's tables depend on. None if one is a query, whose answer no file shows."""
-    inputs = Inputs(path, settings)
-    places = {name: inputs.find(name) for name in INPUTS}
+    files = InputFiles(path, settings)
+    places = {name: files.find(name) for name in INPUTS}
     if any(place.source.query for each in places.values() for place in each):
         return None
     catalogue = settings.catalogue.enabled and settings.catalogue.file
-    return [places, inputs.folder / catalogue if catalogue else None]
+    return [places, files.folder / catalogue if catalogue else None]
 
 
 def _read_files(
@@ -179,22 +177,22 @@ def _receipt(table: str, piece: Piece) -> Receipt:
     return Receipt(table, piece.label, piece.rows_read, piece.rows_kept, span, totals, piece.used, piece.ignored)
 
 
-def _nothing_to_read(path: Path, inputs: Inputs, name: str) -> SparewiseError:
+def _nothing_to_read(path: Path, files: InputFiles, name: str) -> SparewiseError:
     needed = ", ".join(column.name for column in INPUTS[name].columns if column.required)
     return SparewiseError(
         f"{path} has no {name} table. If it holds your own exports, `sparewise init DIR --from {path}` writes the "
         f"settings to read them. Or add {name}.csv, .xlsx or .parquet with {needed}, "
         f"or set `file` under [sources.{name}] in {SETTINGS_FILE}."
-        + "".join(f"\n{why}" for why in inputs.unreadable.values())
+        + "".join(f"\n{why}" for why in files.unreadable.values())
     )
 
 
-def _mention_the_rest(inputs: Inputs, places: dict[str, list[Place]], findings: Recorder) -> None:
+def _mention_the_rest(files: InputFiles, places: dict[str, list[Place]], findings: Recorder) -> None:
     """A file that feeds no table may be one that was meant to."""
     used = {place.path for each in places.values() for place in each} | {
-        inputs.folder / (inputs.settings.catalogue.file or "")
+        files.folder / (files.settings.catalogue.file or "")
     }
-    for file in (file for file in inputs.files if file not in used):
+    for file in (file for file in files.files if file not in used):
         stem = folded(file.stem)
         like = next(
             (name for name in INPUTS if stem.startswith(folded(name)) or did_you_mean(stem, [folded(name)])), None
@@ -205,4 +203,4 @@ def _mention_the_rest(inputs: Inputs, places: dict[str, list[Place]], findings: 
             advice = f"If it holds more of the {like} table, list it in `file` under [sources.{like}]."
         else:
             advice = f"If it is the {like} table, name it {like}{file.suffix}."
-        findings.note(like or "files", f"{file.name} is not read. {advice}", inputs.folder.resolve().name)
+        findings.note(like or "files", f"{file.name} is not read. {advice}", files.folder.resolve().name)

@@ -6,14 +6,14 @@ import polars as pl
 
 from ...schemas.inputs import KEY
 from ..findings import Recorder
-from .read import Portfolio
+from .read import Inputs
 
 
-def supersede(portfolio: Portfolio) -> Portfolio:
+def supersede(inputs: Inputs) -> Inputs:
     """Make `superseded_by` the end of each chain. An old part is left with no demand, so it is planned to keep none."""
-    tables, findings = dict(portfolio.tables), Recorder(portfolio.findings)
+    tables, findings = dict(inputs.tables), Recorder(inputs.findings)
     if not tables["parts"]["superseded_by"].count():
-        return portfolio
+        return inputs
     heirs = _heirs(tables["parts"], set(tables["listed_parts"]["part_id"]), findings)
     is_old, heir = pl.col("part_id").is_in(list(heirs)), pl.col("part_id").replace(heirs)
     demand = tables["demand"].with_columns(heir)
@@ -44,7 +44,7 @@ def supersede(portfolio: Portfolio) -> Portfolio:
     tables["site_defaults"] = tables["site_defaults"].filter(~is_old)
     for name in ("parts", "part_sites", "demand", "kits", "suppliers"):
         tables[name] = findings.without_rejected(tables[name])
-    return replace(portfolio, tables=tables, findings=findings.close())
+    return replace(inputs, tables=tables, findings=findings.close())
 
 
 def _heirs(parts: pl.DataFrame, listed: set[str], findings: Recorder) -> dict[str, str]:

@@ -11,7 +11,7 @@ from ...schemas.inputs import EXTRAS, INPUTS, as_read, home_of
 from ...schemas.settings import Reading
 from ..findings import Recorder, SparewiseError, shown
 from . import identifiers
-from .read import Portfolio
+from .read import Inputs
 
 LAST_RESORTS = ("unit_price", "lead_time_days")
 """Their defaults apply only once orders and the parts' own rows have given nothing."""
@@ -29,17 +29,15 @@ _REFERENCES = (
 )
 
 
-def validate(portfolio: Portfolio, settings: Reading) -> Portfolio:
+def validate(inputs: Inputs, settings: Reading) -> Inputs:
     """Keep the parts all of whose rows are sound."""
-    findings = Recorder(portfolio.findings)
-    tables = {name: with_defaults(portfolio.tables[name], table, settings) for name, table in INPUTS.items()}
+    findings = Recorder(inputs.findings)
+    tables = {name: with_defaults(inputs.tables[name], table, settings) for name, table in INPUTS.items()}
     for name, column, home in (each for each in _REFERENCES if each[2] != "parts"):
         known = tables["part_sites" if home == "sites" and home not in findings.files else home][INPUTS[home].key[0]]
         tables[name] = identifiers.match(tables[name], name, column, known, findings)
     for name, table in INPUTS.items():
-        if name == "demand" and (
-            portfolio.periods or any(each.blank == "missing" for each in settings.sources_of(name))
-        ):
+        if name == "demand" and (inputs.periods or any(each.blank == "missing" for each in settings.sources_of(name))):
             table = replace(
                 table, columns=tuple(replace(c, required=c.name in ("part_id", "date")) for c in table.columns)
             )
@@ -50,13 +48,13 @@ def validate(portfolio: Portfolio, settings: Reading) -> Portfolio:
         check_values(tables[name], table, findings)
         if name not in ("demand", "orders"):
             check_keys(tables[name], table, findings)
-    terms = portfolio.tables["terms"]
+    terms = inputs.tables["terms"]
     check_values(
         terms, replace(as_read("parts"), columns=tuple(c for c in EXTRAS["parts"] if c.name in terms.columns)), findings
     )
     _check_networks(tables["sites"], findings)
     _check_kits(tables["kits"], findings)
-    _check_demand(tables["demand"], portfolio, findings)
+    _check_demand(tables["demand"], inputs, findings)
     _check_overrides(tables["overrides"], findings)
     rejects = findings.rejects
     listed = dict(tables)
@@ -80,10 +78,10 @@ def validate(portfolio: Portfolio, settings: Reading) -> Portfolio:
     # The history's span is that of the whole file, so that rejecting one part moves no other's rate.
     kept["demand_dates"] = listed["demand"].drop_nulls("date").group_by("date").agg(rows=pl.len().cast(pl.Int64))
     kept["listed_parts"] = listed["parts"].select("part_id", "fleet_id", "row").drop_nulls("part_id")
-    kept["site_defaults"] = _site_defaults(portfolio.tables["parts"], kept["part_sites"], settings)
+    kept["site_defaults"] = _site_defaults(inputs.tables["parts"], kept["part_sites"], settings)
     kept["terms"] = findings.without_rejected(terms)
     kept["listed_kits"] = listed["kits"]
-    return replace(portfolio, tables=kept, findings=findings.close())
+    return replace(inputs, tables=kept, findings=findings.close())
 
 
 def with_defaults(rows: pl.DataFrame, table: Table, settings: Reading) -> pl.DataFrame:
@@ -218,14 +216,14 @@ def _check_kits(kits: pl.DataFrame, findings: Recorder) -> None:
     findings.reject(uneven, "kits", "jobs_per_year", problem, shown(pl.col("jobs_per_year")))
 
 
-def _check_demand(demand: pl.DataFrame, portfolio: Portfolio, findings: Recorder) -> None:
+def _check_demand(demand: pl.DataFrame, inputs: Inputs, findings: Recorder) -> None:
     quantity = demand["quantity"]
     if (quantity < 0).sum() > max((quantity > 0).sum(), 2):
         raise SparewiseError(
             f"{findings.files['demand']}: most quantities read as negative. If issues are negative in this file, set "
             "sign = -1 under [sources.demand] in sparewise.toml; if they are not, remove that setting."
         )
-    if portfolio.periods is None and demand.height and (demand["date"].dt.day() == 1).all():
+    if inputs.periods is None and demand.height and (demand["date"].dt.day() == 1).all():
         twice = demand.filter(pl.struct("part_id", "site_id", "date").is_duplicated())
         caution = "this period has several rows, which were added up. If they are duplicates, keep one."
         findings.warn(

@@ -6,12 +6,12 @@ from dataclasses import replace
 import polars as pl
 
 from ...schemas.settings import Planning
-from ..ingest.read import Portfolio
+from ..ingest.read import Inputs
 
 
-def standing_alone(portfolio: Portfolio, names: Sequence[str], settings: Planning) -> Portfolio | None:
+def standing_alone(inputs: Inputs, names: Sequence[str], settings: Planning) -> Inputs | None:
     """The portfolio of just those parts and their fleets; None if one is unknown, or might be tied to any other."""
-    tables, named = portfolio.tables, pl.col("part_id").is_in(list(names))
+    tables, named = inputs.tables, pl.col("part_id").is_in(list(names))
     if not names or settings.plans_portfolio or tables["parts"].filter(named).height < len(set(names)):
         return None
     fleets = tables["parts"].filter(named)["fleet_id"].drop_nulls()
@@ -25,10 +25,10 @@ def standing_alone(portfolio: Portfolio, names: Sequence[str], settings: Plannin
         tables["breakdown"]["assembly_id"].is_in(kept).any(),
         weighs_printers and _is_at_a_site(some) and some["offers"]["kind"].str.starts_with("additive").any(),
     )
-    return None if any(ties) else replace(portfolio, tables=some)
+    return None if any(ties) else replace(inputs, tables=some)
 
 
-def needs_history(some: Portfolio) -> bool:
+def needs_history(some: Inputs) -> bool:
     """Whether an estimate could have a say in any of a portfolio's parts."""
     return some.tables["demand"].height > 0 or some.tables["parts"]["demand_per_year"].has_nulls()
 

@@ -8,7 +8,7 @@ from ...schemas.inputs import NO_SITE
 from ..wording import amount, counted, percent
 
 _MISSED_BY = 0.01
-"""A promise that its backtest misses by more than this is restated."""
+"""A predicted service that its backtest misses by more than this is restated."""
 _MEASURES = (("units", "promised", "delivered"), ("lines", "promised_by_lines", "delivered_by_lines"))
 
 
@@ -39,11 +39,11 @@ def today_against_ours(comparison: pl.DataFrame, unit: str) -> list[str]:
 
 
 def what_to_expect(calibration: pl.DataFrame) -> list[str]:
-    """How the promise fared in the run's own backtest."""
+    """How the predicted service fared in the run's own backtest."""
     lines = []
     for test in calibration.drop_nulls(["delivered", "delivered_by_lines"]).iter_rows(named=True):
-        outcomes = [(name, test[promised], test[delivered]) for name, promised, delivered in _MEASURES]
-        told = " and ".join(f"{percent(got)} of {name} (promised {percent(asked)})" for name, asked, got in outcomes)
+        outcomes = [(name, test[predicted], test[delivered]) for name, predicted, delivered in _MEASURES]
+        told = " and ".join(f"{percent(got)} of {name} (predicted {percent(asked)})" for name, asked, got in outcomes)
         lines.append(f"Tested on your history: stock set on {test['fitted_until']} went on to serve {told}.")
         if test["delivered_today"] is not None:
             units, in_full = percent(test["delivered_today"]), percent(test["delivered_today_by_lines"])

@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from ...schemas.inputs import NO_SITE
-from ...schemas.published import CHANGES, LUMPS, OFFERS, STOCK_POINTS
+from ...schemas.published import CHANGES, OCCURRENCES, OFFERS, STOCK_POINTS
 from ..frames import register
 from ..plan.problem.records import SLOTS
 from .warehouse import Warehouse
@@ -31,7 +31,7 @@ _UNTOLD = {
     "current_min",
     "current_max",
 }
-_UNTOLD |= {column.name for column in LUMPS if column.name != "lump_size"} | {"dispersion"}
+_UNTOLD |= {column.name for column in OCCURRENCES if column.name != "lump_size"} | {"dispersion"}
 
 
 def changes(warehouse: Warehouse, run: int, other_causes: list[str]) -> pl.DataFrame:

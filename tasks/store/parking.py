@@ -11,7 +11,7 @@ from ...schemas.stored import STORED
 from ..demand.estimate import Demand
 from ..demand.history import periods_with_demand
 from ..ingest.guards import rows_of
-from ..ingest.read import Portfolio
+from ..ingest.read import Inputs
 
 _STORED_AS_READ = ("parts", "part_sites", "fleets", "kits", "breakdown", "orders", "overrides")
 
@@ -32,12 +32,12 @@ class Parked(NamedTuple):
         return pl.read_parquet(self.files[name].read_bytes())
 
 
-def park(portfolio: Portfolio, demand: Demand, folder: Path) -> Parked:
+def park(inputs: Inputs, demand: Demand, folder: Path) -> Parked:
     """Put aside the tables that only the warehouse still needs."""
-    used = portfolio.tables["demand"].filter(pl.col("date") <= portfolio.as_of)
-    tables = {name: portfolio.tables[name] for name in _STORED_AS_READ} | {
-        "demand": used if portfolio.periods else _by_day(used),
-        "supplier_rows": portfolio.tables["suppliers"],
+    used = inputs.tables["demand"].filter(pl.col("date") <= inputs.as_of)
+    tables = {name: inputs.tables[name] for name in _STORED_AS_READ} | {
+        "demand": used if inputs.periods else _by_day(used),
+        "supplier_rows": inputs.tables["suppliers"],
         "demand_estimates": demand.estimates,
         "demand_history": periods_with_demand(demand.past),
     }
@@ -52,10 +52,10 @@ def park(portfolio: Portfolio, demand: Demand, folder: Path) -> Parked:
         files,
         digests,
         longest_table=max(rows.height for rows in tables.values()),
-        sites=portfolio.tables["sites"],
-        rows_read={name: rows_of(portfolio, name) for name in INPUTS},
-        parts_listed=portfolio.tables["listed_parts"]["part_id"].n_unique(),
-        currency=portfolio.currency,
+        sites=inputs.tables["sites"],
+        rows_read={name: rows_of(inputs, name) for name in INPUTS},
+        parts_listed=inputs.tables["listed_parts"]["part_id"].n_unique(),
+        currency=inputs.currency,
     )
 
 

@@ -19,7 +19,7 @@ def fitted(history, log_price=0.0, per_year=12, groups=None):
 
 
 def mean_of(fit):
-    return fit.lumps.rate * fit.lumps.size
+    return fit.occurrences.rate * fit.occurrences.size
 
 
 def rate(values):
@@ -27,16 +27,16 @@ def rate(values):
 
 
 def levels(fit, lead, per_year=12):
-    lumps, days = fit.lumps, 365 / per_year
+    occurrences, days = fit.occurrences, 365 / per_year
     rows = periodic.alternatives(
         demand_per_year=per_year * mean_of(fit),
         unit_price=1,
         lead_time_days=lead * days,
         review_days=days,
-        lump_size=lumps.size,
-        lump_variance=lumps.variance,
-        size_doubt=lumps.size_doubt,
-        rate_doubt=lumps.rate_doubt,
+        lump_size=occurrences.size,
+        lump_variance=occurrences.variance,
+        size_doubt=occurrences.size_doubt,
+        rate_doubt=occurrences.rate_doubt,
     )
     return periodic.solve(rows).stock_level
 
@@ -80,8 +80,8 @@ def test_an_unused_part_takes_after_its_price_and_its_group():
     sizes = np.ceil(np.exp((1 - 0.5 * log_price).clip(0))[:, None] * rng.lognormal(-0.3, 0.3, (3000, 24)))
     history = (rng.random((3000, 24)) < np.where(group, 0.15, 0.03)[:, None]) * sizes
     history[:4], log_price[:4], group[:4] = 0, [-3, 3, 0, 0], [0, 0, 0, 1]
-    lumps = fitted(history, log_price, groups=group).lumps
-    assert lumps.size[0] > 8 and lumps.size[1] < 1.7 and lumps.rate[3] > 3 * lumps.rate[2]
+    occurrences = fitted(history, log_price, groups=group).occurrences
+    assert occurrences.size[0] > 8 and occurrences.size[1] < 1.7 and occurrences.rate[3] > 3 * occurrences.rate[2]
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from ..reading.dates import either_way
 from ..reading.files import open_place
 from ..reading.grid import TYPED, Grid, as_text, folded
 from ..reading.header import find_header
-from ..reading.locate import Inputs, Place
+from ..reading.locate import InputFiles, Place
 from ..reading.numbers import read_numbers
 from ..reading.remarks import split_remark
 from ..reading.workbook import is_workbook, sheet_names
@@ -75,7 +75,7 @@ class Sheet:
 
 def survey(folder: Path) -> tuple[list[Sheet], list[str]]:
     """Every table in a folder, and why some files hold none."""
-    inputs, sheets = Inputs(folder, Reading()), []
+    inputs, sheets = InputFiles(folder, Reading()), []
     skipped: list[str] = []
     for path in inputs.files:
         names: list[str | None] = [None]

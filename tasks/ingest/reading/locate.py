@@ -34,7 +34,7 @@ def table_files(folder: Path) -> list[Path]:
     )
 
 
-class Inputs:
+class InputFiles:
     """The files of an input folder, or of a single workbook."""
 
     def __init__(self, path: Path, settings: Reading) -> None:

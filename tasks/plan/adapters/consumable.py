@@ -26,9 +26,9 @@ class Consumable(Adapter):
 
     methods = ("exact", "published")
     traits = frozenset({"target", "lumps", "portfolio", "batches"})
-    needs = (lacks_offer("conventional", "additive", message="no conventional or additive offer."),)
+    needs = (lacks_offer("conventional", "additive", message="it has no price for a new or printed unit."),)
     limit = (
-        f"its demand over the lead time passes {limits.UNITS_IN_PIPELINE:,} units, or comes in lumps of over "
+        f"its demand over the lead time passes {limits.UNITS_IN_PIPELINE:,} units, or comes in issues of over "
         f"{limits.DISPERSION:,}. Check the figures, or count it in larger units."
     )
 
@@ -71,7 +71,7 @@ class Consumable(Adapter):
         )
 
     def at_levels(self, problem: Problem, terms: Terms, level: Ints, reorder_point: Ints) -> Records:
-        """An order fills up to the level, so the position is there after each; then it steps down lump by lump."""
+        """An order fills up to the level, so the position is there after each; then it steps down with each issue."""
         rows, span = self.rows(problem, terms), np.maximum(level - reorder_point, 1)
         between_reviews = rows.demand_per_year * self.window_days(rows)[1] / DAYS_PER_YEAR
         step = np.maximum(rows.lump_size, 1) + between_reviews / 2
@@ -105,21 +105,21 @@ class Consumable(Adapter):
 
 
 def _limits(problem: Problem, option: Ints) -> dict[str, Floats]:
-    """The least and most stock, and the least order. A pinned reorder point fixes the order's size as well."""
+    """The least and most stock, and the least order. An override's reorder point fixes the order's size as well."""
     decision, least_order = problem.options.decision[option], of_offers(problem, option, SUPPLY, "min_order_qty")
     limits = of_parts(problem, option, "min_stock", "max_stock") | {"min_order_qty": least_order}
     level, point = (
         problem.decisions.numbers(name, np.nan)[decision] for name in ("pinned_level", "pinned_reorder_point")
     )
-    pinned = np.flatnonzero(~np.isnan(level) | ~np.isnan(point))
-    level, point = np.where(np.isnan(level), point + least_order, level)[pinned], point[pinned]
-    least_order[pinned] = np.where(np.isnan(point), np.minimum(least_order[pinned], level.clip(1)), level - point)
-    limits["min_stock"][pinned] = limits["max_stock"][pinned] = level
+    fixed = np.flatnonzero(~np.isnan(level) | ~np.isnan(point))
+    level, point = np.where(np.isnan(level), point + least_order, level)[fixed], point[fixed]
+    least_order[fixed] = np.where(np.isnan(point), np.minimum(least_order[fixed], level.clip(1)), level - point)
+    limits["min_stock"][fixed] = limits["max_stock"][fixed] = level
     return limits
 
 
 def shared_columns(problem: Problem, terms: Terms, review_days: Floats | float = 0) -> dict[str, Floats]:
-    """The inputs that both models take. A part's life changes how often its lumps come, and not their size."""
+    """The inputs that both models take. A part's life changes how often demand occurs, and not its size."""
     option, supply, decision = terms.option, terms.offers[:, SUPPLY], problem.options.decision[terms.option]
     part = of_parts(problem, option, "kit_demand_per_year", "dispersion", "dispersion_growth_per_day")
     total = terms.demand + part["kit_demand_per_year"]
@@ -132,20 +132,20 @@ def shared_columns(problem: Problem, terms: Terms, review_days: Floats | float =
             "demand_per_year": total / supply[:, LIFE],
             "unit_price": supply[:, PRICE],
             "lead_time_days": supply[:, LEAD],
-            "service_target": problem.steering.target[decision],
+            "service_target": problem.coupling.target[decision],
             "order_cost": of_offers(problem, option, SUPPLY, "order_cost"),
         }
     )
     if problem.method == "published":
         return columns
-    lumps = of_parts(problem, option, "lump_size", "lump_variance", "size_doubt", "rate_doubt", "line_days")
+    occurrences = of_parts(problem, option, "lump_size", "lump_variance", "size_doubt", "rate_doubt", "line_days")
     line_size = problem.decisions.numbers("units_per_line", 1)[decision]
     # A kit's jobs are counted jointly with its other parts', which takes demand as negative binomial.
-    lumps["lump_size"] = lumps["lump_size"] * (part["kit_demand_per_year"] == 0)
-    return (columns | lumps) | {
+    occurrences["lump_size"] = occurrences["lump_size"] * (part["kit_demand_per_year"] == 0)
+    return (columns | occurrences) | {
         "dispersion": dispersion,
         "lead_time_sd_days": of_offers(problem, option, SUPPLY, "lead_time_sd_days"),
         "least_lump": problem.decisions.numbers("least_lump", 1)[decision],
         "by_lines": np.full(len(option), float(problem.settings.service_measure == "lines")),
-        "line_share": np.minimum(line_size / np.maximum(lumps["lump_size"], 1e-300), 1),
+        "line_share": np.minimum(line_size / np.maximum(occurrences["lump_size"], 1e-300), 1),
     }

@@ -8,9 +8,9 @@ import polars as pl
 from ....models.core.arrays import COSTS, Flags, Floats, Ints, Records, blank_plans, ranges
 from ..problem.adapter import Adapter, Policy, Row, keep
 from ..problem.records import (
+    CouplingTerms,
     Decisions,
     Problem,
-    Steering,
     Terms,
     own_demand,
     points_of,
@@ -117,7 +117,7 @@ def _plans(problem: Problem, terms: Terms, probing: bool) -> tuple[Records, Reco
 
 def _by_site(problem: Problem, terms: Terms) -> list[tuple[Consumable, Flags, Problem, Terms]]:
     """Each stock point of some options as an option of its own: for each model, which they are, and its problem."""
-    (owner, point), points, steering = points_of(problem, terms.option), problem.points, problem.steering
+    (owner, point), points, coupling = points_of(problem, terms.option), problem.points, problem.coupling
     option, each = terms.option[owner], np.arange(len(points) + 1)
     alone = replace(
         problem,
@@ -127,8 +127,8 @@ def _by_site(problem: Problem, terms: Terms) -> list[tuple[Consumable, Flags, Pr
         options=replace(
             problem.options, rows=problem.options.rows[option], decision=point, slots=problem.options.slots[option]
         ),
-        steering=Steering(
-            steering.target[points.decision], steering.downtime_price[points.decision], steering.handicap[option]
+        coupling=CouplingTerms(
+            coupling.target[points.decision], coupling.shadow_price[points.decision], coupling.penalty[option]
         ),
     )
     split = Terms(np.arange(len(point)), terms.offers[owner], own_demand(problem, terms))

@@ -68,7 +68,7 @@ def through_depot(
             holding_rate_per_year=rates["holding_rate_per_year"],
             downtime_cost_per_day=downtime
             + holding / DAYS_PER_YEAR,  # On hand is level, less pipeline, plus backorders.
-            service_target=problem.steering.target[problem.options.decision[terms.option]],
+            service_target=problem.coupling.target[problem.options.decision[terms.option]],
             **demand,
             **stock_limits(problem, point),
         )
@@ -78,8 +78,10 @@ def through_depot(
     total, sites = metric.evaluate(networks_at(wait), -1 if level is None else level)
     shelves = metric.evaluate(networks_at(0 * wait), sites.stock_level.clip(0)).sites if wait.any() else sites
     in_transit = networks_at(0 * wait).sites.pipeline
-    lumps = np.bincount(owner, demand["demand_per_year"] / np.maximum(problem.points.numbers("lump_size")[point], 1))
-    orders = np.minimum(np.bincount(owner, demand["demand_per_year"]) / batch, lumps)
+    occurrences = np.bincount(
+        owner, demand["demand_per_year"] / np.maximum(problem.points.numbers("lump_size")[point], 1)
+    )
+    orders = np.minimum(np.bincount(owner, demand["demand_per_year"]) / batch, occurrences)
     orders = np.minimum(orders, DAYS_PER_YEAR / np.maximum(review, 1e-9))
     sites.ordering_cost[np.diff(owner, prepend=-1) != 0] = orders * of_offers(
         problem, terms.option, SUPPLY, "order_cost"

@@ -60,9 +60,7 @@ class Erlang(Adapter):
             & (pl.col("demand_per_year") > 0),
             "with no target and no downtime cost, downtime counts for nothing.",
         ),
-        Rule(
-            pl.col("dispersion") > LUMPY, "its demand comes in lumps, for which the exchange policies are approximate."
-        ),
+        Rule(pl.col("dispersion") > LUMPY, "its demand is lumpy, for which the exchange policies are approximate."),
     )
     methods = ("exact", "published")
     limit = f"it would have over {limits.UNITS_IN_REPAIR:,} units in repair. Check its demand and repair time."
@@ -83,7 +81,7 @@ class Erlang(Adapter):
 
     def tradeoffs(self, problem: Problem, decisions: Ints) -> Tradeoffs:
         option = options_of(problem, decisions)[1]
-        option = option[np.isfinite(problem.steering.handicap[option])]
+        option = option[np.isfinite(problem.coupling.penalty[option])]
         exchanging = _exchanges(problem, option)
         row, level, cost, downtime = all_levels(_pools(problem, terms_of(problem, option[exchanging])))
         cost += development(problem, terms_of(problem, option[exchanging]))[row]
@@ -173,7 +171,7 @@ def _pools(problem: Problem, terms: Terms) -> Records:
         annuity_years=decisions.years[decision],
         proactive=problem.options.holds("policy", "proactive")[terms.option],
         exponential_go=decisions.holds("go_distribution", "exponential")[decision],
-        service_target=problem.steering.target[decision] * (problem.method != "published"),
+        service_target=problem.coupling.target[decision] * (problem.method != "published"),
         **of_parts(problem, terms.option, *names),
         **demand_of(problem, terms),
     )

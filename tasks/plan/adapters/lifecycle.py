@@ -64,7 +64,7 @@ class Lifecycle(Consumable):
         barred = _is_barred(problem, np.arange(len(problem.options)))
         note = "fast resupply orders one unit at a time, which the minimum order forbids"
         alone = replace(super().decide(problem), notes=dict.fromkeys(np.flatnonzero(barred).tolist(), note))
-        return plan_with_kits(self, alone, barred | np.isinf(problem.steering.handicap))
+        return plan_with_kits(self, alone, barred | np.isinf(problem.coupling.penalty))
 
 
 def _is_barred(problem: Problem, option: Ints) -> Flags:

@@ -70,7 +70,7 @@ def repair_networks(problem: Problem, terms: Terms) -> metric.Networks:
         repair_price=offers[:, REPAIR, PRICE],
         am_price=offers[:, PRINT, PRICE],
         annuity_years=problem.decisions.years[decision],
-        service_target=problem.steering.target[decision],
+        service_target=problem.coupling.target[decision],
         go_days=problem.decisions.numbers("go_days")[decision] * is_exact,
         exponential_go=problem.decisions.holds("go_distribution", "exponential")[decision],
         **of_parts(problem, terms.option, "am_share", "holding_rate_per_year", "downtime_cost_per_day"),

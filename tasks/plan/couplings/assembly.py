@@ -13,10 +13,10 @@ from scipy.special import gammaincinv
 from ....models.core.discounting import DAYS_PER_YEAR
 from ....schemas.inputs import KEY
 from ..problem.adapter import Adapter
-from ..problem.build import pose
+from ..problem.build import build_problem
 from ..problem.costs import row_costs
-from ..problem.records import PRICE, SUPPLY, Problem, Steering, revised, steered, terms_of
-from ..problem.selection import choose, unpriced
+from ..problem.records import PRICE, SUPPLY, CouplingTerms, Problem, revised, terms_of, with_coupling
+from ..problem.selection import choose, without_shadow_prices
 from .fleet import Problems, in_a_fleet
 from .links import linked_parts
 
@@ -26,7 +26,7 @@ _OWNING = 0.3
 """Roughly that cost, as a share of the price."""
 
 
-def traded(problems: Problems) -> Problems:
+def optimise_assemblies(problems: Problems) -> Problems:
     """The problems with each family's best price on its parts, and the waits that follow."""
     breakdown = next(iter(problems.values())).routed.breakdown
     if not breakdown.height:
@@ -57,9 +57,11 @@ def _of_parts(problems: Problems, parts: pl.Series) -> Problems:
     result = {}
     for model, problem in problems.items():
         if (kept := problem.decisions.rows["part_id"].is_in(parts.implode()).to_numpy()).any():
-            target, price, handicap = problem.steering
-            steering = Steering(target[kept], price[kept], handicap[kept[problem.options.decision]])
-            result[model] = replace(pose(model, problem.routed.only(parts), problem.settings), steering=steering)
+            target, price, penalty = problem.coupling
+            coupling = CouplingTerms(target[kept], price[kept], penalty[kept[problem.options.decision]])
+            result[model] = replace(
+                build_problem(model, problem.routed.only(parts), problem.settings), coupling=coupling
+            )
     return result
 
 
@@ -98,9 +100,9 @@ def _priced(problems: Problems, families: pl.DataFrame) -> Problems:
         price = (
             pl.when(is_part & ~in_fleet)
             .then(pl.col("scale") * pl.col("times"))
-            .otherwise(pl.lit(pl.Series(problem.steering.downtime_price)))
+            .otherwise(pl.lit(pl.Series(problem.coupling.shadow_price)))
         )
-        result[model] = steered(problem, downtime_price=rows.select(price).to_series().to_numpy(writable=True))
+        result[model] = with_coupling(problem, shadow_price=rows.select(price).to_series().to_numpy(writable=True))
     return result
 
 
@@ -121,7 +123,7 @@ def _chosen(model: Adapter, problem: Problem) -> pl.DataFrame:
     # An assembly's downtime counts at its fleet's price. A part's price only stands for the assembly's wait.
     costs = np.where(
         in_a_fleet(problem)[decision],
-        *(row_costs(problem, each.rows)[is_chosen] for each in (solution, unpriced(solution))),
+        *(row_costs(problem, each.rows)[is_chosen] for each in (solution, without_shadow_prices(solution))),
     )
     return problem.points.rows.select(
         *KEY,

@@ -16,8 +16,8 @@ from ....models.optimise.frontier import Frontier, efficient_frontier
 from ....schemas.inputs import KEY
 from ....schemas.results import OWNER
 from ..problem.adapter import Adapter
-from ..problem.records import PRICE, SUPPLY, Problem, revised, steered, terms_of
-from ..problem.selection import Solution, choose, draft_of, require_solved, unpriced, with_tables
+from ..problem.records import PRICE, SUPPLY, Problem, revised, terms_of, with_coupling
+from ..problem.selection import Solution, choose, draft_of, require_solved, with_tables, without_shadow_prices
 from ..problem.tradeoffs import best_at
 
 Problems = dict[Adapter, Problem]
@@ -82,7 +82,7 @@ def _members(problem: Problem) -> Ints:
 
 
 def _plans(model: Adapter, problem: Problem, decisions: Ints) -> pl.DataFrame:
-    problem = steered(problem, downtime_price=np.zeros(len(problem.decisions)))
+    problem = with_coupling(problem, shadow_price=np.zeros(len(problem.decisions)))
     require_solved(problem, model.solve(problem, terms_of(problem)))
     found = model.tradeoffs(problem, decisions)
     options = problem.options.rows[found.option]
@@ -95,13 +95,13 @@ def _plans(model: Adapter, problem: Problem, decisions: Ints) -> pl.DataFrame:
     )
 
 
-def priced(problems: Problems, fleets: list[Fleet]) -> Problems:
+def apply_prices(problems: Problems, fleets: list[Fleet]) -> Problems:
     """The problems with the price that puts each part where its fleet's frontier does."""
     if not fleets:
         return problems
     places, result = pl.concat(map(_places, fleets)), dict(problems)
     for model, problem in problems.items():
-        its, price = places.filter(model=model.name).sort("decision"), problem.steering.downtime_price.copy()
+        its, price = places.filter(model=model.name).sort("decision"), problem.coupling.shadow_price.copy()
         price[its["decision"].to_numpy()] = its["worth"]
         if (probed := its.filter(pl.col("price").is_not_nan())).height:  # A probe may have skipped plans between.
             decisions = probed["decision"].to_numpy().astype(np.int64)
@@ -109,7 +109,7 @@ def priced(problems: Problems, fleets: list[Fleet]) -> Problems:
             price[decisions] = np.where(
                 np.isclose(there, probed["downtime"], 1e-9, 0), price[decisions], probed["price"]
             )
-        result[model] = steered(problem, downtime_price=price)
+        result[model] = with_coupling(problem, shadow_price=price)
     return result
 
 
@@ -135,7 +135,7 @@ def with_fleets(solved: dict[Adapter, Solution], fleets: list[Fleet]) -> dict[Ad
         no_go = {model: revised(each, go_days=np.zeros(len(each.points))) for model, each in problems.items()}
         strict = plan_fleets(no_go, {name: total["backorders"] for name, total in totals.items()})
     results = [_result(*each, totals[each[0].facts["fleet_id"]]) for each in zip(fleets, before, strict, strict=True)]
-    usual, solved = priced(usual, before), dict(solved)
+    usual, solved = apply_prices(usual, before), dict(solved)
     for model, solution in solved.items():
         if len(_members(solution.problem)):
             solved[model] = _remarked(solution, _baseline(model, usual[model]), results)
@@ -155,12 +155,12 @@ def with_fleets(solved: dict[Adapter, Solution], fleets: list[Fleet]) -> dict[Ad
 def _at_todays_offers(problem: Problem) -> Problem:
     options = problem.options
     has_baseline = np.logical_or.reduceat(options.is_baseline, options.first[:-1])[options.decision]
-    barred = np.where(has_baseline, ~options.is_baseline, np.isinf(problem.steering.handicap))
-    return steered(problem, handicap=np.where(barred, np.inf, 0))
+    barred = np.where(has_baseline, ~options.is_baseline, np.isinf(problem.coupling.penalty))
+    return with_coupling(problem, penalty=np.where(barred, np.inf, 0))
 
 
 def _baseline(model: Adapter, problem: Problem) -> Solution:
-    return unpriced(choose(problem, *model.solve_sites(problem, terms_of(problem))))
+    return without_shadow_prices(choose(problem, *model.solve_sites(problem, terms_of(problem))))
 
 
 def _remarked(solution: Solution, baseline: Solution, results: list[dict[str, Any]]) -> Solution:

@@ -14,7 +14,7 @@ from ....schemas import limits
 from ....schemas.results import OWNER
 from ..adapters.consumable import Consumable
 from ..problem.costs import development, standing
-from ..problem.records import Problem, Terms, TooLarge, options_of, steered, terms_of
+from ..problem.records import Problem, Terms, TooLarge, options_of, terms_of, with_coupling
 from ..problem.selection import Solution, draft_of, upheld
 from .links import linked_parts
 
@@ -89,7 +89,7 @@ def _groups(model: Consumable, problem: Problem, barred: Flags) -> Iterator[_Gro
         uses[kit, part], jobs[kit] = True, members["jobs_per_year"].to_numpy()
         owner, option = options_of(problem, decisions)
         owner, option = owner[~barred[option]], option[~barred[option]]
-        target = (uses * problem.steering.target[decisions]).max(axis=1) * (jobs > 0)
+        target = (uses * problem.coupling.target[decisions]).max(axis=1) * (jobs > 0)
         names, terms = members["kit_id"].unique(maintain_order=True).to_list(), terms_of(problem, option)
         rows = model.rows(problem, terms)
         yield _Group(names, decisions, option, owner, rows, development(problem, terms), uses, jobs, target)
@@ -99,7 +99,7 @@ def _restate_whole(model: Consumable, group: _Group, draft: Solution) -> None:
     """In a small group an option stands for the whole group's best plan that uses it."""
     for place, option in enumerate(group.option):
         forced, part = group.insisting_on(place), group.part[place]
-        _stand(draft.today, option, forced, draft.problem.steering.handicap[option])
+        _stand(draft.today, option, forced, draft.problem.coupling.penalty[option])
         draft.plans[[option]] = model.evaluate(
             draft.problem.method, group.rows[[place]], forced.level[[part]], forced.quantity[[part]]
         )
@@ -109,9 +109,9 @@ def _restate_singly(model: Consumable, group: _Group, plan: KitPlan, joint: Reco
     """In a large group a part is held to the service that its kits need of it, the others staying as they are."""
     kits_can_spare = (group.target / np.maximum(plan.on_time, _ROUNDING)).clip(0, 1)
     needed = (group.uses * kits_can_spare[:, None]).max(axis=0) * joint.service_level
-    target = draft.problem.steering.target.copy()
+    target = draft.problem.coupling.target.copy()
     target[group.decisions] = np.maximum(target[group.decisions], np.minimum(needed, 1 - _ROUNDING))
-    problem = steered(draft.problem, target=target)
+    problem = with_coupling(draft.problem, target=target)
     terms = terms_of(problem, group.option)
     draft.plans[group.option] = plans = model.solve(problem, terms)
     draft.today[group.option] = standing(problem, terms, plans)
@@ -131,12 +131,12 @@ def _rejudge(
         place = int(np.searchsorted(group.option, varied.option[i]))
         changed = group._replace(rows=np.array(group.rows), development=group.development.copy())
         changed.rows[place], changed.development[place] = rows[i], yearly[i]
-        _stand(standings, at, changed.insisting_on(place), problem.steering.handicap[varied.option[i]])
+        _stand(standings, at, changed.insisting_on(place), problem.coupling.penalty[varied.option[i]])
     return standings
 
 
-def _stand(standings: Records, at: int, plan: KitPlan, handicap: float) -> None:
-    standings["cost"][at], standings["level"][at] = plan.annual_cost + handicap, plan.level.sum()
+def _stand(standings: Records, at: int, plan: KitPlan, penalty: float) -> None:
+    standings["cost"][at], standings["level"][at] = plan.annual_cost + penalty, plan.level.sum()
     standings["feasible"][at], standings["service"][at] = plan.feasible, round(plan.on_time.min(), 3)
 
 

@@ -106,7 +106,7 @@ def _weighed(problem: Problem, sites: pl.Series) -> Ints:
     at_a_site = problem.points.rows["site_id"].is_in(sites.implode()).to_numpy()
     here = np.logical_or.reduceat(at_a_site, problem.decisions.first_point[:-1])
     here &= np.logical_or.reduceat(prints_at_all(problem), problem.options.first[:-1])
-    return np.flatnonzero(here[problem.options.decision] & np.isfinite(problem.steering.handicap))
+    return np.flatnonzero(here[problem.options.decision] & np.isfinite(problem.coupling.penalty))
 
 
 def _listed(problem: Problem, option: Ints) -> pl.DataFrame:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....models.core.arrays import Flags, Floats, Ints, Records
 from ..problem.adapter import Adapter
-from ..problem.records import EMPTY, PRINT, SUPPLY, Problem, points_of, steered, terms_of
+from ..problem.records import EMPTY, PRINT, SUPPLY, Problem, points_of, terms_of, with_coupling
 
 
 class Printing(NamedTuple):
@@ -43,8 +43,8 @@ def within_printers(model: Adapter, problem: Problem) -> Problem:
         return problem
     _, owner, point, units, hours = printing_of(model, problem, option)
     is_barred = ((units > 0) & (equipped[point] == 0)) | (hours > allowed[point] * (1 + 1e-9))
-    handicap = problem.steering.handicap.copy()
-    handicap[option[owner[is_barred]]] = np.inf
+    penalty = problem.coupling.penalty.copy()
+    penalty[option[owner[is_barred]]] = np.inf
     # A decision is never left with no option: what can only be printed, or is pinned to a printer, still is.
-    has_none = np.minimum.reduceat(handicap, problem.options.first[:-1])[problem.options.decision] == np.inf
-    return steered(problem, handicap=np.where(has_none, problem.steering.handicap, handicap))
+    has_none = np.minimum.reduceat(penalty, problem.options.first[:-1])[problem.options.decision] == np.inf
+    return with_coupling(problem, penalty=np.where(has_none, problem.coupling.penalty, penalty))

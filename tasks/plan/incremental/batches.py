@@ -39,7 +39,7 @@ def batches(
         pl.col("part_id").filter(pl.col("group").is_duplicated()),
     )
     for (number, model, count, first), its in zip(
-        listing.drop("part_id").iter_rows(), routed.dealt(parts), strict=True
+        listing.drop("part_id").iter_rows(), routed.split(parts), strict=True
     ):
         coupled = listing["part_id"][number]
         known = recall(coupled) if recall and len(coupled) else NOTHING_KNOWN
@@ -48,7 +48,7 @@ def batches(
 
 def in_pieces(routed: Routed, parts: pl.DataFrame, size: int) -> Iterator[Routed]:
     """The same division, for other work than the models'."""
-    return routed.dealt(_numbered(parts, size))
+    return routed.split(_numbered(parts, size))
 
 
 def _numbered(parts: pl.DataFrame, size: int) -> pl.DataFrame:

@@ -8,16 +8,16 @@ import polars as pl
 from ....schemas.settings import Planning
 from ..adapters import MODELS
 from ..couplings.budget import share_stock
-from ..couplings.fleet import Fleet, plan_fleets, priced, with_fleets
+from ..couplings.fleet import Fleet, apply_prices, plan_fleets, with_fleets
 from ..problem.adapter import Adapter
-from ..problem.build import pose
+from ..problem.build import build_problem
 from ..problem.costs import row_costs
 from ..problem.records import Problem, TooLarge
 from ..problem.routed import Routed
-from ..problem.selection import Solution, unpriced
+from ..problem.selection import Solution, without_shadow_prices
 from ..results.known_bounds import NOTHING_KNOWN, Known
 from ..results.tabulate import tabulate
-from ..routing.overrides import with_pin_costs, without_pins
+from ..routing.overrides import with_override_costs, without_overrides
 from .batches import Batch
 
 _MOST_FAILURES = 20
@@ -68,24 +68,24 @@ def steered_problems(routed: Routed, settings: Planning) -> dict[Adapter, Proble
 
 def _steer(routed: Routed, settings: Planning) -> tuple[dict[Adapter, Problem], list[Fleet]]:
     present = set(routed.points["model"])
-    problems = {model: pose(model, routed, settings) for model in reversed(MODELS) if model.name in present}
+    problems = {model: build_problem(model, routed, settings) for model in reversed(MODELS) if model.name in present}
     fleets = plan_fleets(problems)
-    problems = priced(problems, fleets)
+    problems = apply_prices(problems, fleets)
     if routed.breakdown.height:
-        from ..couplings.assembly import traded
+        from ..couplings.assembly import optimise_assemblies
 
         # A fleet's price sets what an assembly's wait is worth, and the wait then moves the fleet's frontier.
         for _ in range(2 if fleets else 1):
-            problems = traded(problems)
+            problems = optimise_assemblies(problems)
             fleets = plan_fleets(problems)
-            problems = priced(problems, fleets)
+            problems = apply_prices(problems, fleets)
     return problems, fleets
 
 
 def decide(routed: Routed, settings: Planning) -> dict[Adapter, Solution]:
     """Each model's solution for some parts, which must be whole groups."""
     problems, fleets = _steer(routed, settings)
-    solved = {model: unpriced(model.decide(problem)) for model, problem in problems.items()}
+    solved = {model: without_shadow_prices(model.decide(problem)) for model, problem in problems.items()}
     return share_stock(with_fleets(solved, fleets), settings)
 
 
@@ -94,8 +94,8 @@ def solve(routed: Routed, settings: Planning, known: Known = NOTHING_KNOWN) -> d
     tables = [tabulate(model, solution, known) for model, solution in decide(routed, settings).items()]
     joined = {name: pl.concat(each[name] for each in tables if name in each) for name in set().union(*tables)}
     if joined["recommendations"]["is_overridden"].any():
-        unpinned = pl.concat(map(_costs, decide(without_pins(routed), settings).values()))
-        joined["recommendations"] = with_pin_costs(joined["recommendations"], unpinned, routed)
+        free = pl.concat(map(_costs, decide(without_overrides(routed), settings).values()))
+        joined["recommendations"] = with_override_costs(joined["recommendations"], free, routed)
     return joined
 
 

@@ -21,7 +21,7 @@ class Work(NamedTuple):
     due: pl.DataFrame
 
 
-def sealed(settings: Planning, *columns: str) -> pl.Expr:
+def fingerprint(settings: Planning, *columns: str) -> pl.Expr:
     """One number from some columns, the code and the settings. Each model's method is left to the columns."""
     context = pl.lit(model_version() + settings.model_dump_json(exclude={"methods"}) + pl.__version__)
     return pl.struct(*columns, context=context).hash().reinterpret(signed=True)
@@ -45,7 +45,7 @@ def fingerprints(routed: Routed, settings: Planning) -> pl.DataFrame:
     parts = groups(routed)
     # Sums wrap around, and do not depend on the order of rows.
     totals = hashes.join(parts, on="part_id").group_by("group").agg(pl.col("hash").sum())
-    totals = totals.select("group", fingerprint=sealed(settings, "hash"))
+    totals = totals.select("group", fingerprint=fingerprint(settings, "hash"))
     return parts.join(totals, on="group", maintain_order="left")
 
 

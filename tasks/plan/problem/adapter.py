@@ -14,7 +14,7 @@ from .tradeoffs import Tradeoffs, by_probing
 
 Row = dict[str, Any]
 LUMPY = 1.5
-"""Variance over mean from which a model that does not quite follow lumps warns."""
+"""Variance over mean from which a model that does not quite follow lumpy demand warns."""
 
 
 class Policy(NamedTuple):
@@ -77,7 +77,7 @@ class Adapter(ABC):
     network: ClassVar[pl.Expr] = pl.lit(None, pl.String)
     """The depot of a stock point that is decided together with others."""
     traits: ClassVar[frozenset[str]] = frozenset({"target"})
-    """It plans to a service `target`; for `lumps`, or for their `dispersion` alone; in `kits` or the `portfolio`; it
+    """It plans to a service `target`; for `lumps`, or for their `dispersion` alone; in `kits` or the `inputs`; it
     `repairs`; it orders in `batches`; its stock is `capital`; its costs are `rising`, as `models.break_even` means it;
     it is `slow`, and so gets small chunks."""
 

@@ -10,7 +10,7 @@ from ....models.core.discounting import annuity
 from ....schemas.settings import Planning
 from ..couplings.printing import within_printers
 from .adapter import Adapter, Policy
-from .records import EMPTY, PARAMETERS, SLOTS, Decisions, Offers, Options, Points, Problem, Rows, Steering
+from .records import EMPTY, PARAMETERS, SLOTS, CouplingTerms, Decisions, Offers, Options, Points, Problem, Rows
 from .routed import Routed
 
 _NO_OFFER = (0, 0, 0, 1)
@@ -19,9 +19,9 @@ _BUDGET_CHOICE_TARGET = 0.95
 """The service at which offers are compared where the portfolio has a budget and no target."""
 
 
-def pose(adapter: Adapter, routed: Routed, settings: Planning) -> Problem:
+def build_problem(adapter: Adapter, routed: Routed, settings: Planning) -> Problem:
     """The problem of the stock points that are routed to one model."""
-    rows = _within_pins(routed.points.filter(pl.col("model") == adapter.name))
+    rows = _within_overrides(routed.points.filter(pl.col("model") == adapter.name))
     if "wait_days" not in rows.columns:
         rows = rows.with_columns(wait_days=0.0, wait_sd_days=0.0)
     place = pl.int_range(pl.len()).over("part_id", "network_id")
@@ -44,35 +44,35 @@ def pose(adapter: Adapter, routed: Routed, settings: Planning) -> Problem:
         decisions,
         offers,
         options,
-        Steering(target, np.zeros(len(decisions)), _pin_handicaps(points, offers, options)),
+        CouplingTerms(target, np.zeros(len(decisions)), _override_penalties(points, offers, options)),
     )
     return within_printers(adapter, problem)
 
 
-def at_pinned_levels(problem: Problem, level: Ints) -> Problem:
+def at_fixed_levels(problem: Problem, level: Ints) -> Problem:
     """The same problem with every stock point held to a level."""
-    rows = _within_pins(
+    rows = _within_overrides(
         problem.points.rows.with_columns(pinned_level=level, pinned_reorder_point=pl.lit(None, pl.Int64))
     )
     decisions = _decisions(rows, problem.settings.discount_rate_per_year)
     return replace(problem, points=Points(rows, problem.points.decision), decisions=decisions)
 
 
-def _within_pins(points: pl.DataFrame) -> pl.DataFrame:
-    pinned = pl.coalesce("pinned_level", pl.col("pinned_reorder_point") + 1)
-    return points.with_columns(pl.coalesce(pinned, name).alias(name) for name in ("min_stock", "max_stock"))
+def _within_overrides(points: pl.DataFrame) -> pl.DataFrame:
+    fixed = pl.coalesce("pinned_level", pl.col("pinned_reorder_point") + 1)
+    return points.with_columns(pl.coalesce(fixed, name).alias(name) for name in ("min_stock", "max_stock"))
 
 
-def _pin_handicaps(points: Points, offers: Offers, options: Options) -> Floats:
-    """An option that does not use a pinned offer is barred."""
-    handicap = np.zeros(len(options))
+def _override_penalties(points: Points, offers: Offers, options: Options) -> Floats:
+    """An option that does not use an override's offer is barred."""
+    penalty = np.zeros(len(options))
     if points.rows["pinned_offer_id"].count():
-        pinned, names = points.rows["pinned_offer_id"].gather(options.row_point), offers.rows["offer_id"]
+        fixed, names = points.rows["pinned_offer_id"].gather(options.row_point), offers.rows["offer_id"]
         uses = sum(
-            (names.gather(slot[options.row_option]) == pinned).fill_null(False).to_numpy() for slot in options.slots.T
+            (names.gather(slot[options.row_option]) == fixed).fill_null(False).to_numpy() for slot in options.slots.T
         )
-        handicap[options.row_option[pinned.is_not_null().to_numpy() & (uses == 0)]] = np.inf
-    return handicap
+        penalty[options.row_option[fixed.is_not_null().to_numpy() & (uses == 0)]] = np.inf
+    return penalty
 
 
 def _decisions(points: pl.DataFrame, discount_rate_per_year: float) -> Decisions:

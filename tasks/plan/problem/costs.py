@@ -22,7 +22,7 @@ def unit_holding(problem: Problem, terms: Terms) -> Floats:
 
 def standing(problem: Problem, terms: Terms, plans: Records) -> Records:
     """What the choice between options goes by."""
-    cost = plans.annual_cost + development(problem, terms) + problem.steering.handicap[terms.option]
+    cost = plans.annual_cost + development(problem, terms) + problem.coupling.penalty[terms.option]
     stock_cost = plans.holding_cost + plans.downtime_cost
     return standings(
         cost, stock_cost, plans.service_level, unit_holding(problem, terms), plans.stock_level, plans.feasible

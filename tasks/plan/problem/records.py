@@ -102,16 +102,16 @@ class Options(Rows):
     row_point: Ints
 
 
-class Steering(NamedTuple):
+class CouplingTerms(NamedTuple):
     """What a kit, fleet or portfolio asks of its parts, so that each can then be weighed alone.
 
-    Per decision: the service `target`, and a `downtime_price` for a day on top of its stated cost. Per option: a
-    `handicap` on its yearly cost. None of these is paid to anybody.
+    Per decision: the service `target`, and a `shadow_price` for a day on top of its stated cost. Per option: a
+    `penalty` on its yearly cost. None of these is paid to anybody.
     """
 
     target: Floats
-    downtime_price: Floats
-    handicap: Floats
+    shadow_price: Floats
+    penalty: Floats
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,7 @@ class Problem:
     decisions: Decisions
     offers: Offers
     options: Options
-    steering: Steering
+    coupling: CouplingTerms
 
     @cached_property
     def demand_shares(self) -> Floats:
@@ -161,7 +161,7 @@ def of_parts(problem: Problem, option: Ints, *names: str) -> dict[str, Floats]:
     decision = problem.options.decision[option]
     columns = {name: problem.decisions.numbers(name, np.inf if name == "max_stock" else 0)[decision] for name in names}
     if "downtime_cost_per_day" in columns:
-        columns["downtime_cost_per_day"] += problem.steering.downtime_price[decision]
+        columns["downtime_cost_per_day"] += problem.coupling.shadow_price[decision]
     return columns
 
 
@@ -196,6 +196,6 @@ def options_of(problem: Problem, decision: Ints) -> tuple[Ints, Ints]:
     return ranges(problem.options.first[decision], np.diff(problem.options.first)[decision])
 
 
-def steered(problem: Problem, **changes: Floats) -> Problem:
-    """The same problem under another `Steering`."""
-    return replace(problem, steering=problem.steering._replace(**changes))
+def with_coupling(problem: Problem, **changes: Floats) -> Problem:
+    """The same problem under another `CouplingTerms`."""
+    return replace(problem, coupling=problem.coupling._replace(**changes))

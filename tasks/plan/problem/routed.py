@@ -30,7 +30,7 @@ class Routed(NamedTuple):
         among = pl.col("part_id").is_in(parts.implode())
         return self._replace(**{name: getattr(self, name).filter(among) for name in BY_PART})
 
-    def dealt(self, parts: pl.DataFrame) -> Iterator["Routed"]:
+    def split(self, parts: pl.DataFrame) -> Iterator["Routed"]:
         """The same for each `batch` of some parts. The batches are numbered 0, 1, and so on."""
         count = parts["batch"].n_unique()
         places = {name: _rows_by_batch(getattr(self, name), parts, count) for name in BY_PART}

@@ -10,7 +10,7 @@ from ....models.core.arrays import Flags, Floats, Ints, Records
 from ....models.optimise.choice import winners
 from ....schemas.results import OWNER
 from .costs import row_costs, standing
-from .records import Problem, Terms, TooLarge, steered, terms_of
+from .records import Problem, Terms, TooLarge, terms_of, with_coupling
 from .tradeoffs import paid
 
 _CLEAR_WIN = 1e-8
@@ -81,17 +81,17 @@ def with_tables(solution: Solution, more: Mapping[str, pl.DataFrame]) -> Solutio
     return replace(solution, tables=tables)
 
 
-def unpriced(solution: Solution) -> Solution:
-    """A solution with the costs that are paid, without any price that steered it."""
+def without_shadow_prices(solution: Solution) -> Solution:
+    """A solution with the costs that are paid, without any shadow price."""
     problem, options = solution.problem, solution.problem.options
-    if not problem.steering.downtime_price.any():
+    if not problem.coupling.shadow_price.any():
         return solution
     plans = paid(problem, options.decision, solution.plans)
     rows = (
         plans if solution.rows is solution.plans else paid(problem, options.decision[options.row_option], solution.rows)
     )
     baseline, counts = solution.baseline_cost.copy(), options.is_baseline[options.row_option]
-    is_priced = (problem.steering.downtime_price > 0)[problem.points.decision] & ~np.isnan(baseline)
+    is_priced = (problem.coupling.shadow_price > 0)[problem.points.decision] & ~np.isnan(baseline)
     counts &= is_priced[options.row_point]
     baseline[options.row_point[counts]] = row_costs(problem, rows)[counts]
     return replace(solution, plans=plans, rows=rows, baseline_cost=baseline)
@@ -114,9 +114,9 @@ def draft_of(solution: Solution) -> Solution:
 def upheld(solution: Solution) -> Solution:
     """Make options chosen for a group's sake win on their own, by crediting them with what they are worth to it."""
     problem, chosen, today = solution.problem, solution.chosen, solution.today.copy()
-    alone, handicap = best_options(problem, today), problem.steering.handicap.copy()
+    alone, penalty = best_options(problem, today), problem.coupling.penalty.copy()
     behind = (today["cost"][chosen] - today["cost"][alone]).clip(0)
     credit = np.where(alone == chosen, 0, behind + _CLEAR_WIN * today["cost"][alone])
-    handicap[chosen] -= credit
+    penalty[chosen] -= credit
     today["cost"][chosen] -= credit
-    return replace(solution, problem=steered(problem, handicap=handicap), today=today)
+    return replace(solution, problem=with_coupling(problem, penalty=penalty), today=today)

@@ -9,7 +9,7 @@ from ....models.core.arrays import COSTS, Floats, Ints, Records
 from ....models.core.discounting import DAYS_PER_YEAR
 from ....models.optimise.choice import winners
 from .costs import development, standing, unit_holding
-from .records import Problem, Terms, options_of, steered, terms_of
+from .records import Problem, Terms, options_of, terms_of, with_coupling
 
 Solver = Callable[[Problem, Terms], Records]
 _ROUNDS = 100
@@ -37,8 +37,8 @@ def joined(pieces: list[Tradeoffs]) -> Tradeoffs:
 
 
 def paid(problem: Problem, decision: Ints, plans: Records) -> Records:
-    """Plans without the price on downtime, which steers the choice but is paid to nobody."""
-    plans, price = plans.copy(), problem.steering.downtime_price[decision]
+    """Plans without the shadow price of downtime, which nobody pays."""
+    plans, price = plans.copy(), problem.coupling.shadow_price[decision]
     some = np.flatnonzero((price > 0) & np.isfinite(plans.annual_cost))
     stated = problem.decisions.numbers("downtime_cost_per_day")[decision[some]]
     waiting = (stated + price[some]) * DAYS_PER_YEAR * plans.backorders[some]
@@ -49,10 +49,10 @@ def paid(problem: Problem, decision: Ints, plans: Records) -> Records:
 
 def best_at(solve: Solver, problem: Problem, decisions: Ints, price: Floats) -> Tradeoffs:
     """The winner of each of some decisions, at a price each."""
-    prices = problem.steering.downtime_price.copy()
+    prices = problem.coupling.shadow_price.copy()
     prices[decisions] = price
-    problem, (place, option) = steered(problem, downtime_price=prices), options_of(problem, decisions)
-    allowed = np.isfinite(problem.steering.handicap[option])
+    problem, (place, option) = with_coupling(problem, shadow_price=prices), options_of(problem, decisions)
+    allowed = np.isfinite(problem.coupling.penalty[option])
     place, terms = place[allowed], terms_of(problem, option[allowed])
     plans, first = solve(problem, terms), np.searchsorted(place, np.arange(len(decisions) + 1))
     best = winners(standing(problem, terms, plans), problem.options.precedence[terms.option], first)

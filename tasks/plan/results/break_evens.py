@@ -146,7 +146,7 @@ class _Moved:
     def searches(self, origin: Floats, end: Floats) -> Searches:
         problem, parameter = self.solution.problem, self.values.parameter
         monotone = (parameter == PRICE) | (parameter == DEVELOPMENT)
-        bound_by_target = (problem.steering.target > 0) | (problem.decisions.numbers("kit_demand_per_year") > 0)
+        bound_by_target = (problem.coupling.target > 0) | (problem.decisions.numbers("kit_demand_per_year") > 0)
         jumps = bound_by_target[self.values.decision] & ("target" in self.model.traits)
         precedence = problem.options.precedence[self.option]
         return Searches(

@@ -23,7 +23,7 @@ from ...workers import ALONE, Workers
 from ..adapters import MODELS
 from ..adapters.consumable import Consumable
 from ..couplings.budget import floors, weights
-from ..problem.build import pose
+from ..problem.build import build_problem
 from ..problem.records import terms_of
 from ..problem.routed import Routed
 from .today import by_units_and_lines, evaluate_today
@@ -160,11 +160,11 @@ def _with_levels(routed: Routed, model: Consumable, size: int) -> Iterator[Route
     """A model's stock points that have levels today, in pieces."""
     points = routed.points.filter(pl.col("current_max").is_not_null(), model=model.name, kit_demand_per_year=0)
     parts = points.select("part_id").unique(maintain_order=True).with_columns(batch=pl.int_range(pl.len()) // size)
-    return routed._replace(points=points).dealt(parts)
+    return routed._replace(points=points).split(parts)
 
 
 def _parts(model: Consumable, settings: Planning, routed: Routed) -> _Parts:
-    problem = pose(model, routed, settings)
+    problem = build_problem(model, routed, settings)
     today = evaluate_today(model, problem)
     solved = np.flatnonzero(np.isfinite(today.annual_cost))
     decision, plans = today.point[solved], today.plans[solved]

@@ -9,7 +9,7 @@ from ....schemas.published import COST_CURVES
 from ....schemas.settings import Planning
 from ..adapters import MODELS
 from ..problem.adapter import Adapter
-from ..problem.build import at_pinned_levels, pose
+from ..problem.build import at_fixed_levels, build_problem
 from ..problem.costs import development
 from ..problem.records import SLOTS, Problem, terms_of
 from ..problem.routed import Routed
@@ -28,7 +28,7 @@ def cost_curves(chosen: pl.DataFrame, actions: pl.DataFrame, routed: Routed, set
     waits = pl.col("part_id").is_in(routed.breakdown["assembly_id"].implode())  # Its parts would move with it.
     some = routed.only(sizes.filter(pl.col("len").cum_sum() <= _MOST_POINTS, ~waits)["part_id"])
     models = (model for model in MODELS if model.name in some.points["model"])
-    curves = [_curves(model, pose(model, some, settings), chosen) for model in models]
+    curves = [_curves(model, build_problem(model, some, settings), chosen) for model in models]
     return pl.concat([COST_CURVES.empty(), *map(COST_CURVES.conform, curves)])
 
 
@@ -38,7 +38,7 @@ def _curves(model: Adapter, problem: Problem, chosen: pl.DataFrame) -> pl.DataFr
     terms, points = terms_of(problem, _chosen_options(problem, rows[first])), []
     for step in _STEPS:
         levels = (level + step * np.ceil(_STEP_SHARE * level).clip(1)).clip(0).astype(np.int64)
-        plans = model.solve(at_pinned_levels(problem, levels), terms, probing=step != 0)
+        plans = model.solve(at_fixed_levels(problem, levels), terms, probing=step != 0)
         figures = {
             "stock_level": plans.stock_level.copy(),
             "annual_cost": plans.annual_cost + development(problem, terms),

@@ -13,7 +13,7 @@ from ....models.core.arrays import Flags
 from ....schemas.inputs import KEY
 from ....schemas.results import BREAK_EVENS, SEARCHES
 from ..couplings.groups import is_coupled
-from ..incremental.fingerprints import OFFERS_UNUSED, POINTS_UNUSED, sealed
+from ..incremental.fingerprints import OFFERS_UNUSED, POINTS_UNUSED, fingerprint
 from ..problem.selection import Solution
 
 _FOUND = ("lower", "upper", "choice_below", "choice_above", "searched_from", "searched_to", "margin")
@@ -40,12 +40,12 @@ def searches(solution: Solution) -> pl.DataFrame:
     places = places.filter(is_coupled(problem.routed)).join(problem.routed.kits, on="part_id", how="anti")
     if not places.height:
         return SEARCHES.empty().with_columns(decision=pl.Series(dtype=pl.Int64))
-    steering, every = problem.steering, np.arange(len(problem.decisions))
+    coupling, every = problem.coupling, np.arange(len(problem.decisions))
     offers = problem.offers.rows.drop(OFFERS_UNUSED).with_columns(offer=pl.int_range(pl.len()).over("part_id"))
     standings = pl.DataFrame(
         {name: np.ascontiguousarray(solution.today[name]) for name in solution.today.dtype.names or ()}
     ).with_columns(
-        handicap=steering.handicap,
+        penalty=coupling.penalty,
         place=np.arange(len(options)) - options.first[options.decision],
         is_chosen=np.arange(len(options)) == solution.chosen[options.decision],
     )
@@ -53,7 +53,7 @@ def searches(solution: Solution) -> pl.DataFrame:
     pieces = (
         (problem.points.decision, points),
         (options.decision, standings),
-        (every, pl.DataFrame({"target": steering.target, "price": steering.downtime_price})),
+        (every, pl.DataFrame({"target": coupling.target, "price": coupling.shadow_price})),
     )
     hashes = [
         pl.DataFrame({"decision": decision, "hash": rows.hash_rows(seed)})
@@ -63,7 +63,7 @@ def searches(solution: Solution) -> pl.DataFrame:
     totals = pl.concat([*hashes, of_offers.select("decision", "hash")]).group_by("decision").agg(pl.col("hash").sum())
     totals = totals.with_columns(method=pl.lit(problem.method))
     return places.join(totals, on="decision", maintain_order="left").select(
-        *KEY, "decision", fingerprint=sealed(problem.settings, "hash", "method")
+        *KEY, "decision", fingerprint=fingerprint(problem.settings, "hash", "method")
     )
 
 

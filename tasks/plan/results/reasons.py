@@ -92,12 +92,12 @@ def option_notes(solution: Solution) -> pl.Series:
         if plan.stock_level > cap
         else f"max_stock allows {plan.service_level:.1%} service, short of the {target:.4g} target"
         for option, plan, cap, target in zip(
-            failing.tolist(), solution.plans[failing], caps, problem.steering.target[decision], strict=True
+            failing.tolist(), solution.plans[failing], caps, problem.coupling.target[decision], strict=True
         )
     } | dict(solution.notes)
     texts |= dict.fromkeys(
-        np.flatnonzero(np.isinf(problem.steering.handicap)).tolist(),
-        "another offer is pinned, or no printer is free for it",
+        np.flatnonzero(np.isinf(problem.coupling.penalty)).tolist(),
+        "an override names another offer, or no printer is free for it",
     )
     notes = pl.Series([None] * len(problem.options), dtype=pl.String)
     return notes.scatter(list(texts), list(texts.values())) if texts else notes

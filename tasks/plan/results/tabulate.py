@@ -11,7 +11,7 @@ from ..problem.adapter import Adapter
 from ..problem.costs import row_costs, row_development
 from ..problem.records import PRICE, SLOTS, SUPPLY, Problem
 from ..problem.selection import Solution
-from ..routing.overrides import IS_PINNED
+from ..routing.overrides import IS_OVERRIDDEN
 from .break_evens import break_evens, policy_ranges
 from .known_bounds import Known, filled_in, is_known, searches, still_true
 from .reasons import option_notes, reason, source_name
@@ -118,7 +118,7 @@ def _recommendations(
             downtime_days_per_year=DAYS_PER_YEAR * pl.col("expected_backorders"),
             storage_saved_cm3=(pl.col("baseline_stock_level") - pl.col("stock_level"))
             * problem.points.rows["box_volume_cm3"],
-            is_overridden=problem.points.rows.select(IS_PINNED).to_series(),
+            is_overridden=problem.points.rows.select(IS_OVERRIDDEN).to_series(),
             pin_note=problem.points.rows["pin_note"],
             superseded_by=problem.points.rows["superseded_by"],
             min_stock=problem.points.rows["min_stock"],

@@ -7,7 +7,7 @@ import numpy as np
 from ....models.core.arrays import Floats, Ints, Records, ranges
 from ..problem.adapter import Adapter
 from ..problem.costs import row_development
-from ..problem.records import PRICE, SUPPLY, Problem, steered, terms_of
+from ..problem.records import PRICE, SUPPLY, Problem, terms_of, with_coupling
 
 
 class Today(NamedTuple):
@@ -47,7 +47,7 @@ def today_columns(model: Adapter, problem: Problem) -> dict[str, Floats]:
     names = ("today_service_level", "today_line_service_level", "today_annual_cost", "today_investment")
     columns = np.full((len(names), len(problem.points)), np.nan)
     if problem.points.rows["current_max"].count():
-        problem = steered(problem, downtime_price=np.zeros(len(problem.decisions)))
+        problem = with_coupling(problem, shadow_price=np.zeros(len(problem.decisions)))
         today = evaluate_today(model, problem)
         figures = np.array([*by_units_and_lines(model, problem, today.plans), today.annual_cost, today.investment])
         figures[:2, np.isnan(today.annual_cost)] = np.nan

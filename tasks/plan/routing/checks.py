@@ -8,7 +8,7 @@ import polars as pl
 from ....schemas import limits
 from ....schemas.settings import Planning
 from ...findings import Recorder, expression, shown
-from ...ingest.read import Portfolio
+from ...ingest.read import Inputs
 from ..adapters import MODELS, models_with
 from ..problem.adapter import LUMPY, Adapter, Rule
 
@@ -20,12 +20,12 @@ def reject_the_lacking(points: pl.DataFrame, findings: Recorder) -> None:
 
 
 def warn_of_the_doubtful(
-    points: pl.DataFrame, offers: pl.DataFrame, portfolio: Portfolio, settings: Planning, findings: Recorder
+    points: pl.DataFrame, offers: pl.DataFrame, inputs: Inputs, settings: Planning, findings: Recorder
 ) -> None:
     """Say where a model leaves out something that was given."""
     for rule, doubtful in _breaches(points, _cautions(settings)):
         findings.warn(doubtful, "parts", rule.column, _about_part(rule))
-    _warn_of_the_rest(points, offers, portfolio, findings)
+    _warn_of_the_rest(points, offers, inputs, findings)
 
 
 def _only_for(model: Adapter, rules: Iterable[Rule]) -> Iterator[Rule]:
@@ -120,7 +120,7 @@ def _cautions(settings: Planning) -> Iterator[Rule]:
     )
 
 
-def _warn_of_the_rest(points: pl.DataFrame, offers: pl.DataFrame, portfolio: Portfolio, findings: Recorder) -> None:
+def _warn_of_the_rest(points: pl.DataFrame, offers: pl.DataFrame, inputs: Inputs, findings: Recorder) -> None:
     free = offers.filter((pl.col("unit_price") == 0) & pl.col("kind").is_in(["conventional", "additive"]))
     problem = pl.format(
         "{} is free, so it is stocked for service alone, and counts for no money. Check the price.", "part_id"
@@ -146,6 +146,6 @@ def _warn_of_the_rest(points: pl.DataFrame, offers: pl.DataFrame, portfolio: Por
     )
     findings.warn(bulky, "suppliers", "order_multiple", problem)
     for table, group, what in (("parts", "fleet_id", "availability"), ("kits", "kit_id", "on-time rate")):
-        lost = portfolio.tables[f"listed_{table}"].join(points, on="part_id", how="anti").drop_nulls([group, "part_id"])
+        lost = inputs.tables[f"listed_{table}"].join(points, on="part_id", how="anti").drop_nulls([group, "part_id"])
         problem = pl.format("{} is not planned, so the {} of {} leaves it out.", "part_id", pl.lit(what), group)
         findings.warn(lost, table, group, problem)

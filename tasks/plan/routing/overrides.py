@@ -1,4 +1,4 @@
-"""The planner's pins: putting them on their stock points, and what they cost."""
+"""Putting the planner's overrides on their stock points."""
 
 import polars as pl
 
@@ -8,15 +8,17 @@ from ..adapters import MODELS
 from ..couplings.groups import groups, with_their_groups
 from ..problem.routed import Routed
 
-PINS = ("pinned_level", "pinned_reorder_point", "pinned_offer_id")
-IS_PINNED = pl.any_horizontal(pl.col(PINS).is_not_null())
+OVERRIDDEN = ("pinned_level", "pinned_reorder_point", "pinned_offer_id")
+IS_OVERRIDDEN = pl.any_horizontal(pl.col(OVERRIDDEN).is_not_null())
 
 
-def with_pins(points: pl.DataFrame, overrides: pl.DataFrame, offers: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
-    """Add each stock point's pins. A row that cannot hold is refused, and its part is planned without it."""
+def with_overrides(
+    points: pl.DataFrame, overrides: pl.DataFrame, offers: pl.DataFrame, findings: Recorder
+) -> pl.DataFrame:
+    """Add each stock point's overrides. A row that cannot hold is refused, and its part is planned without it."""
     places = points.select(*KEY, "model", place=pl.coalesce("network_id", "site_id"), places=pl.len().over("part_id"))
     rows = overrides.rename({"site_id": "given"}).join(places, on="part_id", maintain_order="left_right")
-    given, pins_level = (
+    given, sets_level = (
         pl.col("given").replace(NO_SITE, None),
         pl.coalesce("stock_level", "reorder_point").is_not_null(),
     )
@@ -28,7 +30,7 @@ def with_pins(points: pl.DataFrame, overrides: pl.DataFrame, offers: pl.DataFram
     faults = (
         (~pl.col("known"), "site_id", pl.format('{} is not planned at "{}". Correct the site.', "part_id", "given")),
         (
-            given.is_null() & (pl.col("places") > 1) & pins_level,
+            given.is_null() & (pl.col("places") > 1) & sets_level,
             "site_id",
             pl.format("{} is at several sites. Say which.", "part_id"),
         ),
@@ -39,19 +41,23 @@ def with_pins(points: pl.DataFrame, overrides: pl.DataFrame, offers: pl.DataFram
                 '{} has no offer "{}" that its model can use. `sparewise explain` lists them.', "part_id", "offer_id"
             ),
         ),
-        (sources > 1, "offer_id", pl.format("{} is pinned to two offers at one site or network. Keep one.", "part_id")),
+        (
+            sources > 1,
+            "offer_id",
+            pl.format("{} has overrides for two offers at one site or network. Keep one.", "part_id"),
+        ),
     )
     for at_fault, column, problem in faults:
         findings.reject(rows.filter(at_fault), "overrides", column, problem)
         rows = rows.filter(~at_fault.any().over("row"))
     note = pl.concat_str(
-        pl.lit("Pinned"), pl.format(" until {}", "until"), pl.format(": {}", "reason"), ignore_nulls=True
+        pl.lit("Overridden"), pl.format(" until {}", "until"), pl.format(": {}", "reason"), ignore_nulls=True
     )
-    pins = rows.select(
+    overridden = rows.select(
         *KEY, "pinned_offer_id", pinned_level="stock_level", pinned_reorder_point="reorder_point", pin_note=note
     )
-    pins = pins.filter(IS_PINNED).group_by(KEY).agg(pl.all().drop_nulls().last())
-    return points.join(pins, on=KEY, how="left", maintain_order="left")
+    overridden = overridden.filter(IS_OVERRIDDEN).group_by(KEY).agg(pl.all().drop_nulls().last())
+    return points.join(overridden, on=KEY, how="left", maintain_order="left")
 
 
 def _with_offers(rows: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
@@ -76,17 +82,17 @@ def _with_offers(rows: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
     return rows.join(names, on=["part_id", "model", "name"], how="left", maintain_order="left")
 
 
-def without_pins(routed: Routed) -> Routed:
+def without_overrides(routed: Routed) -> Routed:
     """The pinned parts and those planned with them, as we would plan them."""
-    some = routed.only(with_their_groups(routed.points.filter(IS_PINNED)["part_id"], groups(routed)))
-    blanks = (pl.lit(None, some.points.schema[name]).alias(name) for name in PINS)
+    some = routed.only(with_their_groups(routed.points.filter(IS_OVERRIDDEN)["part_id"], groups(routed)))
+    blanks = (pl.lit(None, some.points.schema[name]).alias(name) for name in OVERRIDDEN)
     return some._replace(points=some.points.with_columns(blanks))
 
 
-def with_pin_costs(recommendations: pl.DataFrame, unpinned: pl.DataFrame, routed: Routed) -> pl.DataFrame:
-    """What a site, network or group of parts costs more than `unpinned`, shared evenly among its pinned rows."""
+def with_override_costs(recommendations: pl.DataFrame, free: pl.DataFrame, routed: Routed) -> pl.DataFrame:
+    """What a site, network or group of parts costs more than `free`, shared evenly among its pinned rows."""
     coupled = groups(routed).filter(pl.col("group").is_duplicated()).select("part_id", "group")
-    rows = recommendations.join(unpinned, on=KEY, how="left", maintain_order="left").join(
+    rows = recommendations.join(free, on=KEY, how="left", maintain_order="left").join(
         coupled, on="part_id", how="left", maintain_order="left"
     )
     together = [

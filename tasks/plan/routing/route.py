@@ -9,12 +9,12 @@ from ....schemas.published import STOCK_POINTS
 from ....schemas.settings import Planning, did_you_mean
 from ...demand.estimate import Demand
 from ...findings import Findings, Recorder, SparewiseError
-from ...ingest.read import Portfolio
+from ...ingest.read import Inputs
 from ..adapters import MODELS, models_with
 from ..problem.routed import NO_BREAKDOWN, Routed
 from .checks import reject_the_lacking, warn_of_the_doubtful
 from .dependent_demand import as_parts_of_assemblies, in_tiers, needed_by_repairs
-from .overrides import with_pins
+from .overrides import with_overrides
 from .sites import site_facts, with_depots
 from .stock_points import stock_points
 
@@ -26,14 +26,14 @@ class Routing(NamedTuple):
     findings: Findings
 
 
-def route(portfolio: Portfolio, demand: Demand, settings: Planning, through_depots: bool = True) -> Routing:
+def route(inputs: Inputs, demand: Demand, settings: Planning, through_depots: bool = True) -> Routing:
     """Give each stock point its model, and reject the parts that lack something."""
     _check_methods(settings)
-    tables, findings = portfolio.tables, Recorder(demand.findings)
+    tables, findings = inputs.tables, Recorder(demand.findings)
     tiers, breakdown = in_tiers(tables["breakdown"], tables["parts"], findings), NO_BREAKDOWN
 
     def placed(findings: Recorder) -> pl.DataFrame:
-        points = _with_facts(stock_points(portfolio, demand.estimates, breakdown, findings), portfolio)
+        points = _with_facts(stock_points(inputs, demand.estimates, breakdown, findings), inputs)
         may = pl.col("has_shipping").fill_null(False) & (through_depots and not settings.plans_portfolio)
         return with_depots(_with_models(points.with_columns(can_be_supplied=may)), tables["sites"])
 
@@ -52,8 +52,8 @@ def route(portfolio: Portfolio, demand: Demand, settings: Planning, through_depo
         service_target=pl.when(in_portfolio).then("service_floor").otherwise("service_target"),
     ).sort("part_id", "network_id", pl.col("site_id") != pl.col("network_id"), "site_id")
     offers = _usable(findings.without_rejected(tables["offers"]), points).sort("part_id", "position")
-    points = with_pins(points, tables["overrides"], offers, findings)
-    warn_of_the_doubtful(points, offers, portfolio, settings, findings)
+    points = with_overrides(points, tables["overrides"], offers, findings)
+    warn_of_the_doubtful(points, offers, inputs, settings, findings)
     if settings.portfolio_budget == "current":
         _check_current_budget(points.filter("in_portfolio"), findings)
     planned_jointly = points.filter(pl.col("model").is_in(models_with("kits")))
@@ -104,9 +104,9 @@ def _usable(offers: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
     return offers.filter(~(is_break & pl.col("part_id").is_in(one_at_a_time.implode())).fill_null(False))
 
 
-def _with_facts(points: pl.DataFrame, portfolio: Portfolio) -> pl.DataFrame:
+def _with_facts(points: pl.DataFrame, inputs: Inputs) -> pl.DataFrame:
     """Add what the adapters' expressions may speak of."""
-    tables = portfolio.tables
+    tables = inputs.tables
     counts = ((pl.col("kind") == kind).sum().cast(pl.Int64).alias(kind) for kind in KINDS)
     return (
         points.join(tables["offers"].group_by("part_id").agg(counts), on="part_id", how="left")

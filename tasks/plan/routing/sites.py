@@ -3,11 +3,18 @@
 import polars as pl
 
 from ....schemas.inputs import KEY
-from ....schemas.published import LUMPS
+from ....schemas.published import OCCURRENCES
 
 _NOT_A_BASES = (
     *("installed_base", "repair_share", "repair_days", "am_repair_days", "current_stock", "demand_per_year"),
-    *("periods_with_demand", "on_hand", "min_stock", "current_min", "current_max", *(column.name for column in LUMPS)),
+    *(
+        "periods_with_demand",
+        "on_hand",
+        "min_stock",
+        "current_min",
+        "current_max",
+        *(column.name for column in OCCURRENCES),
+    ),
 )
 """What an unlisted depot does not take over from one of its bases."""
 

@@ -3,12 +3,12 @@
 import polars as pl
 
 from ....schemas.inputs import KEY, NO_SITE
-from ....schemas.published import LUMPS
+from ....schemas.published import OCCURRENCES
 from ...findings import Recorder
-from ...ingest.read import Portfolio
+from ...ingest.read import Inputs
 
-_LUMPS = [column.name for column in LUMPS]
-_SPREAD = ["dispersion", "dispersion_growth_per_day", *_LUMPS]
+_OCCURRENCES = [column.name for column in OCCURRENCES]
+_SPREAD = ["dispersion", "dispersion_growth_per_day", *_OCCURRENCES]
 _SHARED = ("max_stock", "min_stock", "criticality")
 """A part's value of these holds at each of its sites, unless the site has its own."""
 _TOTALS = ("current_stock", "on_hand", "current_min", "current_max")
@@ -22,11 +22,9 @@ _WORKINGS = (
 """The columns that no later step reads, and that each would otherwise copy."""
 
 
-def stock_points(
-    portfolio: Portfolio, estimates: pl.DataFrame, breakdown: pl.DataFrame, findings: Recorder
-) -> pl.DataFrame:
+def stock_points(inputs: Inputs, estimates: pl.DataFrame, breakdown: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
     """A row per part and site with the columns of both. `demand_per_year` is null where nothing gives it."""
-    tables = portfolio.tables
+    tables = inputs.tables
     history = estimates.select(*KEY, *_SPREAD, "periods_with_demand", estimated="demand_per_year")
     unsited = history.filter(pl.col("site_id") == NO_SITE).drop("site_id")
     sited = history.filter(pl.col("site_id") != NO_SITE)
@@ -135,6 +133,6 @@ def _with_demand(points: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
         .otherwise(pl.lit("stated")),
         dispersion=pl.when(from_history).then(pl.coalesce("dispersion", "dispersion_all")).otherwise(1.0),
         dispersion_growth_per_day=pl.when(from_history).then(growth.fill_null(0)).otherwise(0.0),
-        **{name: pl.when(from_history).then(pl.coalesce(name, f"{name}_all")) for name in _LUMPS},
+        **{name: pl.when(from_history).then(pl.coalesce(name, f"{name}_all")) for name in _OCCURRENCES},
         periods_with_demand=pl.when(from_history).then(pl.coalesce("periods_with_demand", "periods_with_demand_all")),
     )

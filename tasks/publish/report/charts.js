@@ -185,7 +185,7 @@ function drawPrinters() {
 }
 
 function drawService() {
-  const sides = [["promised", COLOURS.quiet], ["delivered", COLOURS.line]];
+  const sides = [["predicted", COLOURS.quiet], ["delivered", COLOURS.line]];
   const pieces = rowsOf(charts.service).flatMap((row, y) => sides.map(([name, colour], side) =>
     ({ y: y - 0.19 + 0.38 * side, left: 0, right: row[name] ?? 0, colour, tip: `${name} ${percent(row[name])}` })));
   legend(byId("service-chart"), sides);

@@ -52,7 +52,7 @@ def overview(db: Connection, out: Path) -> dict[str, Any]:
         ),
         "tally": tally(fetched(db, "SELECT action FROM actions ORDER BY priority")),
         "orders": lines("orders_by_supplier", "value DESC, supplier"),
-        "pins": lines(
+        "overrides": lines(
             "(FROM recommendations JOIN stock_points USING (part_id, site_id) WHERE is_overridden)",
             "override_cost_per_year DESC, part_id, site_id",
         ),
@@ -204,10 +204,10 @@ def _calendars(db: Connection) -> dict[str, Any]:
 
 
 def _service(db: Connection, out: Path) -> dict[str, Any]:
-    """Promised against delivered: the run's own test, and the last backtest if there was one."""
+    """Predicted against delivered: the run's own test, and the last backtest if there was one."""
     tests = fetched(
         db,
-        """SELECT 'This run' AS test, promised, delivered, NULL::DOUBLE AS investment
+        """SELECT 'This run' AS test, promised AS predicted, delivered, NULL::DOUBLE AS investment
            FROM calibration WHERE delivered IS NOT NULL""",
     )
     saved = out / "backtest" / "summary.parquet"
@@ -219,7 +219,7 @@ def _service(db: Connection, out: Path) -> dict[str, Any]:
             .filter(pl.col("demand_class") == "all")
             .select(
                 test="Backtest: " + pl.col("method").replace(names),
-                promised="promised_by_units",
+                predicted="promised_by_units",
                 delivered="delivered_by_units",
                 investment="stock_investment",
             )

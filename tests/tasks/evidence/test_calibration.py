@@ -37,9 +37,9 @@ def test_the_tested_series_get_the_estimates_that_they_have_among_all(tmp_path, 
         suppliers=ids.with_columns(unit_price=rng.lognormal(4, 2, 150), lead_time_days=60),
         demand=ids[rng.integers(0, 130, 900)].with_columns(date=days, quantity=rng.integers(1, 9, 900)),
     )
-    portfolio = prepare(folder, YEAR_END).portfolio
-    demand = estimate.estimate_demand(portfolio)
+    inputs = prepare(folder, YEAR_END).inputs
+    demand = estimate.estimate_demand(inputs)
     tested = estimate.drawn(demand.past.series, 50)
-    whole, some = (estimate.as_it_was(demand, portfolio, 20, only).estimates for only in (None, tested))
+    whole, some = (estimate.as_it_was(demand, inputs, 20, only).estimates for only in (None, tested))
     assert some.height == 50
     assert_frame_equal(some, whole.filter(pl.col("part_id").is_in(some["part_id"].implode())), check_exact=True)

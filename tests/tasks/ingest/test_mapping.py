@@ -164,7 +164,7 @@ def test_every_dialect_gives_the_same_plant(cli, tmp_path, system):
     assert plan.rejects["message"].to_list() == []
     assert plan.points.select("demand_per_year", "on_hand", "current_min", "current_max").rows() == [(48, 30, 5, 20)]
     assert plan.offers.select("unit_price", "lead_time_days").rows() == [(12.5, 45)]
-    assert plan.portfolio.tables["orders"]["open_quantity"].to_list() == [3]
+    assert plan.inputs.tables["orders"]["open_quantity"].to_list() == [3]
 
 
 def test_the_sap_plant(cli, tmp_path):

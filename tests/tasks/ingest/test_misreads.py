@@ -160,7 +160,7 @@ def test_a_later_wide_export_corrects_an_earlier_one(tmp_path):
         a="part_id,2025-01,2025-02\nA,4,9\n",
         b="part_id,2025-02,2025-03\nA,0,5\n",
     )
-    assert Plan(folder).portfolio.tables["demand"].sort("date")["quantity"].to_list() == [4, 0, 5]
+    assert Plan(folder).inputs.tables["demand"].sort("date")["quantity"].to_list() == [4, 0, 5]
 
 
 def test_a_plant_is_a_site_and_only_a_true_conflict_is_rejected(plan):

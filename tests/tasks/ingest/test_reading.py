@@ -35,7 +35,7 @@ def workbook(path, **sheets):
 
 
 def series(plan):
-    past = estimate_demand(plan.portfolio).past
+    past = estimate_demand(plan.inputs).past
     return dict(zip(past.series["part_id"], past.demand.tolist(), strict=True))
 
 
@@ -108,7 +108,7 @@ def test_identifiers_stay_text_and_match_across_case_and_spaces(plan):
 
 def test_percentages_and_flags(plan):
     result = plan(parts="part_id;demand_per_year;service_target;complex_geometry\nA;1;97,5%;x\nB;1;0,9;No\nC;1;0;\n")
-    assert result.portfolio.tables["parts"].select("service_target", "complex_geometry").rows() == [
+    assert result.inputs.tables["parts"].select("service_target", "complex_geometry").rows() == [
         (0.975, True),
         (0.9, False),
         (0, False),

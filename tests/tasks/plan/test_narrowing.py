@@ -14,7 +14,7 @@ FLEET = {
 
 
 def equipped(prepared):
-    return equip(prepared.routed, prepared.portfolio.tables["sites"], prepared.settings).routed
+    return equip(prepared.routed, prepared.inputs.tables["sites"], prepared.settings).routed
 
 
 def narrowed_parts(folder):
@@ -23,7 +23,7 @@ def narrowed_parts(folder):
     routed = equipped(whole)
     for part in routed.points["part_id"].unique(maintain_order=True).reshape((-1, 1)):
         alone = prepare(folder, TODAY, part.to_list())
-        if alone.portfolio.tables["parts"].height < whole.portfolio.tables["parts"].height:
+        if alone.inputs.tables["parts"].height < whole.inputs.tables["parts"].height:
             narrowed.append(part[0])
             near = alone.routed.points["part_id"]
             assert set(within_reach_of(part, whole.routed)) == set(near)

@@ -24,8 +24,8 @@ def test_the_input_is_not_held_while_the_models_work(tmp_path, monkeypatch):
 
     def watching(self, step, work):
         if step is steps.PARK:
-            portfolio, demand, _ = work.args
-            watched.extend(map(weakref.ref, (portfolio.tables["demand"], portfolio.tables["offers"], demand.estimates)))
+            inputs, demand, _ = work.args
+            watched.extend(map(weakref.ref, (inputs.tables["demand"], inputs.tables["offers"], demand.estimates)))
         return call(self, step, work)
 
     def counting(*values):

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy.stats import nbinom
 from sparewise.models import lifecycle, periodic
-from sparewise.models.simulation.consumables import Lumps, simulate_shelf
+from sparewise.models.simulation.consumables import Occurrences, simulate_shelf
 
 FIGURES = ("stock_level", "service_level", "line_service_level", "backorders", "annual_cost")
 
 
 @pytest.mark.parametrize("model", [lifecycle, periodic])
 @pytest.mark.parametrize("demand", [0.5, 12, 300])
-def test_lumps_of_one_are_poisson(model, demand):
+def test_occurrences_of_one_are_poisson(model, demand):
     terms = {"demand_per_year": demand, "unit_price": 40, "lead_time_days": 60, "downtime_cost_per_day": 3}
     terms |= {"review_days": 14, "order_cost": 9} if model is periodic else {"allowed_wait_days": 5}
     plain, lumpy = model.solve(model.alternatives(lump_size=[0, 1], min_order_qty=3, **terms))
@@ -28,20 +28,24 @@ def test_a_lead_time_that_varies_mixes_the_demand():
 def random_case(seed):
     rng = np.random.default_rng(seed)
     size = 1 + rng.lognormal(0.5, 1.5)
-    lumps = Lumps(size, rng.uniform(0, 1.2) * (1 - 1 / size), 1, rng.uniform(0, 0.15), rng.uniform(0.01, 0.5))
+    occurrences = Occurrences(
+        size, rng.uniform(0, 1.2) * (1 - 1 / size), 1, rng.uniform(0, 0.15), rng.uniform(0.01, 0.5)
+    )
     terms = {
         "demand_per_year": size * rng.lognormal(1, 1),
         "lead_time_days": rng.choice([10, 60, 150]),
         "review_days": rng.choice([0, 30]),
         "min_order_qty": rng.choice([1, 1, 8]),
     }
-    named = dict(zip(("lump_size", "lump_variance", "least_lump", "size_doubt", "rate_doubt"), lumps, strict=True))
-    return rng, lumps, terms, named
+    named = dict(
+        zip(("lump_size", "lump_variance", "least_lump", "size_doubt", "rate_doubt"), occurrences, strict=True)
+    )
+    return rng, occurrences, terms, named
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_service_and_stock_agree_with_a_simulated_shelf(seed):
-    rng, lumps, terms, named = random_case(seed)
+    rng, occurrences, terms, named = random_case(seed)
     spread = terms["lead_time_days"] * rng.choice([0, 0.4])
     rows = periodic.alternatives(unit_price=1, holding_rate_per_year=1, lead_time_sd_days=spread, **terms, **named)
     (plan,) = periodic.solve(rows)
@@ -49,7 +53,7 @@ def test_service_and_stock_agree_with_a_simulated_shelf(seed):
         simulate_shelf(
             rng,
             demand_per_year=terms["demand_per_year"],
-            lumps=lumps,
+            occurrences=occurrences,
             lead_days=float(terms["lead_time_days"]),
             lead_sd_days=spread,
             review_days=float(terms["review_days"]),
@@ -66,16 +70,21 @@ def test_service_and_stock_agree_with_a_simulated_shelf(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_lines_agree_with_drawn_months(seed):
     """A month's demand is served in full if it fits, with that of the two months before it, in the level."""
-    rng, lumps, terms, named = random_case(seed)
+    rng, occurrences, terms, named = random_case(seed)
     month = 365 / 12
     terms |= {"lead_time_days": 2 * month, "review_days": month, "min_order_qty": 1}
     named["size_doubt"] = 0
     (plan,) = periodic.solve(periodic.alternatives(unit_price=1, by_lines=True, line_days=month, **terms, **named))
-    rate = terms["demand_per_year"] / lumps.size / 12 * rng.gamma(1 / lumps.rate_doubt, lumps.rate_doubt, 300_000)
+    rate = (
+        terms["demand_per_year"]
+        / occurrences.size
+        / 12
+        * rng.gamma(1 / occurrences.rate_doubt, occurrences.rate_doubt, 300_000)
+    )
     last = rng.poisson(rate)
     counts = (last + rng.poisson(2 * rate))[last > 0]
-    excess = lumps.size - 1
-    log_variance = np.log1p(max(lumps.variance * lumps.size**2 - min(1 / 6, excess), 0) / excess**2)
+    excess = occurrences.size - 1
+    log_variance = np.log1p(max(occurrences.variance * occurrences.size**2 - min(1 / 6, excess), 0) / excess**2)
     sizes = 1 + excess * rng.lognormal(-log_variance / 2, log_variance**0.5, counts.sum()) + rng.random(counts.sum())
     totals = np.add.reduceat(np.floor(sizes), np.cumsum(counts) - counts)
     assert (totals <= plan.stock_level).mean() == pytest.approx(plan.line_service_level, abs=0.01)
