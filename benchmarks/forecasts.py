@@ -8,6 +8,7 @@ import numpy as np
 from measure import Figure
 from scipy.stats import nbinom, poisson
 from sparewise.flows.pipeline import ingest
+from sparewise.flows.runners import Runner
 from sparewise.models import lifecycle
 from sparewise.tasks.demand.estimate import as_it_was, estimate_demand
 from sparewise.tasks.ingest.settings_file import read_settings
@@ -19,7 +20,7 @@ QUANTILES = np.array([0.5, 0.8, 0.9, 0.95, 0.99])
 def pinball(folder: Path) -> Iterator[Figure]:
     from statsforecast.models import ADIDA, IMAPA, TSB, CrostonSBA
 
-    inputs = ingest(folder, read_settings(folder), dt.date.today())
+    inputs = ingest(folder, read_settings(folder), dt.date.today(), Runner())
     demand = estimate_demand(inputs)
     fitted = round(demand.past.calendar.length * 2 / 3)
     kept = ~np.isnan(demand.past.demand).any(axis=1) & (np.nansum(demand.past.demand[:, :fitted], axis=1) > 0)

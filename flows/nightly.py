@@ -1,4 +1,4 @@
-"""The main job, as a list of steps. Prefect and `--direct` both run this."""
+"""The main job: lock, plan, store and publish. Prefect and `--direct` both run this."""
 
 import datetime as dt
 from contextlib import suppress
@@ -6,27 +6,23 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from ..schemas.settings import Acting, Planning, Printing, Reading, Settings
-from ..tasks.act.positions import Stock
-from ..tasks.cache import Shelf
+from ..schemas.settings import Planning, Settings
 from ..tasks.findings import SparewiseError
-from ..tasks.ingest.guards import require_publishable, require_steady
+from ..tasks.ingest.guards import LastRun, require_publishable, require_steady
+from ..tasks.ingest.reading.cache import FileCache
 from ..tasks.ingest.settings_file import read_settings
-from ..tasks.plan.problem.routed import Routed
-from ..tasks.plan.starting_point import StartingPoint, label_of_input
 from ..tasks.publish import postgres
 from ..tasks.publish.notify import address_of, flips_message, notify
 from ..tasks.publish.recovery import mend_if_possible
 from ..tasks.publish.snapshots import require_safe, tidy
 from ..tasks.publish.summary import Results
 from ..tasks.store.journal import Journal
-from ..tasks.store.recall import investment, known_searches, last_run, recommendations, stored_fingerprints
-from ..tasks.store.staging import stage
-from ..tasks.store.store import Planned
+from ..tasks.store.recall import last_run
+from ..tasks.store.staging import StagedInputs, StagedResults
 from . import steps
 from .death_watch import reporting_death
+from .pipeline import Prepared, estimate, ingest, plan, prepare, recommend
 from .runners import Runner
-from .threads import Threads
 
 
 @dataclass(frozen=True)
@@ -55,7 +51,9 @@ def nightly(request: Request, runner: Runner) -> Results:
             ) as journal:
                 _tell(journal.notices, settings, runner)
                 settings = read_settings(request.input)
-                results = _plan(request, settings, runner, journal)
+                journal.seconds = runner.seconds
+                _plan_and_store(request, settings, runner, journal)
+                results = _publish(request, settings, runner, journal)
         except BaseException as error:
             reason = error if isinstance(error, Exception) else "It was stopped."
             for notice in notify(settings.webhook_url, f"Sparewise run failed; the last results stand. {reason}"):
@@ -75,65 +73,42 @@ def _tell(notices: list[str], settings: Settings, runner: Runner) -> None:
         runner.warn(notice)
 
 
-def _plan(request: Request, settings: Settings, runner: Runner, journal: Journal) -> Results:
-    """Each stage returns only what the next needs, so that its memory is free by then."""
-    do, journal.seconds = runner.do, runner.seconds
-    _act(*_solve_and_store(request, settings, runner, journal), settings, runner, journal)
-    warehouse = journal.open()
-    results = do(steps.PUBLISH, warehouse, journal.run, request.out, runner.seconds)
-    warehouse.forget_all_but(settings.retention_runs)
+def _plan_and_store(request: Request, settings: Settings, runner: Runner, journal: Journal) -> None:
+    with runner.working(settings.execution):
+        prepared, staged, last = _prepare(request, settings, runner, journal)
+        solved = StagedResults(journal.open(), journal.staging, reuse=not request.full)
+        today = plan(prepared, settings, runner, solved)
+    require_publishable(today.findings, today.routed.points, request.strict)
+    if not request.accept_shrink:
+        require_steady(today.totals.stock_investment or 0, today.routed.points, last, settings.max_investment_factor)
+    runner.do(steps.STORE, journal.open(), journal.run, today, staged, solved, settings.only(Planning))
+
+
+def _prepare(
+    request: Request, settings: Settings, runner: Runner, journal: Journal
+) -> tuple[Prepared, StagedInputs, LastRun]:
+    """The input tables go to disk here, which frees their memory. Only a sound input gets a new output folder."""
+    cache, planning = FileCache(request.out, reuse=not request.full), settings.only(Planning)
+    inputs = ingest(request.input, settings, request.as_of, runner, cache.read_file)
+    demand = estimate(inputs, runner)
+    prepared = prepare(inputs, demand, settings, runner)
+    require_publishable(prepared.findings, prepared.routed.points, request.strict)
+    last = last_run(journal.open(), planning)
+    cache.save()
+    findings = runner.do(steps.GUARD, inputs, prepared.findings, last, request.accept_shrink)
+    calibration = runner.do(
+        steps.CALIBRATE, inputs, demand, planning, partial(recommend, settings, runner.within_step())
+    )
+    staged = runner.do(steps.STAGE, inputs, demand, calibration, journal.staging)
+    return prepared._replace(findings=findings), staged, last
+
+
+def _publish(request: Request, settings: Settings, runner: Runner, journal: Journal) -> Results:
+    results = runner.do(steps.PUBLISH, journal.open(), journal.run, request.out, runner.seconds)
+    journal.open().forget_all_but(settings.retention_runs)
     if postgres.is_wanted():
         try:
-            do(steps.PUBLISH_TO_POSTGRES, results.folder)
+            runner.do(steps.PUBLISH_TO_POSTGRES, results.folder)
         except SparewiseError as error:
             results.notices.append(f"{error} The local results are published, and the next run catches up.")
     return results
-
-
-def _solve_and_store(request: Request, settings: Settings, runner: Runner, journal: Journal) -> tuple[Routed, Stock]:
-    do, reading, planning = runner.do, settings.only(Reading), settings.only(Planning)
-    shelf, label = Shelf(request.out, recall=not request.full), label_of_input(request.input, settings, request.as_of)
-    inputs = do(steps.READ, request.input, reading, request.as_of, Threads(settings.execution), shelf)
-    with runner.hiring(settings.execution, inputs.tables["parts"].height) as workers:
-        inputs = do(steps.COMBINE, inputs, reading)
-        inputs = do(steps.VALIDATE, inputs, reading)
-        inputs = do(steps.SUPERSEDE, inputs)
-        inputs = do(steps.SETTLE_OFFERS, inputs, reading)
-        demand = do(steps.ESTIMATE, inputs, workers, shelf)
-        routed, findings = do(steps.ROUTE, inputs, demand, planning)
-        require_publishable(findings, routed.points, request.strict)
-
-        warehouse = journal.open()
-        last = last_run(warehouse, planning)
-        findings = do(steps.GUARD, inputs, findings, last, request.accept_shrink)
-        stock = do(steps.TAKE_STOCK, inputs, routed, findings)
-        calibration = do(steps.CHECK_PROMISE, inputs, demand, planning, shelf)
-        parked = do(steps.PARK, inputs, demand, journal.staging)
-        del inputs, demand
-        equipped = do(steps.EQUIP, routed, parked.sites, planning, workers)
-        if label and label == label_of_input(request.input, settings, request.as_of):
-            shelf.put(label, StartingPoint.of(routed, parked.sites, equipped))
-        shelf.save()
-        routed, printers = equipped
-        work = do(steps.FIND_WORK, routed, planning, None if request.full else stored_fingerprints(warehouse))
-        recall = None if request.full else partial(known_searches, warehouse)
-        evaluated = runner.evaluate(routed, work.due, planning, workers, recall)
-        solved = stage(evaluated, work, journal.staging, parked, stock.findings)
-        require_publishable(solved.findings, work.parts, request.strict)
-        comparison = do(steps.COMPARE, routed, planning, workers)
-
-    planned = Planned(parked, routed, solved, comparison, calibration, stock.positions, printers)
-    do(steps.STORE, warehouse, journal.run, planned, planning, settings.only(Printing))
-    if not request.accept_shrink:
-        require_steady(investment(warehouse, journal.run), work.parts.height, last, settings.max_investment_factor)
-    return routed, stock
-
-
-def _act(routed: Routed, stock: Stock, settings: Settings, runner: Runner, journal: Journal) -> None:
-    do, warehouse = runner.do, journal.open()
-    warehouse.memory.drop_cache()
-    chosen = recommendations(warehouse)
-    warehouse.memory.drop_cache()
-    actions = do(steps.ACT, chosen, routed, stock, settings.only(Acting))
-    curves = do(steps.DRAW_CURVES, chosen, actions, routed, settings.only(Planning))
-    do(steps.STORE_ACTIONS, warehouse, journal.run, actions, curves)

@@ -1,53 +1,87 @@
-"""The first steps of the main job, for the commands that store nothing."""
+"""From files to a plan. Nothing here writes anything: the nightly run, what-if and the backtest all call it."""
 
 import datetime as dt
-from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from ..schemas.published import DEMAND_ESTIMATES
-from ..schemas.settings import Planning, Reading, Settings
-from ..tasks.act.positions import take_stock
-from ..tasks.cache import Shelf
-from ..tasks.demand.estimate import Demand, estimate_demand
+import polars as pl
+
+from ..schemas.results import MODEL_NOTES, RECOMMENDATIONS
+from ..schemas.settings import Acting, Planning, Printing, Reading, Settings
+from ..tasks.act.positions import Stock
+from ..tasks.demand.estimate import Demand
 from ..tasks.findings import Findings
-from ..tasks.ingest.combine import combine
-from ..tasks.ingest.offers import settle_offers
-from ..tasks.ingest.read import Inputs, read
-from ..tasks.ingest.settings_file import read_settings
-from ..tasks.ingest.supersession import supersede
-from ..tasks.ingest.validate import validate
-from ..tasks.plan.narrowing import needs_history, standing_alone
+from ..tasks.ingest.read import Inputs, Reader
+from ..tasks.ingest.reading.files import read_file
+from ..tasks.plan.incremental.evaluate import without_failed
 from ..tasks.plan.problem.routed import Routed
-from ..tasks.plan.routing.route import route
-from .threads import Threads
+from ..tasks.plan.results.plan import Plan, Solved, Totals
+from . import steps
+from .executors import threads
+from .runners import Runner
 
 
 class Prepared(NamedTuple):
-    """An input that is ready for the models."""
+    """Inputs that are ready for the models: the parts, what has been found wrong, and today's stock if it is wanted."""
 
-    settings: Settings
-    inputs: Inputs
     routed: Routed
     findings: Findings
+    stock: Stock | None = None
 
 
-def ingest(input: Path, settings: Settings, as_of: dt.date, shelf: Shelf | None = None) -> Inputs:
-    """Read and validate."""
-    reading = settings.only(Reading)
-    inputs = combine(read(input, reading, as_of, Threads(settings.execution), shelf), reading)
-    return settle_offers(supersede(validate(inputs, reading)), reading)
+def ingest(path: Path, settings: Settings, as_of: dt.date, runner: Runner, reader: Reader = read_file) -> Inputs:
+    """Read and validate an input folder or workbook."""
+    do, reading = runner.do, settings.only(Reading)
+    with threads(settings.execution) as workers:  # Other machines may not have the files.
+        inputs = do(steps.READ, path, reading, as_of, workers, reader)
+    inputs = do(steps.COMBINE, inputs, reading)
+    inputs = do(steps.VALIDATE, inputs, reading)
+    inputs = do(steps.SUPERSEDE, inputs)
+    return do(steps.SETTLE_OFFERS, inputs, reading)
 
 
-def prepare(input: Path, as_of: dt.date, about: Sequence[str] = (), shelf: Shelf | None = None) -> Prepared:
-    """Read, validate, estimate and route. Where only some parts are asked `about`, the others may be left out."""
-    settings = read_settings(input)
-    inputs, planning = ingest(input, settings, as_of, shelf), settings.only(Planning)
-    some = standing_alone(inputs, about, planning)
-    if some and not needs_history(some):
-        demand = Demand(DEMAND_ESTIMATES.empty(), inputs.findings)
-    else:
-        demand = estimate_demand(inputs, Threads(settings.execution), shelf)
-    inputs = some or inputs
-    routed, findings = route(inputs, demand, planning)
-    return Prepared(settings, inputs, routed, take_stock(inputs, routed, findings).findings)
+def estimate(inputs: Inputs, runner: Runner) -> Demand:
+    """Estimate demand from the history."""
+    return runner.do(steps.ESTIMATE, inputs, runner.workers)
+
+
+def prepare(inputs: Inputs, demand: Demand, settings: Settings, runner: Runner) -> Prepared:
+    """Give each stock point its model, its couplings and its position."""
+    do, planning = runner.do, settings.only(Planning)
+    routed, findings = do(steps.ROUTE, inputs, demand, planning)
+    routed, findings = do(steps.COUPLE, routed, planning, findings)
+    stock, findings = do(steps.TAKE_STOCK, inputs, routed, findings)
+    return Prepared(routed, findings, stock)
+
+
+def plan(inputs: Prepared, settings: Settings, runner: Runner | None = None, solved: Solved | None = None) -> Plan:
+    """Plan some parts. Without their `stock`, it stops at the recommendations and totals, and gives no advice on today.
+
+    `solved` collects the per-part tables, and says which parts need solving. By default all do, in memory.
+    """
+    runner, solved, planning = runner or Runner(), solved or Solved(), settings.only(Planning)
+    do, workers = runner.do, runner.workers
+    routed = do(steps.DECIDE, inputs.routed, planning, workers)
+    routed, findings = without_failed(routed, runner.solve(routed, planning, solved), inputs.findings)
+    chosen = solved.read("recommendations", RECOMMENDATIONS.names).sort(RECOMMENDATIONS.key)
+    (shared, shared_cost), findings = do(steps.ACCOUNT, routed, chosen, planning, workers, findings)
+    tables = dict(shared)
+    if stock := inputs.stock:
+        tables |= do(steps.COMPARE, routed, chosen, planning, workers)
+        cases, findings = do(
+            steps.WEIGH_PRINTING, routed, solved, tables["printer_sites"], settings.only(Printing), findings
+        )
+        actions = do(steps.ACT, chosen, solved, routed, stock, settings.only(Acting))
+        curves = do(steps.DRAW_CURVES, chosen, actions, routed, planning)
+        tables |= cases | {"positions": stock.positions, "actions": actions, "cost_curves": curves}
+    warnings = pl.concat([findings.warnings, solved.read(MODEL_NOTES.name, MODEL_NOTES.names)], how="diagonal")
+    tables |= {"offers": routed.offers, "stock_points": routed.points}
+    return Plan(
+        routed, solved, tables, replace(findings, warnings=warnings), shared_cost, Totals.of(chosen, shared_cost)
+    )
+
+
+def recommend(settings: Settings, runner: Runner, routed: Routed) -> Plan:
+    """The plan of a scenario: recommendations and totals, with no break-evens."""
+    return plan(Prepared(routed, Findings()), settings.model_copy(update={"break_evens": False}), runner)

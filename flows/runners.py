@@ -2,18 +2,17 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 
-import polars as pl
-
 from ..schemas.settings import Execution, Planning
-from ..tasks.memory import give_back_freed
-from ..tasks.plan.incremental.batches import Batch, Recall, batches
+from ..tasks.plan.incremental.batches import Batch, batches
 from ..tasks.plan.incremental.evaluate import Evaluated, evaluate
 from ..tasks.plan.problem.routed import Routed
-from ..tasks.workers import Workers
-from .crew import Crew
+from ..tasks.plan.results.plan import Solved
+from ..tasks.workers import ALONE, Workers
+from .executors import threads
+from .memory import give_back_freed
 from .progress import Progress
 from .steps import Given, Result, Step
 
@@ -32,6 +31,7 @@ class Runner:
 
     def __init__(self, progress: Progress | None = None) -> None:
         self.progress = progress or Progress()
+        self.workers = ALONE
         self.seconds: dict[str, float] = {}
 
     def do(self, step: Step[Given, Result], *values: Given.args, **named: Given.kwargs) -> Result:
@@ -42,24 +42,32 @@ class Runner:
             return self._call(step, partial(step.work, *values, **named))
 
     @contextmanager
-    def hiring(self, execution: Execution, parts: int) -> Iterator[Workers]:
-        """The workers for the steps that share out a portfolio of so many parts."""
-        if execution.dask:
-            self.progress.say("--direct runs the models on this machine; Dask is used through Prefect only.")
-        with ExitStack() as stack:
-            yield Crew(execution, parts, stack)
+    def working(self, execution: Execution) -> Iterator[None]:
+        """Within the block, `workers` are those of the settings."""
+        try:
+            with self._pool(execution) as self.workers:
+                yield
+        finally:
+            self.workers = ALONE
 
-    def evaluate(
-        self, routed: Routed, due: pl.DataFrame, settings: Planning, workers: Workers, recall: Recall | None = None
-    ) -> Iterator[Evaluated]:
-        """The results of some parts, batch by batch."""
-        done, name = 0, "evaluate the models"
-        self.progress.step(name, done, due.height)
+    def within_step(self) -> "Runner":
+        """A runner for a plan that is made inside one step: with the same workers, and no tasks of its own."""
+        inner = Runner()
+        inner.workers = self.workers
+        return inner
+
+    def solve(self, routed: Routed, settings: Planning, solved: Solved) -> dict[str, str]:
+        """Add the results of the parts that are due, batch by batch. Returns why some parts have none."""
+        done, name, failures = 0, "evaluate the models", dict[str, str]()
         with self._timing("evaluate"):
-            dealt = batches(routed, due, settings, workers.execution, recall)
-            for result in self._spread(dealt, workers) if due.height else ():
+            due = solved.due(routed, settings)
+            self.progress.step(name, done, due.height)
+            for result in self._spread(batches(routed, due, settings, self.workers.chunk_parts, solved.known)):
                 self.progress.step(name, done := done + result.parts, due.height)
-                yield result
+                failures |= result.failures
+                for table, rows in result.tables.items():
+                    solved.add(table, rows)
+        return failures
 
     def warn(self, message: str) -> None:
         """Log trouble that does not fail the run."""
@@ -78,8 +86,13 @@ class Runner:
                 time.sleep(pause)
         return call()
 
-    def _spread(self, batches: Iterator[Batch], workers: Workers) -> Iterator[Evaluated]:
-        return workers.map_long(evaluate, batches)
+    def _pool(self, execution: Execution) -> AbstractContextManager[Workers]:
+        if execution.dask:
+            self.progress.say("--direct runs the models on this machine; Dask is used through Prefect only.")
+        return threads(execution)
+
+    def _spread(self, batches: Iterator[Batch]) -> Iterator[Evaluated]:
+        return self.workers.map(evaluate, batches)
 
     @contextmanager
     def _timing(self, kind: str) -> Iterator[None]:

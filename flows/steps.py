@@ -14,15 +14,15 @@ from ..tasks.ingest.offers import settle_offers
 from ..tasks.ingest.read import read
 from ..tasks.ingest.supersession import supersede
 from ..tasks.ingest.validate import validate
-from ..tasks.plan.couplings.printer import equip
-from ..tasks.plan.incremental.fingerprints import find_work
+from ..tasks.plan.couplings.solve import account, couple, decide_shared
 from ..tasks.plan.results.comparison import compare_with_today
 from ..tasks.plan.results.cost_curves import cost_curves
+from ..tasks.plan.results.print_cases import case_for_printing
 from ..tasks.plan.routing.route import route
 from ..tasks.publish.postgres import publish_to_postgres
 from ..tasks.publish.publish import publish
-from ..tasks.store.parking import park
-from ..tasks.store.store import store, store_actions
+from ..tasks.store.staging import stage_inputs
+from ..tasks.store.store import store
 
 Given = ParamSpec("Given")
 Result = TypeVar("Result")
@@ -45,16 +45,17 @@ SUPERSEDE = Step("follow supersessions", supersede, "validate")
 SETTLE_OFFERS = Step("settle the offers in force", settle_offers, "validate")
 ESTIMATE = Step("estimate demand", estimate_demand, "estimate")
 ROUTE = Step("route the parts", route, "route")
-GUARD = Step("compare with the last run", compare_with_last_run, "evaluate")
+COUPLE = Step("couple the parts", couple, "route")
 TAKE_STOCK = Step("take stock", take_stock, "route")
-EQUIP = Step("decide the printers", equip, "evaluate")
-FIND_WORK = Step("find what changed", find_work, "evaluate")
+DECIDE = Step("decide the printers", decide_shared, "evaluate")
+ACCOUNT = Step("add up what the parts share", account, "evaluate")
 COMPARE = Step("compare with today's levels", compare_with_today, "evaluate")
-CHECK_PROMISE = Step("test the promise on the history", calibrate, "estimate")
-PARK = Step("put the inputs aside", park, "store")
+WEIGH_PRINTING = Step("make the case for printing", case_for_printing, "evaluate")
+ACT = Step("list the actions", list_actions, "evaluate")
+DRAW_CURVES = Step("cost other levels", cost_curves, "evaluate")
+GUARD = Step("compare with the last run", compare_with_last_run, "validate")
+CALIBRATE = Step("test the predicted service on the history", calibrate, "estimate")
+STAGE = Step("stage the inputs", stage_inputs, "store")
 STORE = Step("store the results", store, "store")
-ACT = Step("list the actions", list_actions, "store")
-DRAW_CURVES = Step("cost other levels", cost_curves, "store")
-STORE_ACTIONS = Step("store the actions", store_actions, "store")
 PUBLISH = Step("publish the tables and report", publish, "publish")
 PUBLISH_TO_POSTGRES = Step("publish to PostgreSQL", publish_to_postgres, "publish")

@@ -6,14 +6,12 @@ The arrays must have the types that a run's have, or a run compiles the same ker
 import os
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from . import erlang, lifecycle, metric, periodic, remote
 from .core.arrays import records
-from .core.compiled import before_compiling
 from .demand.replay import replay_movements, replay_periods
 from .demand.returns import net_returns
 from .demand.tally import stopped, tally
@@ -97,23 +95,6 @@ def _demand() -> None:
 
 CASES: tuple[Callable[[], None], ...] = (_consumables, _networks, _exchanges, _choices, _remote_sites, _demand)
 """The longest first."""
-
-
-class _NotCompiled(Exception):
-    pass
-
-
-def load_compiled() -> None:
-    """Load the machine code ahead of its use. It stops at the first kernel that has none, which may never be needed."""
-
-    def stop() -> None:
-        raise _NotCompiled
-
-    before_compiling.append(stop)
-    with suppress(_NotCompiled):
-        for case in CASES:
-            case()
-        before_compiling.remove(stop)
 
 
 if __name__ == "__main__":

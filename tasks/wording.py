@@ -12,6 +12,11 @@ def amount(value: float) -> str:
     )
 
 
+def money(value: float, currency: str | None) -> str:
+    """An amount, with its currency where that is known."""
+    return f"{currency} {amount(value)}" if currency else amount(value)
+
+
 def counted(number: int, noun: str) -> str:
     """A count with its noun: 1 row, 2 rows."""
     return f"{number:,} {noun}{'s' * (number != 1)}"

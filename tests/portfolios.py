@@ -7,16 +7,16 @@ import subprocess
 import sys
 import textwrap
 import time
+from functools import cached_property
 from pathlib import Path
 
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
-from sparewise.flows.pipeline import prepare
+from sparewise.flows.pipeline import plan
+from sparewise.flows.questions import check
 from sparewise.schemas.published import PUBLISHED
-from sparewise.schemas.results import OWNER
-from sparewise.tasks.plan.couplings.printer import equip
-from sparewise.tasks.plan.incremental.evaluate import solve
+from sparewise.tasks.ingest.settings_file import read_settings
 
 TODAY = dt.date.today()
 FAULTS, YEAR_END = Path(__file__).parent / "faults", dt.date(2025, 12, 31)
@@ -50,19 +50,21 @@ def edit(path, old, new):
 
 
 class Plan:
-    """An input taken through the steps in memory. `plan["options"]` solves it on first use."""
+    """An input as `check` prepares it. `plan["options"]` plans it in memory on first use."""
 
     def __init__(self, folder, as_of=TODAY):
-        self.settings, self.inputs, routed, findings = prepare(folder, as_of)
-        self.routed, self.printers = equip(routed, self.inputs.tables["sites"], self.settings)
+        self.settings, (self.inputs, self.prepared) = read_settings(folder), check(folder, as_of)
+        self.routed, findings, _ = self.prepared
         self.rejects, self.warnings = findings.rejects, findings.warnings
         self.offers, self.points = self.routed.offers, self.routed.points
         self.planned = sorted(set(self.points["part_id"]))
-        self._tables = None
+
+    @cached_property
+    def whole(self):
+        return plan(self.prepared._replace(stock=None), self.settings)
 
     def __getitem__(self, name):
-        self._tables = self._tables or solve(self.routed, self.settings)
-        return self._tables[name].drop(OWNER)
+        return self.whole[name]
 
     def of(self, part):
         return self["recommendations"].filter(part_id=part).row(0, named=True)

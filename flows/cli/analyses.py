@@ -9,13 +9,13 @@ import polars as pl
 
 from ...tasks.publish.snapshots import current_folder
 from ...tasks.publish.spreadsheets import replacing, write_csv
-from ...tasks.wording import amount, counted
+from ...tasks.wording import amount, counted, money
 from .terminal import progress, say, show_table
 
 if TYPE_CHECKING:
     from ...tasks.scenarios.changes import Change
 
-_ROWS_SHOWN = 25
+_ROWS_SHOWN, _MESSAGES_SHOWN = 25, 5
 
 
 def _save(rows: pl.DataFrame, folder: Path, name: str) -> None:
@@ -30,31 +30,33 @@ def _share(value: float | None) -> str | None:
 
 def run_what_if(input: Path, as_of: dt.date, changes: list["Change"], csv: Path | None, out: Path | None) -> None:
     """Show what some changes would do."""
-    from ...tasks.store.changes import compare
-    from ..what_if import what_if
+    from ..questions import what_if
 
     with progress() as shown:
-        answer = what_if(input, as_of, changes, shown, out)
-    (before, printers, _), (after, printers_then, failures) = answer.before, answer.after
-    before = before.filter(~pl.col("part_id").is_in(list(failures)))
-    rows = compare(before, after, every=True).sort(
-        pl.col("change").is_null(), -pl.col("annual_cost_change").abs(), "part_id"
-    )
+        changed, planned, difference = what_if(input, as_of, changes, shown, out)
+    rows, before, after, rejects, warnings, currency = difference
+    moves = pl.col("change").is_not_null() | (pl.col("annual_cost_change") != 0)
+    rows = rows.filter(moves | pl.col("part_id").is_in(changed.implode()))
+    rows = rows.sort(pl.col("change").is_null(), -pl.col("annual_cost_change").abs(), "part_id", "site_id")
     counts = Counter(rows["change"])
     say(
-        f"{counted(answer.changed, 'part')} changed, with {answer.planned - answer.changed:,} more coupled: "
+        f"{counted(len(changed), 'part')} changed, with {len(planned) - len(changed):,} more coupled: "
         f"{counted(counts['flipped'], 'recommendation')} would flip, and {counts['restocked']:,} change stock."
     )
-    for title, column in (("Cost a year", "annual_cost"), ("Stock investment", "stock_investment")):
-        old, new = (float(frame[column].sum()) for frame in (before, after))
-        say(f"{title}: {amount(old)} -> {amount(new)} ({'+' * (new >= old)}{amount(round(new - old, 6))})")
-    if not printers["decision"].equals(printers_then["decision"]):
-        old, new = (float(each["printer_cost_per_year"].sum()) for each in (printers, printers_then))
-        say(f"Printers to buy, a year, on top of that: {amount(old)} -> {amount(new)}")
-    for part, reason in failures.items():
-        say(f"Left out: {part}: {reason}")
-    if (infeasible := int((~after["feasible"]).sum())) > (~before["feasible"]).sum():
-        say(f"{counted(infeasible, 'recommendation')} would miss the target within max_stock.")
+    figures = [
+        ("Cost a year", before.totals.annual_cost or 0, after.totals.annual_cost or 0),
+        *[("  of which printers", before.shared_cost, after.shared_cost)]
+        * bool(before.shared_cost + after.shared_cost),
+        ("Stock investment", before.totals.stock_investment or 0, after.totals.stock_investment or 0),
+    ]
+    for title, old, new in figures:
+        say(f"{title}: {money(old, currency)} -> {amount(new)} ({'+' * (new >= old)}{amount(round(new - old, 6))})")
+    if after.infeasible > before.infeasible:
+        say(f"{counted(after.infeasible, 'recommendation')} would miss the target within max_stock.")
+    for title, messages in (("Left out of both totals", rejects), ("Warning", warnings)):
+        more = [f"... and {len(messages) - _MESSAGES_SHOWN:,} more."] * (len(messages) > _MESSAGES_SHOWN)
+        for message in [*messages[:_MESSAGES_SHOWN], *more]:
+            say(f"{title}: {message}")
     title = "Parts" if rows.height <= _ROWS_SHOWN else f"The first {_ROWS_SHOWN} of {rows.height:,}; --csv writes all"
     show_table(title, ["part", "site", "change", "today", "then", "cost a year"], rows.head(_ROWS_SHOWN).iter_rows())
     if csv:
@@ -63,16 +65,11 @@ def run_what_if(input: Path, as_of: dt.date, changes: list["Change"], csv: Path 
 
 def run_backtest(input: Path, out: Path, as_of: dt.date, split: dt.date | None) -> None:
     """Backtest an input, and save and show the outcome."""
-    from ...schemas.settings import Planning
-    from ...tasks.demand.estimate import estimate_demand
-    from ...tasks.evidence.backtest import FOLDER, backtest
-    from ...tasks.ingest.settings_file import read_settings
-    from ..pipeline import ingest
+    from ...tasks.evidence.backtest import FOLDER
+    from ..questions import replay
 
-    with progress():
-        settings = read_settings(input)
-        inputs = ingest(input, settings, as_of)
-        result = backtest(inputs, estimate_demand(inputs), settings.only(Planning), split)
+    with progress() as shown:
+        inputs, result = replay(input, as_of, split, shown)
     _save(result.summary, out / FOLDER, "summary")
     _save(result.parts, out / FOLDER, "parts")
     say(f"Fitted on {result.fitted_periods} periods, to {result.fitted_until}; replayed {result.replayed_periods}.")

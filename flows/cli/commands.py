@@ -13,7 +13,6 @@ from typing import Annotated
 import typer
 
 from ...schemas.version import __version__
-from ...tasks.memory import collect_seldom
 
 app = typer.Typer(
     help="Spare-parts planning: buy, repair, exchange or print, and how many to keep where.",
@@ -106,10 +105,10 @@ def init(
 @app.command()
 def check(input: Input, as_of: AsOf = None, strict: Strict = False) -> None:
     """Validate an input, writing nothing."""
-    from ..pipeline import prepare
+    from .. import questions
     from .intake import show_check
 
-    if not show_check(prepare(input, _day(as_of)), strict):
+    if not show_check(*questions.check(input, _day(as_of)), strict):
         raise typer.Exit(1)
 
 
@@ -169,7 +168,7 @@ def what_if(
     as_of: AsOf = None,
     csv: Annotated[Path | None, typer.Option(help="Also write every affected part here.")] = None,
     out: Annotated[
-        Path | None, typer.Option(help="A run's folder. It is faster to start from what that has kept of the input.")
+        Path | None, typer.Option(help="A run's folder. Files that it has read today are taken from its cache.")
     ] = None,
 ) -> None:
     """Compare a changed price, lead time or demand with today's, publishing nothing."""
@@ -283,7 +282,6 @@ def export(
 
 def main() -> None:
     """Run a command. A fault in the input or the machine is one message, and exit status 1."""
-    collect_seldom()
     atexit.register(gc.freeze)  # Collecting the imported objects at the exit takes most of a second.
     try:
         app()

@@ -7,10 +7,11 @@ import polars as pl
 
 from ...tasks.findings import SparewiseError
 from ...tasks.ingest.mapping.propose import propose
-from ...tasks.ingest.read import Receipt
+from ...tasks.ingest.read import Inputs, Receipt
 from ...tasks.ingest.settings_file import SETTINGS_FILE
 from ...tasks.wording import amount, counted
-from ..pipeline import Prepared, prepare
+from ..pipeline import Prepared
+from ..questions import check
 from .terminal import say
 
 _MOST_WARNINGS, _MOST_IGNORED, _FIRST_REJECTS = 50, 20, 3
@@ -30,20 +31,20 @@ def write_settings(home: Path, exports: Path) -> None:
         say(f"Check: {doubt}")
     say(f"\nWrote {file}.")
     try:
-        prepared = prepare(home, dt.date.today())
+        inputs, prepared = check(home, dt.date.today())
     except SparewiseError as error:
         return say(f"It needs your help before it can run: {error}")
     for message in prepared.findings.rejects["message"].head(_FIRST_REJECTS):
         say(f"Rejected: {message}")
     say(
-        f"{_verdict(prepared)}\nNext: `sparewise check {home}` to tie it to your ERP, "
+        f"{_verdict(inputs, prepared)}\nNext: `sparewise check {home}` to tie it to your ERP, "
         f"then `sparewise run {home} --out results`."
     )
 
 
-def show_check(prepared: Prepared, strict: bool) -> bool:
+def show_check(inputs: Inputs, prepared: Prepared, strict: bool) -> bool:
     """List what was read, and what is wrong with it. Returns whether a run would publish it."""
-    for receipt in prepared.inputs.receipts:
+    for receipt in inputs.receipts:
         refused = (
             prepared.findings.rejects.filter(table=receipt.table, file=receipt.file)["row"].drop_nulls().n_unique()
         )
@@ -56,7 +57,7 @@ def show_check(prepared: Prepared, strict: bool) -> bool:
         say(f"Warning: {message}")
     if len(warnings) > _MOST_WARNINGS:
         say(f"... and {len(warnings) - _MOST_WARNINGS:,} more warnings, which a run lists in full.")
-    say(_verdict(prepared))
+    say(_verdict(inputs, prepared))
     return prepared.routed.points.height > 0 and not (strict and len(rejects))
 
 
@@ -79,11 +80,11 @@ def _tied(receipt: Receipt, refused: int) -> list[str]:
     ]
 
 
-def _verdict(prepared: Prepared) -> str:
+def _verdict(inputs: Inputs, prepared: Prepared) -> str:
     points, findings = prepared.routed.points, prepared.findings
     models = points.group_by("model").agg(pl.col("part_id").n_unique()).sort("model")
     by_model = ", ".join(f"{model} {count:,}" for model, count in models.iter_rows())
-    listed = prepared.inputs.tables["listed_parts"]["part_id"].n_unique()
+    listed = inputs.tables["listed_parts"]["part_id"].n_unique()
     return (
         f"{points['part_id'].n_unique():,} of {listed:,} parts can be planned ({by_model}); "
         f"{counted(findings.rejects.height, 'row')} rejected, {counted(findings.warnings.height, 'warning')}."

@@ -3,9 +3,9 @@
 import datetime as dt
 import re
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any, cast
 from zoneinfo import ZoneInfo
@@ -25,13 +25,11 @@ from ...tasks.plan.incremental.batches import Batch
 from ...tasks.plan.incremental.evaluate import Evaluated, evaluate
 from ...tasks.publish.summary import Results
 from ...tasks.workers import Workers
-from ..cluster import Cluster
-from ..crew import Crew
+from ..executors import PIECES_PER_WORKER, dask, in_order, threads
 from ..nightly import Request, nightly
 from ..progress import Progress
 from ..runners import RETRY_SECONDS, Runner, is_passing
 from ..steps import Result, Step
-from ..threads import BATCHES_PER_WORKER, in_order, worker_count
 from .watch import Watch
 
 PROGRESS: ContextVar[Progress | None] = ContextVar("progress", default=None)
@@ -85,21 +83,18 @@ class PrefectRunner(Runner):
         finally:
             parcel.take()
 
-    @contextmanager
-    def hiring(self, execution: Execution, parts: int) -> Iterator[Workers]:
-        with ExitStack() as stack:
-            yield Cluster(execution, stack) if execution.dask else Crew(execution, parts, stack)
+    def _pool(self, execution: Execution) -> AbstractContextManager[Workers]:
+        return dask(execution) if execution.dask else threads(execution)
 
-    def _spread(self, batches: Iterator[Batch], workers: Workers) -> Iterator[Evaluated]:
-        """Under Dask too the tasks run here, and each waits for a worker: Prefect is slow to send a task of its own."""
-        count = workers.count if isinstance(workers, Cluster) else worker_count(workers.execution)
-        ahead = BATCHES_PER_WORKER * max(count, 2)
+    def _spread(self, batches: Iterator[Batch]) -> Iterator[Evaluated]:
+        """The tasks run here, and each waits for a worker: Prefect is slow to send a task of its own to Dask."""
+        ahead = PIECES_PER_WORKER * max(self.workers.count, 2)
         runner: ThreadPoolTaskRunner[Any]
-        with ThreadPoolTaskRunner(max_workers=ahead if isinstance(workers, Cluster) else count) as runner:
+        with ThreadPoolTaskRunner(max_workers=ahead) as runner:
 
             def submit(batch: Batch) -> Any:
                 named: Any = evaluate_task.with_options(task_run_name=batch.name)
-                return runner.submit(named, {"call": Parcel(partial(workers.do, evaluate, batch))})
+                return runner.submit(named, {"call": Parcel(lambda: next(self.workers.map(evaluate, [batch])))})
 
             for parcel in in_order(submit, batches, ahead):
                 yield parcel.take()

@@ -35,14 +35,13 @@ class Curves(NamedTuple):
 
 
 class Allocation(NamedTuple):
-    """The frontier of investment against demand short a year, its points, and each part's chosen level."""
+    """The frontier of investment against demand short a year, its points' levels, and each part's chosen point."""
 
     frontier: Frontier
-    part: Ints
     level: Ints
     taken: int
     met: bool
-    stock_level: Ints
+    chosen: Ints
 
 
 def stock_points(
@@ -85,9 +84,7 @@ def allocate(curves: Curves, most_short: float | None, budget: float | None) -> 
     if budget is not None and frontier.cost[taken] > budget:
         taken = frontier.last_affordable(budget)
         met = most_short is None and frontier.cost[0] <= budget
-    return Allocation(
-        frontier, curves.part, curves.level, taken, bool(met), curves.level[frontier.choice(curves.part, taken)]
-    )
+    return Allocation(frontier, curves.level, taken, bool(met), frontier.choice(curves.part, taken))
 
 
 @kernel

@@ -5,6 +5,7 @@ import polars as pl
 from ...schemas.inputs import KEY
 from ..findings import shown
 from .cautions import thin_history
+from .supply import when_to_order
 
 _NOTICEABLE = 0.15
 """A level that differs by less than this share is left as it is."""
@@ -12,7 +13,7 @@ _SERVICE_GAIN = 0.02
 """A change that costs money has to add this much service."""
 
 
-def level_changes(plans: pl.DataFrame, least_saving: float) -> pl.DataFrame:
+def level_changes(plans: pl.DataFrame, least_saving: float, currency: str | None) -> pl.DataFrame:
     """Where today's min and max are too far from ours, or break an override, a `min_stock` or a supersession."""
     level, point, high = pl.col("stock_level"), pl.col("reorder_point"), pl.col("current_max")
     low = pl.min_horizontal("current_min", high - 1)
@@ -26,19 +27,24 @@ def level_changes(plans: pl.DataFrame, least_saving: float) -> pl.DataFrame:
     )
     must = pl.col("is_overridden") | pl.col("superseded_by").is_not_null() | (high < pl.col("min_stock"))
     worth = (moved >= _NOTICEABLE * high) & ((saving >= least_saving) | (gain >= _SERVICE_GAIN))
-    rule = pl.when(level > 0).then(pl.format("min {} and max {}", point, level)).otherwise(pl.lit("no stock"))
     was, becomes = _percent("today_service_level"), _percent("service_level")
-    effect = pl.format(
-        "service {}, and stock {} by {}",
+    service = (
         pl.when(was == becomes)
         .then(pl.format("stays at about {}", was))
-        .otherwise(pl.format("goes from {} to {}", was, becomes)),
-        pl.when(freed >= 0).then(pl.lit("falls")).otherwise(pl.lit("rises")),
-        _money(freed.abs()),
+        .otherwise(pl.format("goes from {} to {}", was, becomes))
+    )
+    amount = pl.lit(f"{currency} " if currency else "") + _money(freed.abs())
+    stock = (
+        pl.when(freed == 0)
+        .then(pl.lit("for the same stock"))
+        .when(freed < 0)
+        .then(pl.format("for {} more stock", amount))
+        .otherwise(pl.format("with {} less stock", amount))
     )
     why = pl.coalesce(
-        pl.format("{} replaces it", "superseded_by"),
-        pl.concat_str(effect, "pin_note", separator=". ", ignore_nulls=True),
+        pl.format(" {} replaces it.", "superseded_by"),
+        pl.format(" Fill rate {}, {}.", service, stock).fill_null("")
+        + pl.format(" {}.", pl.col("pin_note").str.strip_chars_end(".")).fill_null(""),
     )
     caution = pl.when(freed < 0).then(thin_history()).otherwise(pl.lit(""))
     return plans.filter(moved >= 1, must.fill_null(False) | worth).select(
@@ -47,7 +53,7 @@ def level_changes(plans: pl.DataFrame, least_saving: float) -> pl.DataFrame:
         quantity=level.cast(pl.Float64),
         value=freed.abs(),
         at_stake=pl.max_horizontal(saving, gain * pl.col("demand_per_year") * pl.col("unit_price"), 0),
-        reason=pl.format("Set {}, from {} and {}: {}.", rule, shown(pl.col("current_min")), shown(high), why) + caution,
+        reason=_new_levels() + why + caution,
     )
 
 
@@ -67,6 +73,33 @@ def source_changes(plans: pl.DataFrame, least_saving: float) -> pl.DataFrame:
         value=saving,
         at_stake=saving.clip(0).fill_null(pl.col("annual_cost")),
         reason=pl.col("reason").str.replace(r" Model \w+, as [^.]*\.$", ""),
+    )
+
+
+def _new_levels() -> pl.Expr:
+    """Such as "Raise min from 1 to 5 and max from 2 to 10."."""
+    low, high = pl.col("current_min"), pl.col("current_max")
+    point, level = pl.col("reorder_point"), pl.col("stock_level")
+    of_min = pl.format("min from {} to {}", shown(low), point)
+    of_max = pl.format("max from {} to {}", shown(high), level)
+    min_verb, max_verb = (
+        pl.when(up).then(pl.lit("Raise")).otherwise(pl.lit("Lower")) for up in (point > low, level > high)
+    )
+    and_max = (
+        pl.when(level == high)
+        .then(pl.format(", and leave max at {}", level))
+        .when((min_verb == max_verb) & (point >= 0))
+        .then(pl.format(" and {}", of_max))
+        .otherwise(pl.format(", and {} {}", max_verb.str.to_lowercase(), of_max))
+    )
+    return (
+        pl.when(level == 0)
+        .then(pl.format("Keep none, in place of min {} and max {}.", shown(low), shown(high)))
+        .when(point < 0)
+        .then(pl.format("Order only {}, in place of min {}{}.", when_to_order(), shown(low), and_max))
+        .when(point == low)
+        .then(pl.format("{} {}, and leave min at {}.", max_verb, of_max, point))
+        .otherwise(pl.format("{} {}{}.", min_verb, of_min, and_max))
     )
 
 

@@ -12,15 +12,14 @@ from ..plan.problem.routed import Routed
 
 
 class Stock(NamedTuple):
-    """The table `positions`; the open `lines`, each at the stock point that it serves; and all that has been found."""
+    """The table `positions`, and the open `lines`, each at the stock point that it serves."""
 
     as_of: dt.date
     positions: pl.DataFrame
     lines: pl.DataFrame
-    findings: Findings
 
 
-def take_stock(inputs: Inputs, routed: Routed, before: Findings) -> Stock:
+def take_stock(inputs: Inputs, routed: Routed, before: Findings) -> tuple[Stock, Findings]:
     """Add up stock and open orders. A superseded part's go to its successor."""
     findings, parts, points = Recorder(before), inputs.tables["parts"], routed.points
     heirs = dict(parts.drop_nulls("superseded_by").select("part_id", "superseded_by").iter_rows())
@@ -45,9 +44,8 @@ def take_stock(inputs: Inputs, routed: Routed, before: Findings) -> Stock:
             *KEY, "on_hand", "on_order", position=pl.coalesce(stated + more, pl.col("on_hand") + pl.col("on_order"))
         )
     )
-    return Stock(
-        inputs.as_of, rows.drop_nulls("position").with_columns(pl.col(pl.Float64).round(9)), lines, findings.close()
-    )
+    positions = rows.drop_nulls("position").with_columns(pl.col(pl.Float64).round(9))
+    return Stock(inputs.as_of, positions, lines), findings.close()
 
 
 def _open_lines(inputs: Inputs, routed: Routed, findings: Recorder) -> pl.DataFrame:

@@ -16,6 +16,7 @@ from .cautions import thin_history
 _LIKELY = 0.5
 """Units that are expected to be short before a line comes, from which it is worth chasing."""
 _POSITION, _GOAL, _QUANTITY, _PRICE = pl.col("position"), pl.col("goal"), pl.col("quantity"), pl.col("unit_price")
+_IT = pl.lit("it")
 _IS_DUE = pl.col("trigger") - 1e-9 > _POSITION
 _PER_DAY = pl.col("demand_per_year") / DAYS_PER_YEAR
 _SURPLUS = (_POSITION - _GOAL).floor().clip(0)
@@ -43,10 +44,7 @@ def transfers(plans: pl.DataFrame) -> pl.DataFrame:
         pl.col("given") - pl.col("spare"), pl.col("taken") - pl.col("need")
     )
     reason = pl.format(
-        "Move {} from {}, which has more than it needs, instead of buying: {}.",
-        shown(_QUANTITY),
-        "from_site_id",
-        _standing(),
+        "Transfer {} from {}'s surplus. {}.", shown(_QUANTITY), "from_site_id", _standing(pl.col("site_id"))
     )
     rows = pairs.with_columns(quantity=overlap).filter(_QUANTITY > 0)
     return _as_actions(rows, "transfer", reason, _downtime(pl.col("lead_time_days")), "from_site_id")
@@ -167,13 +165,17 @@ def _downtime(days: pl.Expr) -> pl.Expr:
     return (_PER_DAY * days - _POSITION).clip(0, _QUANTITY) * pl.col("downtime_cost_per_day") * days / 2
 
 
-def _standing() -> pl.Expr:
-    coming = (
-        pl.when(pl.col("on_order") > 0)
-        .then(pl.format(", counting {} on order", shown(pl.col("on_order"))))
-        .otherwise(pl.lit(""))
-    )
-    return pl.format("it has {}{}, and should keep {}", shown(_POSITION), coming, shown(_GOAL))
+def when_to_order() -> pl.Expr:
+    """A reorder point in words. Below zero, an order waits for demand that the shelf cannot meet."""
+    point = pl.col("reorder_point")
+    needed = pl.when(point == -1).then(pl.lit("one is")).otherwise(pl.format("{} are", -point))
+    return pl.when(point < 0).then(pl.format("when {} needed", needed)).otherwise(pl.format("at {} or fewer", point))
+
+
+def _standing(place: pl.Expr = _IT) -> pl.Expr:
+    has, goal = (pl.when(each == 0).then(pl.lit("none")).otherwise(shown(each)) for each in (_POSITION, _GOAL))
+    coming = pl.when(pl.col("on_order") > 0).then(pl.format(", counting {} on order,", shown(pl.col("on_order"))))
+    return pl.format("{} has {}{} and should hold {}", place, has, coming.fill_null(""), goal)
 
 
 def _why_so_many() -> pl.Expr:
@@ -181,7 +183,7 @@ def _why_so_many() -> pl.Expr:
     over, least = _POSITION + _QUANTITY - _GOAL, pl.col("min_order_qty")
     return (
         pl.when(over <= -1)
-        .then(pl.format(" It is ordered {} at a time, at {} or fewer.", "order_qty", "reorder_point"))
+        .then(pl.format(" It is ordered {} at a time, {}.", "order_qty", when_to_order()))
         .when(over >= 1, least == _QUANTITY)
         .then(pl.lit(" That is the least order."))
         .when(over >= 1, pl.col("order_multiple") > 1)

@@ -15,7 +15,6 @@ from ...models.demand.pool import Features
 from ...models.demand.tally import tally
 from ...schemas.inputs import NO_SITE
 from ...schemas.published import DEMAND_ESTIMATES
-from ..cache import Shelf, kept_on
 from ..findings import Findings, Recorder, shown
 from ..ingest.read import Inputs
 from ..workers import ALONE, Workers
@@ -44,13 +43,13 @@ class Demand(NamedTuple):
     hyperparameters: Sequence[Hyperparameters] = ()
 
 
-def estimate_demand(inputs: Inputs, workers: Workers = ALONE, shelf: Shelf | None = None) -> Demand:
+def estimate_demand(inputs: Inputs, workers: Workers = ALONE) -> Demand:
     """Estimate how often and how many, from the history up to the run's date."""
     findings = Recorder(inputs.findings)
     past = history(inputs, findings)
     if past is None or not past.series.height:
         return Demand(DEMAND_ESTIMATES.empty(), findings.close())
-    table, ceiling, hyperparameters = _fit(past, features_of(past.series, inputs.tables), (), workers, shelf)
+    table, ceiling, hyperparameters = _fit(past, features_of(past.series, inputs.tables), (), workers)
     if (table["periods_with_demand"] > 0).sum() < FEW_PEERS or past.calendar.length < FEW_PERIODS:
         findings.note(
             "demand",
@@ -65,9 +64,7 @@ def estimate_demand(inputs: Inputs, workers: Workers = ALONE, shelf: Shelf | Non
     return Demand(table, findings.close(), past, hyperparameters)
 
 
-def as_it_was(
-    demand: Demand, inputs: Inputs, periods: int, only: Ints | None = None, shelf: Shelf | None = None
-) -> Demand:
+def as_it_was(demand: Demand, inputs: Inputs, periods: int, only: Ints | None = None) -> Demand:
     """The estimates that the first so many periods would have given.
 
     They may be of `only` some series, which must include the `PEERS` that are `drawn`.
@@ -77,7 +74,7 @@ def as_it_was(
     if only is not None:
         past, features = past.take(only), features.take(only)
     past = past.first(periods)
-    table, _, hyperparameters = _fit(past, features, demand.hyperparameters, ALONE, shelf)
+    table, _, hyperparameters = _fit(past, features, demand.hyperparameters, ALONE)
     return Demand(table, demand.findings, past, hyperparameters)
 
 
@@ -90,22 +87,18 @@ def drawn(series: pl.DataFrame, most: int) -> Ints:
 
 
 def _fit(
-    past: History, features: Features, known: Sequence[Hyperparameters], workers: Workers, shelf: Shelf | None
+    past: History, features: Features, known: Sequence[Hyperparameters], workers: Workers
 ) -> tuple[pl.DataFrame, Floats, list[Hyperparameters]]:
     """The table, the most that counts of each series in a period, and the hyperparameters."""
     sample, codes = drawn(past.series, PEERS), list(features.classes.max(axis=0) + 1)
     peers = _series(past.take(sample), features.take(sample))
     learned = {fitted.periods: fitted for fitted in known}
     due = _fitting_periods(past.calendar)
-    new = kept_on(shelf, partial(_learn_at, peers, codes, [each for each in due if each not in learned], workers))
+    new = workers.map(partial(learn, peers, codes), [each for each in due if each not in learned])
     learned |= {fitted.periods: fitted for fitted in new}
     hyperparameters = [learned[periods] for periods in due]
-    table, ceilings = kept_on(shelf, partial(_estimates, past, features, hyperparameters, workers))
+    table, ceilings = _estimates(past, features, hyperparameters, workers)
     return table, ceilings, hyperparameters
-
-
-def _learn_at(peers: Series, codes: Sequence[int], periods: Sequence[int], workers: Workers) -> list[Hyperparameters]:
-    return list(workers.map(partial(learn, peers, codes), periods))
 
 
 def _estimates(

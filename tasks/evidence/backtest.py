@@ -2,6 +2,7 @@
 
 import datetime as dt
 from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,17 +19,20 @@ from ..demand.estimate import Demand, as_it_was
 from ..demand.history import History
 from ..findings import SparewiseError
 from ..ingest.read import Inputs
-from ..plan.adapters import models_with
+from ..plan.adapters import of_model
+from ..plan.adapters.chosen import Chosen, chosen_options
 from ..plan.adapters.consumable import Consumable
-from ..plan.incremental.evaluate import decide
-from ..plan.problem.records import TooLarge, terms_of
+from ..plan.couplings.solve import couple
 from ..plan.problem.routed import Routed
-from ..plan.results.today import by_units_and_lines
+from ..plan.results.plan import Plan
 from ..plan.routing.route import route
 
 FOLDER = "backtest"
 FITTED_SHARE = 2 / 3
 _LEFT_OUT = ("kits", "overrides", "breakdown", "fleets")
+
+Planner = Callable[[Routed], Plan]
+"""Plans some parts as a nightly run would."""
 
 
 class Backtest(NamedTuple):
@@ -41,7 +45,7 @@ class Backtest(NamedTuple):
     summary: pl.DataFrame
 
 
-def backtest(inputs: Inputs, demand: Demand, settings: Planning, split: dt.date | None) -> Backtest:
+def backtest(inputs: Inputs, demand: Demand, settings: Planning, split: dt.date | None, planner: Planner) -> Backtest:
     """Test the consumables that have a history, each at its current offer, whether or not they also state a rate."""
     past = demand.past
     if past is None or past.calendar.length < 3:
@@ -59,10 +63,10 @@ def backtest(inputs: Inputs, demand: Demand, settings: Planning, split: dt.date 
         for name in ("parts", "part_sites")
     }
     inputs = replace(inputs, tables={**inputs.tables, **unstated})
-    ours = stock_from(inputs, early, settings)
+    ours = stock_from(inputs, early, settings, planner)
     if not ours.height:
         raise SparewiseError("A backtest needs lifecycle or periodic parts with a demand history; this input has none.")
-    plain = stock_from(inputs, _as_poisson(early), settings).with_columns(method=pl.lit("poisson"))
+    plain = stock_from(inputs, _as_poisson(early), settings, planner).with_columns(method=pl.lit("poisson"))
     parts = replayed(pl.concat([ours, plain, *todays_stock(ours)]), past, fitted)
     classes = early.estimates.join(past.series.with_row_index("series"), on=KEY).select("series", "demand_class")
     parts = parts.join(classes, on="series").drop("series").sort("method", *KEY)
@@ -71,47 +75,43 @@ def backtest(inputs: Inputs, demand: Demand, settings: Planning, split: dt.date 
     return Backtest(calendar.first(fitted).end, fitted, calendar.length - fitted, parts, summary)
 
 
-def stock_from(inputs: Inputs, early: Demand, settings: Planning) -> pl.DataFrame:
-    """The rule that each testable stock point would have been given, with its promise. Empty if there is none."""
+def stock_from(inputs: Inputs, early: Demand, settings: Planning, planner: Planner) -> pl.DataFrame:
+    """The rule that each testable stock point would have been given, with its predicted service; or no rows."""
     assert early.past is not None
     inputs = replace(
         inputs,
         tables={**inputs.tables, **{name: inputs.tables[name].clear() for name in _LEFT_OUT}},
     )
-    routed = route(inputs, early, settings, through_depots=False).routed
+    routed, findings = route(inputs, early, settings, through_depots=False)
+    routed = couple(routed, settings, findings).routed
     points = _testable(routed.points, early.past).with_columns(current_stock=pl.coalesce("current_stock", "on_hand"))
     offers = routed.offers.filter(pl.col("kind").is_in(["conventional", "additive"]))
     offers = offers.sort("part_id", ~pl.col("is_current"), "position").unique(
         "part_id", keep="first", maintain_order=True
     )
-    routed = routed._replace(points=points, offers=offers.with_columns(life_ratio=1.0))  # As it is supplied today.
-    while routed.points.height:
-        try:
-            return _rules(routed, settings)
-        except TooLarge as error:
-            routed = routed._replace(points=routed.points.filter(~pl.col("part_id").is_in(error.parts)))
-    return pl.DataFrame()
+    if not points.height:
+        return pl.DataFrame()
+    # Each is supplied as it is today, so there is no printer to weigh.
+    routed = routed._replace(points=points, offers=offers.with_columns(life_ratio=1.0), sites=routed.sites.clear())
+    plan = planner(routed)
+    rules = [_rules(each) for each in chosen_options(plan.routed, plan["recommendations"], settings)]
+    return pl.concat(rules) if rules else pl.DataFrame()
 
 
-def _rules(routed: Routed, settings: Planning) -> pl.DataFrame:
-    frames = []
-    for model, solution in decide(routed, settings).items():
-        assert isinstance(model, Consumable)
-        problem, plans = solution.problem, solution.plans[solution.chosen]
-        rows = model.rows(problem, terms_of(problem, solution.chosen))
-        names = ("promised", "promised_by_lines", "late_days", "cycle_days", "unit_price", "stock_level", "order_qty")
-        figures = (
-            *by_units_and_lines(model, problem, plans),
-            *model.window_days(rows),
-            *(rows.unit_price, plans.stock_level, plans.order_qty),
-        )
-        known = (*KEY, "series", "demand_per_year", "units_per_line", "current_stock", "current_min", "current_max")
-        frames.append(
-            problem.points.rows.select(known).with_columns(
-                pl.Series(name, np.array(each, dtype=np.float64)) for name, each in zip(names, figures, strict=True)
-            )
-        )
-    return pl.concat(frames).with_columns(method=pl.lit("sparewise"), span="order_qty")
+def _rules(chosen: Chosen) -> pl.DataFrame:
+    model, problem, terms, recommended = chosen
+    assert isinstance(model, Consumable)
+    rows = model.rows(problem, terms)
+    figures = zip(("late_days", "cycle_days", "unit_price"), (*model.window_days(rows), rows.unit_price), strict=True)
+    known = (*KEY, "series", "demand_per_year", "units_per_line", "current_stock", "current_min", "current_max")
+    return problem.points.rows.select(known).with_columns(
+        *(pl.Series(name, np.array(each, dtype=np.float64)) for name, each in figures),
+        *recommended.select(pl.col("stock_level", "order_qty").cast(pl.Float64)),
+        promised=recommended["service_level"],
+        promised_by_lines=recommended["line_service_level"],
+        method=pl.lit("sparewise"),
+        span=recommended["order_qty"].cast(pl.Float64),
+    )
 
 
 def _as_poisson(early: Demand) -> Demand:
@@ -157,7 +157,7 @@ def _testable(points: pl.DataFrame, past: History) -> pl.DataFrame:
         .join(whole, on="part_id", how="left", maintain_order="left")
         .with_columns(series=pl.coalesce("series", pl.when(pl.col("part_id").is_unique()).then("whole")))
         .filter(
-            pl.col("model").is_in(models_with("portfolio")),
+            of_model(lambda traits: traits.demand == "compound"),
             pl.col("series").is_not_null(),
             pl.col("demand_source") == "history",
         )
@@ -191,25 +191,25 @@ def replayed(rules: pl.DataFrame, past: History, start: int) -> pl.DataFrame:
 
 
 def summed(parts: pl.DataFrame, *by: str) -> pl.DataFrame:
-    """Promised and delivered, by four measures."""
+    """Predicted and delivered service, by four measures."""
     rate, price = pl.col("demand_per_year"), pl.col("unit_price")
     demanded, served = pl.col("units_demanded"), pl.col("units_served")
 
-    def promised(name: str, weight: pl.Expr) -> pl.Expr:
+    def predicted(name: str, weight: pl.Expr) -> pl.Expr:
         return pl.when(pl.col(name).count() > 0).then((pl.col(name) * weight).sum() / weight.sum())
 
     return (
         parts.group_by(by)
         .agg(
             parts=pl.len().cast(pl.Int64),
-            promised_by_units=promised("promised", rate),
+            promised_by_units=predicted("promised", rate),
             delivered_by_units=served.sum() / demanded.sum(),
             promised_by_part=pl.col("promised").filter(demanded > 0).mean(),
             delivered_by_part=(served / demanded).filter(demanded > 0).mean(),
-            promised_by_value=promised("promised", rate * price),
+            promised_by_value=predicted("promised", rate * price),
             delivered_by_value=(served * price).sum() / (demanded * price).sum(),
             stock_investment=pl.col("stock_investment").sum(),
-            promised_by_lines=promised("promised_by_lines", pl.col("lines_per_year")),
+            promised_by_lines=predicted("promised_by_lines", pl.col("lines_per_year")),
             delivered_by_lines=pl.col("lines_served").sum() / pl.col("lines_demanded").sum(),
         )
         .fill_nan(None)

@@ -9,16 +9,15 @@ from ...models.core.discounting import DAYS_PER_YEAR
 from ...models.demand.tally import LONG_HALF_LIFE, memory
 from ...schemas.published import CALIBRATION
 from ...schemas.settings import Planning
-from ..cache import Shelf
 from ..demand.estimate import FEW_PEERS, FEW_PERIODS, Demand, as_it_was, drawn
 from ..ingest.read import Inputs
-from .backtest import FITTED_SHARE, replayed, stock_from, summed, todays_stock
+from .backtest import FITTED_SHARE, Planner, replayed, stock_from, summed, todays_stock
 
 _PARTS_TESTED = 10_000
 """At least `PEERS`, so that the series which are learned from are among them."""
 
 
-def calibrate(inputs: Inputs, demand: Demand, settings: Planning, shelf: Shelf | None = None) -> pl.DataFrame:
+def calibrate(inputs: Inputs, demand: Demand, settings: Planning, planner: Planner) -> pl.DataFrame:
     """Set stock from the start of the history and replay the rest, for the table `calibration`."""
     past = demand.past
     if past is None:
@@ -39,7 +38,7 @@ def calibrate(inputs: Inputs, demand: Demand, settings: Planning, shelf: Shelf |
             for name in ("parts", "offers")
         }
         some = replace(inputs, tables={**inputs.tables, **its})
-        rules = stock_from(some, as_it_was(demand, inputs, fitted, theirs, shelf), settings)
+        rules = stock_from(some, as_it_was(demand, inputs, fitted, theirs), settings, planner)
         if rules.height:
             both = pl.concat([rules, todays_stock(rules)[0]]).sort("series", "method")
             outcomes = summed(replayed(both, past.take(theirs), fitted), "method").rows_by_key(

@@ -39,8 +39,9 @@ def compare_with_last_run(inputs: Inputs, before: Findings, last: LastRun, accep
     return findings.close()
 
 
-def require_steady(investment: float, parts: int, last: LastRun, factor: float) -> None:
+def require_steady(investment: float, points: pl.DataFrame, last: LastRun, factor: float) -> None:
     """Stop at a stock investment that has leapt. A few parts are left to the warnings about their prices."""
+    parts = points["part_id"].n_unique()
     if last.investment and parts >= _FEWEST_PARTS_GUARDED and not 1 / factor <= investment / last.investment <= factor:
         raise SparewiseError(
             f"The stock investment would go from {last.investment:,.0f} to {investment:,.0f}, past "

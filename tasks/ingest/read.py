@@ -2,9 +2,8 @@
 
 import datetime as dt
 from collections import ChainMap, defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +12,6 @@ import polars as pl
 from ...schemas.column import Table
 from ...schemas.inputs import EXTRAS, INPUTS, as_read
 from ...schemas.settings import Reading, Source, did_you_mean
-from ..cache import Shelf, kept_on
 from ..findings import Findings, Page, Recorder, SparewiseError
 from ..workers import ALONE, Workers
 from .reading.files import Taken, Use, read_file
@@ -24,6 +22,9 @@ from .settings_file import SETTINGS_FILE
 
 _TOTALLED = ("quantity", "on_hand", "current_stock", "stock_value", "open_quantity", "demand_per_year")
 _PRICED_ELSEWHERE = ("unit_price", "lead_time_days")
+
+Reader = Callable[[Sequence[Use], Reading, dt.date], list[Taken]]
+"""`read_file`, or a cache around it."""
 
 
 class Receipt(NamedTuple):
@@ -50,16 +51,18 @@ class Inputs:
     findings: Findings
     currency: str | None
     receipts: tuple[Receipt, ...]
+    adjustments: tuple[pl.Expr, ...] = ()
+    """A scenario's changes to the stock points, whose figures may come from a site, a class or the history."""
 
 
-def read(path: Path, settings: Reading, as_of: dt.date, threads: Workers = ALONE, shelf: Shelf | None = None) -> Inputs:
+def read(path: Path, settings: Reading, as_of: dt.date, threads: Workers = ALONE, reader: Reader = read_file) -> Inputs:
     """Read an input folder or workbook. Each row has the number of its file among its table's, as `piece`."""
     files, findings = InputFiles(path, settings), Recorder()
     places = {name: files.find(name) for name in INPUTS}
     if not (places["parts"] or places["suppliers"] or places["orders"] or places["part_sites"] or places["demand"]):
         raise _nothing_to_read(path, files, "parts")
     uses = [Use(_wanted(name, place.source, places), place) for name in INPUTS for place in places[name]]
-    by_table = _pieces(uses, _read_files(uses, settings, as_of, threads, shelf), settings, as_of, findings)
+    by_table = _pieces(uses, _read_files(uses, settings, as_of, threads, reader), settings, as_of, findings)
     tables, receipts, periods = {}, [], None
     for name in INPUTS:
         pieces = by_table.pop(name)
@@ -92,29 +95,14 @@ def read(path: Path, settings: Reading, as_of: dt.date, threads: Workers = ALONE
     return Inputs(files.folder, as_of, tables, periods, findings.close(), currency, tuple(receipts))
 
 
-def files_read(path: Path, settings: Reading) -> list[object] | None:
-    """The places and files that an input's tables depend on. None if one is a query, whose answer no file shows."""
-    files = InputFiles(path, settings)
-    places = {name: files.find(name) for name in INPUTS}
-    if any(place.source.query for each in places.values() for place in each):
-        return None
-    catalogue = settings.catalogue.enabled and settings.catalogue.file
-    return [places, files.folder / catalogue if catalogue else None]
-
-
-def _read_files(
-    uses: list[Use], settings: Reading, as_of: dt.date, threads: Workers, shelf: Shelf | None
-) -> list[Taken]:
-    """What each use gives. Files are read side by side, and not at all if the shelf has them as they now are."""
+def _read_files(uses: list[Use], settings: Reading, as_of: dt.date, threads: Workers, reader: Reader) -> list[Taken]:
+    """What each use gives. Files are read side by side."""
     by_file: dict[Path | None, list[int]] = defaultdict(list)
     for number, use in enumerate(uses):
         by_file[use.place.path].append(number)
 
     def one_file(numbers: list[int]) -> dict[int, Taken]:
-        its = [uses[number] for number in numbers]
-        is_queried = any(use.place.source.query for use in its)
-        taken = kept_on(None if is_queried else shelf, partial(read_file, its, settings, as_of))
-        return dict(zip(numbers, taken, strict=True))
+        return dict(zip(numbers, reader([uses[number] for number in numbers], settings, as_of), strict=True))
 
     taken = ChainMap(*threads.map(one_file, by_file.values()))
     return [taken[number] for number in range(len(uses))]

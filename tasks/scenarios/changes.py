@@ -1,6 +1,8 @@
 """Changes to try on today's inputs: reading them, and applying them."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import polars as pl
@@ -9,8 +11,8 @@ from ...schemas.column import Column
 from ...schemas.inputs import PARTS, SUPPLIERS
 from ...schemas.settings import did_you_mean
 from ..findings import SparewiseError
+from ..ingest.read import Inputs
 from ..plan.problem.routed import Routed
-from ..plan.routing.dependent_demand import recounted
 
 _OF_OFFERS = (
     "unit_price",
@@ -70,30 +72,32 @@ def parse_change(text: str) -> Change:
     return Change(text, where, column, *((1 + number, 0) if sign and suffix else (float(bool(sign)), number)))
 
 
-def named_parts(changes: list[Change]) -> list[str]:
-    """The parts that some changes are about, if each selects by part alone."""
-    by_part = all(list(change.where) == ["part_id"] for change in changes)
-    return [change.where["part_id"] for change in changes] if by_part else []
-
-
-def apply_changes(routed: Routed, changes: list[Change]) -> tuple[Routed, pl.Series]:
-    """The changed inputs, and the parts that the changes touch."""
-    touched = []
+def changed(inputs: Inputs, changes: Sequence[Change]) -> Inputs:
+    """The inputs under some changes. They are made before routing, so that all that follows from a figure does."""
+    offers, adjustments = inputs.tables["offers"], list(inputs.adjustments)
     for change in changes:
-        column, table = change.column, "offers" if change.column.name in _OF_OFFERS else "points"
-        rows: pl.DataFrame = getattr(routed, table)
-        selected = pl.lit(True)
+        name, selected = change.column.name, _selected(change)
+        if name in _OF_OFFERS:
+            offers = offers.with_columns(_new(change, name, selected))
+        else:  # A target that is stated is also the part's floor in a portfolio.
+            columns = [name, *["service_floor"] * (name == "service_target")]
+            adjustments += [_new(change, each, selected) for each in columns]
+    least, pack = pl.max_horizontal("min_order_qty", "from_qty"), pl.col("order_multiple")
+    offers = offers.with_columns(min_order_qty=((least / pack).ceil() * pack).cast(offers.schema["min_order_qty"]))
+    return replace(inputs, tables={**inputs.tables, "offers": offers}, adjustments=tuple(adjustments))
+
+
+def touched_parts(routed: Routed, changes: Sequence[Change]) -> pl.Series:
+    """The planned parts that some changes select. One that selects none, or leaves a column's range, is an error."""
+    touched, tables = [], {True: routed.offers, False: routed.points}
+    for change in changes:
+        column, of_offers = change.column, change.column.name in _OF_OFFERS
+        rows = tables[of_offers]
         for name, wanted in change.where.items():
             if not (rows[name].str.to_lowercase() == wanted.lower()).any():
                 hint = did_you_mean(wanted, rows[name].drop_nulls().unique().head(50_000).to_list())
                 raise SparewiseError(f'--set {change.text}: no planned part has {name} "{wanted}".{hint}')
-            selected &= (
-                pl.col(name) == wanted
-                if (rows[name] == wanted).any()
-                else pl.col(name).str.to_lowercase() == wanted.lower()
-            )
-        value = pl.col(column.name) * change.factor + change.shift if change.factor else pl.lit(float(change.shift))
-        new = rows.with_columns(value.alias("new")).filter(selected)
+        new = rows.with_columns(new=_value(change, column.name)).filter(_selected(change))
         if not new.height:
             raise SparewiseError(f"--set {change.text}: no row matches all of that.")
         within = pl.col("new").is_between(column.least, column.most, "left" if column.below_most else "both")
@@ -104,8 +108,22 @@ def apply_changes(routed: Routed, changes: list[Change]) -> tuple[Routed, pl.Ser
         ).height:
             raise SparewiseError(f"--set {change.text}: {column.name} must stay {column.allowed}.")
         touched.append(new["part_id"])
-        changed = rows.with_columns(
-            pl.when(selected).then(value).otherwise(column.name).cast(column.dtype).alias(column.name)
-        )
-        routed = routed._replace(**{table: changed})
-    return recounted(routed), pl.concat(touched).unique()
+        tables[of_offers] = rows.with_columns(_new(change, column.name, _selected(change)))
+    return pl.concat(touched).unique()
+
+
+def _selected(change: Change) -> pl.Expr:
+    """Case counts only where some row has the name just as it is given."""
+    selected = pl.lit(True)
+    for name, wanted in change.where.items():
+        is_exact = pl.col(name) == wanted
+        selected &= is_exact | (~is_exact.any() & (pl.col(name).str.to_lowercase() == wanted.lower()))
+    return selected
+
+
+def _value(change: Change, name: str) -> pl.Expr:
+    return pl.col(name) * change.factor + change.shift if change.factor else pl.lit(float(change.shift))
+
+
+def _new(change: Change, name: str, selected: pl.Expr) -> pl.Expr:
+    return pl.when(selected).then(_value(change, name)).otherwise(name).cast(change.column.dtype).alias(name)

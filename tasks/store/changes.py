@@ -1,5 +1,6 @@
 """Which recommendations moved in a run, and which inputs moved them."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import polars as pl
@@ -7,10 +8,9 @@ import polars as pl
 from ...schemas.inputs import NO_SITE
 from ...schemas.published import CHANGES, OCCURRENCES, OFFERS, STOCK_POINTS
 from ..frames import register
-from ..plan.problem.records import SLOTS
+from ..scenarios.difference import side_by_side
 from .warehouse import Warehouse
 
-_CHOICE = ["model", "policy", *(f"{slot}_offer_id" for slot in SLOTS)]
 _WORDS = {
     "unit_price": ("price", ""),
     "lead_time_days": ("lead time", " days"),
@@ -34,9 +34,9 @@ _UNTOLD = {
 _UNTOLD |= {column.name for column in OCCURRENCES if column.name != "lump_size"} | {"dispersion"}
 
 
-def changes(warehouse: Warehouse, run: int, other_causes: list[str]) -> pl.DataFrame:
+def changes(warehouse: Warehouse, run: int, other_causes: Sequence[str]) -> pl.DataFrame:
     """Compare the rows that a run closed with those that it opened."""
-    moved = compare(*_versions(warehouse, run, "recommendations"))
+    moved = side_by_side(*_versions(warehouse, run, "recommendations")).drop_nulls("change")
     if not moved.height:
         return CHANGES.empty()
     register(warehouse.db, "moved", moved.select("part_id"))
@@ -44,7 +44,7 @@ def changes(warehouse: Warehouse, run: int, other_causes: list[str]) -> pl.DataF
     causes: dict[str, list[str]] = {}
     for table in (OFFERS, STOCK_POINTS):
         told = [name for name in table.names if name not in {*table.key, *_UNTOLD}]
-        for row in _side_by_side(*_versions(warehouse, run, table.name, scope), list(table.key), told).iter_rows(
+        for row in _old_and_new(*_versions(warehouse, run, table.name, scope), list(table.key), told).iter_rows(
             named=True
         ):
             causes.setdefault(row["part_id"], []).extend(_differences(row, table.key[1], told))
@@ -60,31 +60,6 @@ def changes(warehouse: Warehouse, run: int, other_causes: list[str]) -> pl.DataF
     )
 
 
-def compare(before: pl.DataFrame, after: pl.DataFrame, every: bool = False) -> pl.DataFrame:
-    """Two sets of recommendations side by side: those that differ in choice or stock, or `every` one."""
-
-    def brief(rows: pl.DataFrame) -> pl.DataFrame:
-        batch = pl.when(pl.col("order_qty") > 1).then(pl.format(", order {}", "order_qty")).otherwise(pl.lit(""))
-        text = pl.format("{} ({}, {}), keep {}{}", "action", "offer_id", "policy", "stock_level", batch)
-        choice = pl.concat_str(pl.col(_CHOICE).fill_null(""), separator="\x1f")
-        return rows.select("part_id", "site_id", cost="annual_cost", text=text, choice=choice)
-
-    both = brief(before).join(brief(after), on=["part_id", "site_id"], how="full", coalesce=True, suffix="_new")
-    change = (
-        pl.when(pl.col("text").is_null())
-        .then(pl.lit("added"))
-        .when(pl.col("text_new").is_null())
-        .then(pl.lit("removed"))
-        .when(pl.col("choice") != pl.col("choice_new"))
-        .then(pl.lit("flipped"))
-        .when(pl.col("text") != pl.col("text_new"))
-        .then(pl.lit("restocked"))
-    )
-    cost = pl.col("cost_new").fill_null(0) - pl.col("cost").fill_null(0)
-    both = both.select("part_id", "site_id", change=change, before="text", after="text_new", annual_cost_change=cost)
-    return (both if every else both.drop_nulls("change")).sort("part_id", "site_id")
-
-
 def _versions(warehouse: Warehouse, run: int, table: str, scope: str = "") -> tuple[pl.DataFrame, pl.DataFrame]:
     wanted = "* EXCLUDE (reason)" if table == "recommendations" else "*"
     old, new = (
@@ -94,7 +69,7 @@ def _versions(warehouse: Warehouse, run: int, table: str, scope: str = "") -> tu
     return old, new
 
 
-def _side_by_side(old: pl.DataFrame, new: pl.DataFrame, key: list[str], told: list[str]) -> pl.DataFrame:
+def _old_and_new(old: pl.DataFrame, new: pl.DataFrame, key: list[str], told: list[str]) -> pl.DataFrame:
     old, new = (rows.select(*key, *told, "run_id") for rows in (old, new))
     return old.join(new, on=key, how="full", coalesce=True, suffix="_new").sort(key)
 

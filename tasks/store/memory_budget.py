@@ -4,8 +4,6 @@ Left alone it keeps most of the machine's memory as a cache. It spills to disk w
 can, so the limit has to grow with the portfolio.
 """
 
-from contextlib import suppress
-
 import duckdb
 
 LEAST_BYTES = 1_250_000_000
@@ -13,7 +11,6 @@ _BYTES_PER_STOCK_POINT, _BYTES_PER_ROW = 1_000, 80
 """The second is for an input, such as years of movements, whose length has little to do with the number of parts."""
 _BYTES_PER_THREAD = 125_000_000
 """The least that DuckDB's makers advise."""
-_IDLE_BYTES = 100_000_000
 
 
 class MemoryBudget:
@@ -26,14 +23,5 @@ class MemoryBudget:
     def make_room(self, stock_points: int, longest_input: int = 0) -> None:
         """For a portfolio of that size."""
         self._bytes = max(self._bytes, _BYTES_PER_STOCK_POINT * stock_points, _BYTES_PER_ROW * longest_input)
-        self._limit(self._bytes)
+        self._db.execute(f"SET memory_limit = '{self._bytes}B'")
         self._db.execute(f"SET threads = {max(1, min(self._cores, self._bytes // _BYTES_PER_THREAD))}")
-
-    def drop_cache(self) -> None:
-        """Give back the memory of the blocks that DuckDB keeps at hand, which it does only for a lower limit."""
-        with suppress(duckdb.OutOfMemoryException):
-            self._limit(_IDLE_BYTES)
-        self._limit(self._bytes)
-
-    def _limit(self, size: int) -> None:
-        self._db.execute(f"SET memory_limit = '{size}B'")

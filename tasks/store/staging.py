@@ -1,44 +1,100 @@
-"""Batches' results, put on disk as they arrive so that memory holds only a few."""
+"""A run's inputs and results, which wait on disk for the store step so that memory holds only what is being used."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import polars as pl
 
-from ..findings import Findings, Recorder
-from ..plan.incremental.evaluate import Evaluated
-from ..plan.incremental.fingerprints import Work
-from .parking import Parked
+from ...schemas.inputs import INPUTS
+from ...schemas.results import PER_PART
+from ...schemas.settings import Planning
+from ...schemas.stored import STORED
+from ..demand.estimate import Demand
+from ..demand.history import periods_with_demand
+from ..ingest.guards import rows_of
+from ..ingest.read import Inputs
+from ..plan.incremental.fingerprints import Work, find_work
+from ..plan.problem.routed import Routed
+from ..plan.results.known_bounds import NOTHING_KNOWN, Known
+from ..plan.results.plan import Solved
+from .warehouse import Warehouse
+
+_STORED_AS_READ = ("parts", "part_sites", "fleets", "kits", "breakdown", "orders", "overrides")
 
 
-class Solved(NamedTuple):
-    """The models' `work`, each table's `files`, the parts that `failed`, and all that has been found up to here."""
+class StagedInputs(NamedTuple):
+    """Parquet `files` and their `digests` under the warehouse's names, and what else a run records of its input."""
+
+    files: Mapping[str, Path]
+    digests: Mapping[str, str]
+    longest_table: int
+    rows_read: Mapping[str, int]
+    parts_listed: int
+
+
+def stage_inputs(inputs: Inputs, demand: Demand, calibration: pl.DataFrame, folder: Path) -> StagedInputs:
+    """Write down the tables that only the warehouse still needs."""
+    used = inputs.tables["demand"].filter(pl.col("date") <= inputs.as_of)
+    tables = {name: inputs.tables[name] for name in _STORED_AS_READ} | {
+        "demand": used if inputs.periods else _by_day(used),
+        "supplier_rows": inputs.tables["suppliers"],
+        "demand_estimates": demand.estimates,
+        "demand_history": periods_with_demand(demand.past),
+        "calibration": calibration,
+    }
+    tables = {name: STORED[name].conform(rows) for name, rows in tables.items()}
+    return StagedInputs(
+        {name: _written(rows, folder / f"{name}-0.parquet") for name, rows in tables.items()},
+        {name: digest_of(rows) for name, rows in tables.items()},
+        longest_table=max(rows.height for rows in tables.values()),
+        rows_read={name: rows_of(inputs, name) for name in INPUTS},
+        parts_listed=inputs.tables["listed_parts"]["part_id"].n_unique(),
+    )
+
+
+class StagedResults(Solved):
+    """The parts that are due go to Parquet `files`. The others' results are those in the warehouse."""
 
     work: Work
-    files: Mapping[str, list[Path]]
-    failed: list[str]
-    findings: Findings
+
+    def __init__(self, warehouse: Warehouse, folder: Path, reuse: bool) -> None:
+        self._warehouse, self._folder, self._reuse = warehouse, folder, reuse
+        self.files: dict[str, list[Path]] = defaultdict(list)
+
+    def due(self, routed: Routed, settings: Planning) -> pl.DataFrame:
+        self.work = find_work(routed, settings, self._warehouse.frame("FROM now_fingerprints") if self._reuse else None)
+        return self.work.due
+
+    def known(self, parts: pl.Series) -> Known:
+        if not self._reuse or not (searches := self._warehouse.rows_of("searches", parts)).height:
+            return NOTHING_KNOWN
+        return Known(searches, self._warehouse.rows_of("break_evens", searches["part_id"]))
+
+    def add(self, name: str, rows: pl.DataFrame) -> None:
+        self.files[name].append(_written(rows, self._folder / f"{name}-{len(self.files[name])}.parquet"))
+
+    def read(self, name: str, columns: Sequence[str]) -> pl.DataFrame:
+        frames = [PER_PART[name].empty().select(columns)]
+        if files := self.files[name]:
+            frames.append(pl.scan_parquet(files, glob=False, hive_partitioning=False).select(columns).collect())
+        if (reused := self.work.parts.join(self.work.due, on="part_id", how="anti")).height:
+            frames.append(self._warehouse.rows_of(name, reused["part_id"], columns))
+        return pl.concat(frames)
 
 
-def stage(results: Iterable[Evaluated], work: Work, folder: Path, inputs: Parked, before: Findings) -> Solved:
-    """Write down every batch's results, and reject the parts that their models gave up on."""
-    files: dict[str, list[Path]] = defaultdict(list)
-    failures: dict[str, str] = {}
-    for result in results:
-        failures |= result.failures
-        for name, content in result.partitions.items():
-            files[name].append(folder / f"{name}-{len(files[name])}.parquet")
-            files[name][-1].write_bytes(content)
-    return Solved(work, dict(files), list(failures), _with_failures(before, failures, inputs) if failures else before)
+def digest_of(rows: pl.DataFrame) -> str:
+    """The same for the same rows in any order."""
+    return f"{pl.__version__} {rows.height} {rows.hash_rows().sum()}"
 
 
-def _with_failures(before: Findings, failures: dict[str, str], inputs: Parked) -> Findings:
-    findings, failed = Recorder(before), pl.col("part_id").is_in(list(failures))
-    problem = pl.format("{}: {}", "part_id", pl.col("part_id").replace(failures))
-    findings.reject(inputs.table("parts").filter(failed), "parts", None, problem)
-    for table, group in (("parts", "fleet_id"), ("kits", "kit_id")):
-        problem = pl.format("{} is not planned, so the figures of {} leave it out.", "part_id", group)
-        findings.warn(inputs.table(table).filter(failed).drop_nulls(group), table, group, problem)
-    return findings.close()
+def _written(rows: pl.DataFrame, path: Path) -> Path:
+    with path.open("wb") as file:
+        rows.write_parquet(file, compression="lz4", statistics=False)
+    return path
+
+
+def _by_day(movements: pl.DataFrame) -> pl.DataFrame:
+    quantity = pl.when(pl.col("quantity").count() > 0).then(pl.col("quantity").sum().round(9))
+    return STORED["demand"].conform(movements).group_by("part_id", "site_id", "date", "unit").agg(quantity=quantity)

@@ -1,7 +1,7 @@
 """The pipeline's own store. A row is written once, and closed by the run in which it stops being true."""
 
 import glob
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from queue import SimpleQueue
@@ -57,10 +57,11 @@ class Warehouse:
         """A query's rows."""
         return fetched(self.db, sql)
 
-    def rows_of(self, name: str, parts: pl.Series) -> pl.DataFrame:
-        """Some parts' present rows."""
-        register(self.db, "wanted", parts.to_frame("part_id"))
-        rows = self.frame(f"FROM now_{name} SEMI JOIN wanted USING (part_id)")
+    def rows_of(self, name: str, parts: pl.Series, columns: Sequence[str] = ()) -> pl.DataFrame:
+        """The present rows that some parts own in a per-part table, with all its columns or with some."""
+        register(self.db, "wanted", parts.to_frame(OWNER))
+        wanted = quoted(list(columns or STORED[name].names))
+        rows = self.frame(f"SELECT {wanted} FROM {name} SEMI JOIN wanted USING ({OWNER}) WHERE until_run_id IS NULL")
         self.db.unregister("wanted")
         return rows
 

@@ -1,27 +1,20 @@
-"""What is kept between runs spares work, and never shows in a result."""
+"""The cache of files spares reading, and never shows in a result."""
 
 import datetime as dt
 import os
-import pickle
 import shutil
 import sqlite3
 from contextlib import closing
-from functools import partial
 
-import numpy as np
 import polars as pl
 import pytest
 import sparewise
 from polars.testing import assert_frame_equal
 from portfolios import SUPPLIERS, TODAY, assert_same_results, edit, write
-from sparewise.flows import pipeline as in_memory
 from sparewise.flows.progress import Progress
-from sparewise.flows.what_if import what_if
-from sparewise.schemas.settings import Source
-from sparewise.tasks import cache as shelves
-from sparewise.tasks.cache import FOLDER, Shelf, label_of
-from sparewise.tasks.demand import estimate
-from sparewise.tasks.ingest.reading import files
+from sparewise.flows.questions import what_if
+from sparewise.tasks.ingest.reading import cache, files
+from sparewise.tasks.ingest.reading.cache import FOLDER
 from sparewise.tasks.scenarios.changes import parse_change
 
 
@@ -45,20 +38,17 @@ def assert_as_afresh(results, folder, tmp_path, **options):
     assert_frame_equal(results["warnings"].drop("run_id"), afresh["warnings"].drop("run_id"))
 
 
-def test_a_suppliers_new_row_has_nothing_else_read_or_estimated(planned, tmp_path, opened, monkeypatch):
+def test_a_suppliers_new_row_has_nothing_else_read(planned, tmp_path, opened):
     folder, out = planned
     offers = pl.read_csv(folder / "suppliers.csv", infer_schema=False)
     new = offers.filter(kind="conventional").head(1).with_columns(supplier=pl.lit("Newcomer"))
     pl.concat([offers, new]).write_csv(folder / "suppliers.csv")
-    with monkeypatch.context() as patch:
-        patch.setattr(estimate, "learn", lambda *_: 1 / 0)
-        patch.setattr(estimate, "estimate", lambda *_: 1 / 0)
-        results = sparewise.run(folder, out)
+    results = sparewise.run(folder, out)
     assert opened == ["suppliers"] and "Newcomer" in results["offers"]["supplier"]
     assert_as_afresh(results, folder, tmp_path)
 
 
-def test_a_kept_files_faults_keep_their_rows_when_an_earlier_file_grows(tmp_path):
+def test_a_cached_files_faults_keep_their_rows_when_an_earlier_file_grows(tmp_path):
     folder = write(tmp_path / "in", orders="part_id,quantity,due_date\nA,1,2020-01-31\nB,two,2020-01-31\nC,1,soon\n")
     first = sparewise.run(folder, tmp_path / "out")
     write(folder, suppliers=SUPPLIERS + "C,Norrforge,conventional,1100,90,0\n")
@@ -105,7 +95,7 @@ def test_a_full_run_reads_everything(tmp_path, opened):
     assert sorted(opened) == ["parts", "parts", "suppliers", "suppliers"]
 
 
-def test_a_kept_file_in_another_currency_is_still_refused(tmp_path):
+def test_a_cached_file_in_another_currency_is_still_refused(tmp_path):
     folder = write(tmp_path / "in", orders="part_id,quantity,unit_price\nA,1,€ 90\n")
     sparewise.run(folder, tmp_path / "out")
     edit(folder / "suppliers.csv", "100,30", "£100,30")
@@ -122,62 +112,40 @@ def test_what_is_damaged_is_made_again(planned, published, damage):
 
 
 def test_it_holds_one_runs_worth_and_leaves_other_files(tmp_path):
-    folder, shelf = write(tmp_path / "in"), tmp_path / "out" / FOLDER
+    folder, entries = write(tmp_path / "in"), tmp_path / "out" / FOLDER
     sparewise.run(folder, tmp_path / "out")
-    (shelf / "mine.kept").write_text("mine")
-    count = len(list(shelf.iterdir()))
+    (entries / "mine.zip").write_text("mine")
+    count = len(list(entries.iterdir()))
     edit(folder / "suppliers.csv", "100,30", "110,30")
     sparewise.run(folder, tmp_path / "out")
-    assert len(list(shelf.iterdir())) == count > 1 and (shelf / "mine.kept").read_text() == "mine"
+    assert len(list(entries.iterdir())) == count > 1 and (entries / "mine.zip").read_text() == "mine"
 
 
-def test_a_run_needs_no_shelf(tmp_path):
+def test_a_run_needs_no_cache(tmp_path):
     (tmp_path / "out").mkdir()
     (tmp_path / "out" / FOLDER).write_text("not a folder")
     assert sparewise.run(write(tmp_path / "in"), tmp_path / "out").run["parts_evaluated"] == 3
 
 
-def test_a_file_that_is_saved_while_it_is_read_is_not_kept(tmp_path):
-    (path := tmp_path / "file").write_text("old")
-    shelf = Shelf(tmp_path)
-    shelf.kept(partial(_read_as_it_changes, path))
-    shelf.save()
-    assert list((tmp_path / FOLDER).iterdir()) == []
+def test_a_file_that_is_saved_while_it_is_read_is_not_cached(tmp_path, monkeypatch):
+    folder, read_file = write(tmp_path / "in"), cache.read_file
+
+    def overwritten(uses, *rest):
+        if uses[0].table.name == "suppliers":
+            write(folder, suppliers=SUPPLIERS.replace("1200", "1300"))
+        return read_file(uses, *rest)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(cache, "read_file", overwritten)
+        sparewise.run(folder, tmp_path / "out")
+    assert 1200.0 in sparewise.run(write(folder), tmp_path / "out")["offers"]["unit_price"]
 
 
-def _read_as_it_changes(path):
-    path.write_text("new")
-    return path.read_text()
-
-
-def test_a_file_on_the_shelf_can_name_no_code(tmp_path):
-    (tmp_path / FOLDER).mkdir()
-    content, label = pickle.dumps(partial(print)), label_of()
-    (tmp_path / FOLDER / f"{label}.kept").write_bytes(shelves._checksum(label, content) + content)
-    assert Shelf(tmp_path).find(label) is None
-
-
-def test_labels_tell_apart_whatever_differs():
-    rows = pl.DataFrame({"a": [1, 2], "b": ["x", None]})
-    values = [rows, rows.reverse(), rows.rename({"a": "c"}), rows.fill_null(""), rows.cast({"a": pl.UInt64})]
-    values += [np.zeros(4), np.zeros((2, 2)), np.zeros(4, np.int64), np.eye(2), Source(), Source(blank=Source().blank)]
-    assert len(set(map(label_of, values))) == len(values)
-    assert label_of(pl.concat([rows.head(1), rows.tail(1)]), np.eye(2).T) == label_of(rows, np.eye(2))
-
-
-@pytest.mark.parametrize(
-    "change",
-    ["part=SRU-1001:unit_price=x9", "part=LRU-1001:demand_per_year=x3", "kind=additive:unit_price=x20", "max_stock=2"],
-)
-def test_what_if_answers_the_same_from_a_runs_starting_point(planned, change, monkeypatch):
-    (folder, out), changes = planned, [parse_change(change)]
-    afresh = what_if(folder, TODAY, changes, Progress())
-    monkeypatch.delattr(in_memory, "prepare")
-    kept = what_if(folder, TODAY, changes, Progress(), out)
-    assert kept[:2] == afresh[:2] and not kept.before.recommendations.equals(kept.after.recommendations)
-    for ours, theirs in zip(kept[2:], afresh[2:], strict=True):
-        assert_frame_equal(ours.recommendations, theirs.recommendations, check_exact=True)
-        assert_frame_equal(ours.printers, theirs.printers, check_exact=True)
+def test_the_copy_of_the_input_that_version_0_2_left_is_removed(tmp_path):
+    (old := tmp_path / "out" / ".shelf").mkdir(parents=True)
+    (old / f"{'a' * 64}.kept").touch()
+    sparewise.run(write(tmp_path / "in"), tmp_path / "out")
+    assert not old.exists()
 
 
 def test_what_if_sees_a_file_that_has_changed_since_the_run(cli, tmp_path, opened):

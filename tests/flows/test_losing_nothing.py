@@ -155,7 +155,7 @@ def test_explain_on_a_western_console_with_brackets_in_a_site(tmp_path):
 
 
 def test_a_killed_run_is_reported_at_once(folders, webhook):
-    dying = "import os, sys, sparewise.flows.nightly as n; n.stage = lambda *_: os.kill(os.getpid(), 9)\n"
+    dying = "import os, sys, sparewise.flows.nightly as n; n.plan = lambda *_: os.kill(os.getpid(), 9)\n"
     line = [sys.executable, "-P", "-c", dying + "import sparewise; sparewise.run(*sys.argv[1:])", *folders]
     killed = subprocess.run(line, env=os.environ | {"SPAREWISE_WEBHOOK_URL": webhook.url}, check=False)
     assert killed.returncode == -signal.SIGKILL and "killed" in wait_for(lambda: webhook.texts, "the webhook")[0]

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import pickle
+import time
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,7 +10,8 @@ import polars as pl
 import pytest
 import sparewise
 from portfolios import TODAY, assert_same_results, write
-from sparewise.flows.packed import do_packed
+from sparewise.flows.executors import run_pickled, threads
+from sparewise.schemas.settings import Execution
 from sparewise.tasks.version import model_version
 
 SPLIT = "[execution]\nchunk_parts = 3\nworkers = 3"
@@ -58,14 +60,22 @@ def test_the_choice_among_many_printers(tmp_path):
     assert set(sites["decision"]) == {"buy", "none"} and 0 < sites["hours_used"].max() <= 150
 
 
+def test_results_come_in_order_and_few_pieces_are_taken_ahead():
+    taken = []
+    with threads(Execution(workers=2)) as workers:
+        results = workers.map(lambda n: time.sleep(0.01 * (n % 3)) or n, (taken.append(n) or n for n in range(40)))
+        assert next(results) == 0 and len(taken) < 10
+        assert list(results) == list(range(1, 40))
+
+
 def test_a_worker_with_other_code_does_no_work():
-    assert do_packed(model_version(), pickle.dumps((abs, -1))) == 1
+    assert run_pickled(model_version(), pickle.dumps((abs, -1))) == 1
     with pytest.raises(sparewise.SparewiseError, match="Install the same on both"):
-        do_packed("0.1.0", b"what only that version can read")
+        run_pickled("0.1.0", b"what only that version can read")
 
 
 def test_a_system_without_glibc_plans_the_same(tmp_path, monkeypatch):
     folder = write(tmp_path / "in", "", **printing_networks(2, count=3))
     here = sparewise.run(folder, tmp_path / "here")
-    monkeypatch.setattr("sparewise.tasks.memory.ctypes", SimpleNamespace(CDLL=lambda name: SimpleNamespace()))
+    monkeypatch.setattr("sparewise.flows.memory.ctypes", SimpleNamespace(CDLL=lambda name: SimpleNamespace()))
     assert_same_results(here, sparewise.run(folder, tmp_path / "elsewhere"))

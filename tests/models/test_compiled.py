@@ -4,8 +4,6 @@ import sys
 import numpy as np
 import pytest
 from scipy.stats import norm
-from sparewise.models import precompile
-from sparewise.models.core import compiled
 from sparewise.models.distributions.normal import above
 
 COUNTING = """
@@ -55,19 +53,6 @@ def test_machine_code_is_reused_until_its_source_changes_or_it_is_damaged(tmp_pa
     path.write_bytes(path.read_bytes()[:-10])
     assert run(3) == ["compiling", "6"]
     assert run(5) == ["compiling", "10"]
-
-
-def test_loading_ahead_compiles_nothing_and_bars_no_later_compiling(monkeypatch):
-    @compiled.kernel
-    def never_kept(x):
-        return x + 1
-
-    monkeypatch.setattr(compiled, "_read_whole", lambda path: None)
-    monkeypatch.setattr(compiled._MachineCode, "save_overload", lambda *what: None)
-    monkeypatch.setattr(precompile, "CASES", [lambda: never_kept(1)])
-    precompile.load_compiled()
-    assert never_kept.signatures == []
-    assert never_kept(1) == 2
 
 
 CALLER = """

@@ -1,6 +1,10 @@
 """One adapter per model, between the tables and the model's arrays."""
 
-from ..problem.adapter import Adapter
+from collections.abc import Callable
+
+import polars as pl
+
+from ..problem.adapter import Adapter, Traits
 from .depot import Depot
 from .erlang import Erlang
 from .lifecycle import Lifecycle
@@ -12,6 +16,6 @@ MODELS: list[Adapter] = [Metric(), Erlang(), Remote(), Depot(), Periodic(), Life
 """The registry. The first model that takes a stock point plans it."""
 
 
-def models_with(trait: str) -> list[str]:
-    """The names of the models that have a trait."""
-    return [model.name for model in MODELS if trait in model.traits]
+def of_model(has: Callable[[Traits], bool]) -> pl.Expr:
+    """For stock points: whether their model's traits pass a test."""
+    return pl.col("model").is_in([model.name for model in MODELS if has(model.traits)])

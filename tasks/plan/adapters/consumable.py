@@ -10,7 +10,7 @@ from ....models.core import limits
 from ....models.core.arrays import Floats, Ints, Records
 from ....models.core.discounting import DAYS_PER_YEAR
 from ....models.single_site.service import service_levels
-from ..problem.adapter import Adapter, Row, keep, lacks_offer
+from ..problem.adapter import Adapter, Row, Traits, keep, lacks_offer
 from ..problem.records import EMPTY, LEAD, LIFE, PRICE, RUSH, SUPPLY, Problem, Terms, of_offers, of_parts, terms_of
 from ..problem.selection import Solution
 
@@ -25,7 +25,7 @@ class Consumable(Adapter):
     """A model of one stock point with an order-up-to level and a service target."""
 
     methods = ("exact", "published")
-    traits = frozenset({"target", "lumps", "portfolio", "batches"})
+    traits = Traits(demand="compound", shares_budget=True, orders_batches=True)
     needs = (lacks_offer("conventional", "additive", message="it has no price for a new or printed unit."),)
     limit = (
         f"its demand over the lead time passes {limits.UNITS_IN_PIPELINE:,} units, or comes in issues of over "
@@ -96,7 +96,10 @@ class Consumable(Adapter):
 
     def instruction(self, row: Row) -> str:
         level = row["stock_level"]
-        if row["order_qty"] > 1 and level:
+        if row["order_qty"] > 1 and level and row["reorder_point"] < 0:
+            needed = "one is" if row["reorder_point"] == -1 else f"{-row['reorder_point']:,} are"
+            stock = f"keep none in reserve, and order {row['order_qty']:,} when {needed} needed"
+        elif row["order_qty"] > 1 and level:
             stock = f"order {row['order_qty']:,} when down to {row['reorder_point']:,} (at most {level:,})"
         else:
             stock = f"order up to {level:,}" if row["policy"] == "order_up_to" and level else keep(row)

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ....models.core.arrays import COSTS, Flags, Floats, Ints, Records, blank_plans, ranges
-from ..problem.adapter import Adapter, Policy, Row, keep
+from ..problem.adapter import Adapter, Policy, Row, Traits, keep
 from ..problem.records import (
     CouplingTerms,
     Decisions,
@@ -48,7 +48,7 @@ class Depot(Adapter):
         rule._replace(at_fault=pl.col("review_days").is_not_null() & rule.at_fault) for rule in Periodic.cautions
     )
     network = pl.col("root_site_id")
-    traits = frozenset({"target", "dispersion", "batches", "slow"})
+    traits = Traits(demand="dispersion", shares_budget=True, orders_batches=True, is_slow=True)
 
     def solve(self, problem: Problem, terms: Terms, probing: bool = False) -> Records:
         return _plans(problem, terms, probing)[0]
@@ -62,8 +62,8 @@ class Depot(Adapter):
         notes = dict.fromkeys(unsolved, "its demand or its orders are too large for this policy")
         return replace(solution, notes=notes, tables={"model_notes": cut_short(problem, solution.plans)})
 
-    def prints(self, problem: Problem, terms: Terms, rows: Records) -> Floats:
-        units, owner = super().prints(problem, terms, rows), points_of(problem, terms.option)[0]
+    def prints(self, problem: Problem, terms: Terms) -> Floats:
+        units, owner = super().prints(problem, terms), points_of(problem, terms.option)[0]
         at_depot = np.bincount(owner, units)[owner] * (np.diff(owner, prepend=-1) != 0)
         return np.where(_via_depot(problem, terms.option)[owner], at_depot, units)
 

@@ -12,7 +12,7 @@ from ....models.core.discounting import DAYS_PER_YEAR
 from ....models.erlang.exact import all_levels
 from ....models.erlang.published import as_published
 from ...wording import amount
-from ..problem.adapter import LUMPY, NEEDS_REPAIR, NEEDS_SPARES, Adapter, Line, Policy, Row, Rule, keep
+from ..problem.adapter import LUMPY, NEEDS_REPAIR, NEEDS_SPARES, Adapter, Line, Policy, Row, Rule, Traits, keep
 from ..problem.costs import development
 from ..problem.records import (
     EMPTY,
@@ -65,7 +65,7 @@ class Erlang(Adapter):
     methods = ("exact", "published")
     limit = f"it would have over {limits.UNITS_IN_REPAIR:,} units in repair. Check its demand and repair time."
     main_slots = ("print", "repair")
-    traits = frozenset({"target", "dispersion", "repairs", "capital"})
+    traits = Traits(demand="dispersion", repairs=True, stock_is_capital=True)
 
     def solve(self, problem: Problem, terms: Terms, probing: bool = False) -> Records:
         return _plans(problem, terms, np.full(len(terms.option), -1), probing)
@@ -96,7 +96,7 @@ class Erlang(Adapter):
     def line(self, problem: Problem, slot: int, parameter: int) -> Line | None:
         return unused_lead_time(problem) if (slot, parameter) == (SUPPLY, LEAD) else None
 
-    def prints(self, problem: Problem, terms: Terms, rows: Records) -> Floats:
+    def prints(self, problem: Problem, terms: Terms) -> Floats:
         return repair_networks(problem, terms).sites.shop_prints
 
     def service_at(self, solution: Solution, terms: Terms) -> Floats:

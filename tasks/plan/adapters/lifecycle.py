@@ -8,7 +8,6 @@ import polars as pl
 from ....models import lifecycle
 from ....models.core import limits
 from ....models.core.arrays import Flags, Floats, Ints, Records
-from ..couplings.kit import plan_with_kits
 from ..problem.adapter import Policy
 from ..problem.records import EMPTY, LEAD, LIFE, PRICE, RUSH, SUPPLY, Problem, Terms, of_offers, of_parts
 from ..problem.selection import Solution
@@ -27,7 +26,7 @@ class Lifecycle(Consumable):
         Policy("fast_resupply", "print", {"supply": ("additive",), "rush": ("additive_fast",)}),
     )
     varies = {(SUPPLY, PRICE), (SUPPLY, LEAD), (SUPPLY, LIFE), (RUSH, PRICE), (RUSH, LEAD)}
-    traits = Consumable.traits | {"kits"}
+    traits = replace(Consumable.traits, joins_kits=True)
 
     def rows(self, problem: Problem, terms: Terms) -> Records:
         reorder_point = problem.decisions.numbers("pinned_reorder_point", np.nan)[
@@ -56,18 +55,17 @@ class Lifecycle(Consumable):
         return late, np.zeros(len(rows))
 
     def solve(self, problem: Problem, terms: Terms, probing: bool = False) -> Records:
-        plans, barred = super().solve(problem, terms, probing), _is_barred(problem, terms.option)
+        plans, barred = super().solve(problem, terms, probing), is_barred(problem, terms.option)
         plans.annual_cost[barred], plans.feasible[barred] = np.inf, False
         return plans
 
     def decide(self, problem: Problem) -> Solution:
-        barred = _is_barred(problem, np.arange(len(problem.options)))
+        barred = is_barred(problem, np.arange(len(problem.options)))
         note = "fast resupply orders one unit at a time, which the minimum order forbids"
-        alone = replace(super().decide(problem), notes=dict.fromkeys(np.flatnonzero(barred).tolist(), note))
-        return plan_with_kits(self, alone, barred | np.isinf(problem.coupling.penalty))
+        return replace(super().decide(problem), notes=dict.fromkeys(np.flatnonzero(barred).tolist(), note))
 
 
-def _is_barred(problem: Problem, option: Ints) -> Flags:
+def is_barred(problem: Problem, option: Ints) -> Flags:
     """Fast resupply replaces units one at a time, which a minimum order forbids."""
     minimum = np.maximum(*(of_offers(problem, option, slot, "min_order_qty") for slot in (SUPPLY, RUSH)))
     return (problem.options.slots[option, RUSH] != EMPTY) & (minimum > 1)

@@ -10,7 +10,7 @@ from ....models.core import limits
 from ....models.core.arrays import Floats, Ints, Records, ranges
 from ....models.metric.curve import efficient_steps
 from ....models.metric.network import movement_class
-from ..problem.adapter import NEEDS_REPAIR, NEEDS_SPARES, Adapter, Line, Policy, Row, Rule, keep
+from ..problem.adapter import NEEDS_REPAIR, NEEDS_SPARES, Adapter, Line, Policy, Row, Rule, Traits, keep
 from ..problem.records import LEAD, PRICE, PRINT, REPAIR, SUPPLY, Problem, Terms, points_of, terms_of
 from ..problem.selection import Solution
 from .networks import cut_short, installed, repair_networks, unused_lead_time
@@ -62,7 +62,7 @@ class Metric(Adapter):
     )
     main_slots = ("print", "repair")
     network = pl.when(_NETWORKED).then("root_site_id").otherwise("site_id")
-    traits = frozenset({"target", "dispersion", "repairs", "capital", "rising", "slow"})
+    traits = Traits(demand="dispersion", repairs=True, stock_is_capital=True, costs_rise=True, is_slow=True)
 
     def solve(self, problem: Problem, terms: Terms, probing: bool = False) -> Records:
         return _plans(problem, terms, probing).total
@@ -70,7 +70,7 @@ class Metric(Adapter):
     def solve_sites(self, problem: Problem, terms: Terms) -> tuple[Records, Records]:
         return _plans(problem, terms)
 
-    def prints(self, problem: Problem, terms: Terms, rows: Records) -> Floats:
+    def prints(self, problem: Problem, terms: Terms) -> Floats:
         return repair_networks(problem, terms).sites.shop_prints
 
     def decide(self, problem: Problem) -> Solution:

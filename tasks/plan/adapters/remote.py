@@ -11,7 +11,7 @@ from ....models.core.arrays import Flags, Floats, Ints, Records, ranges
 from ....models.core.discounting import DAYS_PER_YEAR
 from ....models.remote.exact import RemotePlans, work
 from ...wording import counted
-from ..problem.adapter import NEEDS_SPARES, Adapter, Line, Policy, Row, Rule, keep
+from ..problem.adapter import NEEDS_SPARES, Adapter, Line, Policy, Row, Rule, Traits, keep
 from ..problem.records import (
     EMPTY,
     LEAD,
@@ -84,7 +84,7 @@ class Remote(Adapter):
         f"{limits.RUN_TO_FAILURE_STATES} states (about 15 systems). Check its demand, or use the exact method."
     )
     main_slots = ("print", "rush", "supply")
-    traits = frozenset()
+    traits = Traits(has_target=False)
 
     def solve(self, problem: Problem, terms: Terms, probing: bool = False) -> Records:
         return _plans(problem, terms, probing)[0].plans
@@ -120,9 +120,14 @@ class Remote(Adapter):
     def line(self, problem: Problem, slot: int, parameter: int) -> Line | None:
         return Line(np.zeros(len(problem.options)), OVERNIGHT_DAYS) if parameter == LEAD else None
 
-    def prints(self, problem: Problem, terms: Terms, rows: Records) -> Floats:
+    def prints(self, problem: Problem, terms: Terms) -> Floats:
         cycles = DAYS_PER_YEAR / of_parts(problem, terms.option, "resupply_cycle_days")["resupply_cycle_days"]
         return _plans(problem, terms, probing=False)[0].prints_mean * cycles
+
+    def prints_as_recommended(self, problem: Problem, terms: Terms, recommendations: pl.DataFrame) -> Floats:
+        return (
+            recommendations["prints_per_cycle"] * DAYS_PER_YEAR / problem.points.rows["resupply_cycle_days"]
+        ).to_numpy()
 
     def at_levels(self, problem: Problem, terms: Terms, level: Ints, reorder_point: Ints) -> Records:
         # Today's offers include no printing, so running to failure changes nothing. Unused stock is only held.

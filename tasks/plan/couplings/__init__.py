@@ -1,1 +1,11 @@
 """All that ties parts together."""
+
+from .assembly import Assemblies
+from .budget import Budget
+from .fleet import Fleets
+from .interface import Coupling
+from .kit import Kits
+from .printer import Printers
+
+COUPLINGS: list[type[Coupling]] = [Printers, Fleets, Assemblies, Kits, Budget]
+"""The registry, in the order in which they take each step."""

@@ -4,6 +4,7 @@ A part's backorders are repairs held up, so their mean and variance add to its a
 moves the parts along their efficient plans, and each family of parts takes the price at which it costs least in all.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -12,13 +13,15 @@ from scipy.special import gammaincinv
 
 from ....models.core.discounting import DAYS_PER_YEAR
 from ....schemas.inputs import KEY
+from ...findings import Recorder
 from ..problem.adapter import Adapter
 from ..problem.build import build_problem
 from ..problem.costs import row_costs
 from ..problem.records import PRICE, SUPPLY, CouplingTerms, Problem, revised, terms_of, with_coupling
+from ..problem.routed import Routed
 from ..problem.selection import choose, without_shadow_prices
-from .fleet import Problems, in_a_fleet
-from .links import linked_parts
+from .fleet import in_a_fleet
+from .interface import Coupling, Problems, linked_parts
 
 _PRICES = np.append(0, 1.5 ** np.arange(-12, 18))
 """For a part short, in what a unit of the family's dearest part costs a year."""
@@ -26,13 +29,30 @@ _OWNING = 0.3
 """Roughly that cost, as a share of the price."""
 
 
-def optimise_assemblies(problems: Problems) -> Problems:
+class Assemblies(Coupling):
+    """Each assembly and the parts that its repairs use."""
+
+    name = "assembly"
+    sets_prices = True
+
+    def links(self) -> pl.DataFrame:
+        rows = self.routed.breakdown
+        return pl.concat(rows.select(part_id=name, link="assembly_id") for name in ("part_id", "assembly_id"))
+
+    def prepare(self, links: Mapping[str, pl.DataFrame], findings: Recorder) -> Routed:
+        problem = pl.format(
+            "{}: the wait of {}'s repairs leaves out the stock that kit {} adds, so it may be overstated.",
+            *("part_id", "link_right", "link"),
+        )
+        self.warn(links["kit"].join(links[self.name], on="part_id", maintain_order="left_right"), problem, findings)
+        return self.routed
+
+    def before_solve(self, problems: Problems) -> Problems:
+        return optimise_assemblies(problems, linked_parts(self.links().unique()))
+
+
+def optimise_assemblies(problems: Problems, families: pl.DataFrame) -> Problems:
     """The problems with each family's best price on its parts, and the waits that follow."""
-    breakdown = next(iter(problems.values())).routed.breakdown
-    if not breakdown.height:
-        return problems
-    links = pl.concat(breakdown.select(part_id=name, link="assembly_id") for name in ("part_id", "assembly_id"))
-    families = linked_parts(links.unique())
     prices = pl.concat(
         each.options.rows.select("part_id", price=each.options.figures[:, SUPPLY, PRICE]) for each in problems.values()
     )
@@ -43,17 +63,17 @@ def optimise_assemblies(problems: Problems) -> Problems:
     )
     theirs = _of_parts(problems, families["part_id"])
     costs = pl.concat(
-        _family_costs(with_waits(_priced(theirs, families.with_columns(times=times))), families).with_columns(
+        _family_costs(with_waits(_with_prices(theirs, families.with_columns(times=times))), families).with_columns(
             times=times
         )
         for times in _PRICES
     )
     best = costs.sort("group", "missing", "cost", "times").unique("group", keep="first").select("group", "times")
-    return with_waits(_priced(problems, families.join(best, on="group")))
+    return with_waits(_with_prices(problems, families.join(best, on="group")))
 
 
 def _of_parts(problems: Problems, parts: pl.Series) -> Problems:
-    """The problems of some parts alone, steered as they are."""
+    """The problems of some parts alone, under the same coupling terms."""
     result = {}
     for model, problem in problems.items():
         if (kept := problem.decisions.rows["part_id"].is_in(parts.implode()).to_numpy()).any():
@@ -90,7 +110,7 @@ def _waiting(problem: Problem, held: pl.DataFrame) -> Problem:
     return revised(problem, **{name: rows[name].to_numpy() for name in ("wait_days", "wait_sd_days")})
 
 
-def _priced(problems: Problems, families: pl.DataFrame) -> Problems:
+def _with_prices(problems: Problems, families: pl.DataFrame) -> Problems:
     """A part that grounds a fleet in its own right keeps that fleet's price."""
     result = {}
     for model, problem in problems.items():

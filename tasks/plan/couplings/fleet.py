@@ -1,8 +1,9 @@
 """Planning all the parts that ground a fleet on one frontier, whichever model each has.
 
-Each part is then given a price on downtime at which it chooses its place on that frontier by itself.
+Each part is then given a shadow price on downtime at which it chooses its place on that frontier by itself.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -15,12 +16,16 @@ from ....models.erlang.fleet import allowed_downtime
 from ....models.optimise.frontier import Frontier, efficient_frontier
 from ....schemas.inputs import KEY
 from ....schemas.results import OWNER
+from ...findings import Recorder
+from ..adapters import of_model
 from ..problem.adapter import Adapter
+from ..problem.costs import development
 from ..problem.records import PRICE, SUPPLY, Problem, revised, terms_of, with_coupling
-from ..problem.selection import Solution, choose, draft_of, require_solved, with_tables, without_shadow_prices
+from ..problem.routed import Routed
+from ..problem.selection import Solution, draft_of, require_solved, with_tables
 from ..problem.tradeoffs import best_at
+from .interface import Coupling, Problems, Replan, Solutions
 
-Problems = dict[Adapter, Problem]
 _CLEAR_OF_A_TIE = 1e-4
 
 
@@ -34,9 +39,9 @@ class Fleet(NamedTuple):
     met: bool
 
     @property
-    def cost(self) -> float | None:
-        """The fleet's yearly cost, if it meets its target."""
-        return float(self.frontier.cost[self.taken]) if self.met else None
+    def name(self) -> str:
+        """Its `fleet_id`."""
+        return self.facts["fleet_id"]
 
     @property
     def price(self) -> float:
@@ -49,11 +54,71 @@ class Fleet(NamedTuple):
         return 1 - downtime / (self.facts["size"] * self.facts["utilisation"])
 
 
+class Fleets(Coupling):
+    """The parts that count towards a fleet's availability target."""
+
+    name = "fleet"
+    sets_prices = True
+    _problems: Problems
+    _fleets: list[Fleet]
+
+    def links(self) -> pl.DataFrame:
+        points = self.routed.points.select("part_id", "fleet_id")
+        return points.join(self.routed.fleets, on="fleet_id", how="semi").select("part_id", link="fleet_id")
+
+    def prepare(self, links: Mapping[str, pl.DataFrame], findings: Recorder) -> Routed:
+        """The fleet's target replaces a repairable's own."""
+        problem = pl.format(
+            "{}: kit {} can raise its stock beyond what its fleet needs. The fleet's totals count that stock; "
+            "its curve in frontiers leaves it out.",
+            *("part_id", "link"),
+        )
+        self.warn(
+            links["kit"].join(links[self.name], on="part_id", how="semi", maintain_order="left"), problem, findings
+        )
+        is_member = pl.col("fleet_id").is_in(self.routed.fleets["fleet_id"].implode())
+        target = pl.when(is_member & of_model(lambda traits: traits.repairs)).then(0.0).otherwise("service_target")
+        return self.routed._replace(points=self.routed.points.with_columns(service_target=target))
+
+    def before_solve(self, problems: Problems) -> Problems:
+        self._fleets = plan_fleets(problems)
+        self._problems = apply_prices(problems, self._fleets)
+        return self._problems
+
+    def report(self, solutions: Solutions, replan: Replan) -> Solutions:
+        """A member's baseline is its plan in the same fleet under today's offers."""
+        totals = _totals(solutions)
+        usual = {model: _at_todays_offers(problem) for model, problem in self._problems.items()}
+        baseline, baseline_costs = _variant(usual, replan)
+        no_go_costs = {fleet.name: totals[fleet.name]["annual_cost"] for fleet in self._fleets if fleet.met}
+        if any(problem.decisions.numbers("go_days").any() for problem in usual.values()):
+            no_go = {model: revised(each, go_days=np.zeros(len(each.points))) for model, each in self._problems.items()}
+            no_go_costs = _variant(no_go, replan, {name: total["backorders"] for name, total in totals.items()})[1]
+        results = [
+            _result(fleet, totals[fleet.name], baseline_costs.get(fleet.name), no_go_costs.get(fleet.name))
+            for fleet in self._fleets
+        ]
+        solutions = solutions | {
+            model: _remarked(solutions[model], solution, results) for model, solution in baseline.items()
+        }
+        table = pl.DataFrame(results, infer_schema_length=None)
+        note = pl.format(
+            "Fleet {} cannot reach its availability target; the best is {}.",
+            "fleet_id",
+            pl.col("availability").round(6),
+        )
+        tables = {
+            "fleet_results": table,
+            "frontiers": pl.concat(map(_curve, self._fleets)),
+            "model_notes": table.filter(~pl.col("target_met")).select(OWNER, message=note),
+        }
+        first = next(iter(solutions))
+        return solutions | {first: with_tables(solutions[first], tables)}
+
+
 def plan_fleets(problems: Problems, at_most: dict[str, float] | None = None) -> list[Fleet]:
     """Each fleet's cheapest point that meets its target, or a downtime `at_most` where that allows more."""
     plans = [_plans(model, problem, some) for model, problem in problems.items() if len(some := _members(problem))]
-    if not plans:
-        return []
     fleets, known = [], next(iter(problems.values())).routed.fleets
     for (name,), points in (
         pl.concat(plans).sort("fleet_id", *KEY, maintain_order=True).group_by("fleet_id", maintain_order=True)
@@ -97,8 +162,6 @@ def _plans(model: Adapter, problem: Problem, decisions: Ints) -> pl.DataFrame:
 
 def apply_prices(problems: Problems, fleets: list[Fleet]) -> Problems:
     """The problems with the price that puts each part where its fleet's frontier does."""
-    if not fleets:
-        return problems
     places, result = pl.concat(map(_places, fleets)), dict(problems)
     for model, problem in problems.items():
         its, price = places.filter(model=model.name).sort("decision"), problem.coupling.shadow_price.copy()
@@ -123,33 +186,14 @@ def _places(fleet: Fleet) -> pl.DataFrame:
     return fleet.points[frontier.choice(part, taken)].with_columns(worth=worth / DAYS_PER_YEAR)
 
 
-def with_fleets(solved: dict[Adapter, Solution], fleets: list[Fleet]) -> dict[Adapter, Solution]:
-    """Add each fleet's tables and remark, and make the baseline the same fleet under today's offers."""
-    if not fleets:
-        return solved
-    problems = {model: solution.problem for model, solution in solved.items()}
-    usual = {model: _at_todays_offers(problem) for model, problem in problems.items()}
-    before, totals = plan_fleets(usual), _totals(solved)
-    strict: list[Fleet] = fleets
-    if any(problem.decisions.numbers("go_days").any() for problem in problems.values()):
-        no_go = {model: revised(each, go_days=np.zeros(len(each.points))) for model, each in problems.items()}
-        strict = plan_fleets(no_go, {name: total["backorders"] for name, total in totals.items()})
-    results = [_result(*each, totals[each[0].facts["fleet_id"]]) for each in zip(fleets, before, strict, strict=True)]
-    usual, solved = apply_prices(usual, before), dict(solved)
-    for model, solution in solved.items():
-        if len(_members(solution.problem)):
-            solved[model] = _remarked(solution, _baseline(model, usual[model]), results)
-    table = pl.DataFrame(results, infer_schema_length=None)
-    note = pl.format(
-        "Fleet {} cannot reach its availability target; the best is {}.", "fleet_id", pl.col("availability").round(6)
-    )
-    tables = {
-        "fleet_results": table,
-        "frontiers": pl.concat(map(_curve, fleets)),
-        "model_notes": table.filter(~pl.col("target_met")).select(OWNER, message=note),
-    }
-    first = next(iter(solved))
-    return solved | {first: with_tables(solved[first], tables)}
+def _variant(
+    problems: Problems, replan: Replan, at_most: dict[str, float] | None = None
+) -> tuple[Solutions, dict[str, float]]:
+    """The fleets planned from other problems: their members' solutions, and the cost of each that meets its target."""
+    fleets = plan_fleets(problems, at_most)
+    solutions = replan({model: each for model, each in apply_prices(problems, fleets).items() if len(_members(each))})
+    totals = _totals(solutions)
+    return solutions, {fleet.name: totals[fleet.name]["annual_cost"] for fleet in fleets if fleet.met}
 
 
 def _at_todays_offers(problem: Problem) -> Problem:
@@ -157,10 +201,6 @@ def _at_todays_offers(problem: Problem) -> Problem:
     has_baseline = np.logical_or.reduceat(options.is_baseline, options.first[:-1])[options.decision]
     barred = np.where(has_baseline, ~options.is_baseline, np.isinf(problem.coupling.penalty))
     return with_coupling(problem, penalty=np.where(barred, np.inf, 0))
-
-
-def _baseline(model: Adapter, problem: Problem) -> Solution:
-    return without_shadow_prices(choose(problem, *model.solve_sites(problem, terms_of(problem))))
 
 
 def _remarked(solution: Solution, baseline: Solution, results: list[dict[str, Any]]) -> Solution:
@@ -180,12 +220,14 @@ def _remarked(solution: Solution, baseline: Solution, results: list[dict[str, An
     return replace(draft, remarks=remarks)
 
 
-def _totals(solved: dict[Adapter, Solution]) -> dict[str, dict[str, float]]:
+def _totals(solutions: Solutions) -> dict[str, dict[str, float]]:
     """Each fleet's sums over the plans as they finally are."""
     frames = []
-    for solution in solved.values():
+    for solution in solutions.values():
         plans, exchanging = solution.plans[solution.chosen], float("exchanges_per_year" in solution.columns)
         figures: dict[str, Floats] = {
+            "annual_cost": plans.annual_cost
+            + development(solution.problem, terms_of(solution.problem, solution.chosen)),
             "backorders": plans.backorders.copy(),
             "exchanges_per_year": plans.emergencies_per_year * exchanging,
             "exchange_spend_per_year": plans.emergency_cost * exchanging,
@@ -199,19 +241,20 @@ def _totals(solved: dict[Adapter, Solution]) -> dict[str, dict[str, float]]:
     )
 
 
-def _result(fleet: Fleet, before: Fleet, strict: Fleet, totals: dict[str, float]) -> dict[str, Any]:
+def _result(
+    fleet: Fleet, totals: dict[str, float], baseline_cost: float | None, no_go_cost: float | None
+) -> dict[str, Any]:
     """The fleet's row of `fleet_results`."""
-    cost, availability = float(fleet.frontier.cost[fleet.taken]), fleet.availability(totals["backorders"])
+    availability = fleet.availability(totals["backorders"])
     return totals | {
-        "fleet_id": fleet.facts["fleet_id"],
+        "fleet_id": fleet.name,
         "parts": fleet.points["part_id"].n_unique(),
         "availability_target": fleet.facts["availability_target"],
         "availability": availability,
         "target_met": availability >= fleet.facts["availability_target"] - 1e-11,
-        "annual_cost": cost,
-        "baseline_annual_cost": before.cost,
+        "baseline_annual_cost": baseline_cost,
         "downtime_price_per_day": fleet.price / DAYS_PER_YEAR,
-        "go_saving_per_year": None if strict.cost is None else strict.cost - cost,
+        "go_saving_per_year": None if no_go_cost is None else no_go_cost - totals["annual_cost"],
         OWNER: fleet.points["part_id"][0],
     }
 

@@ -1,36 +1,45 @@
-"""Which parts must be planned together: those that share a kit, an assembly, a fleet's target or the portfolio's."""
+"""Which parts are tied to which, over all the couplings."""
+
+from collections.abc import Iterable
 
 import polars as pl
 
+from ....schemas.settings import Planning
+from ..adapters import of_model
 from ..problem.routed import Routed
-from .links import linked_parts
+from . import COUPLINGS
+from .interface import Coupling, linked_parts
+
+_SLOWER = 5
+"""A slow model's chunks are this many times smaller."""
 
 
-def groups(routed: Routed) -> pl.DataFrame:
-    """Each part's `group` and first `model`. A part that stands alone is its own group."""
-    points = routed.points
-    in_fleet = points.join(routed.fleets, on="fleet_id", how="semi")
-    links = pl.concat(
-        [
-            routed.kits.select("part_id", link="kit " + pl.col("kit_id")),
-            routed.breakdown.select("part_id", link="assembly " + pl.col("assembly_id")),
-            routed.breakdown.select(part_id="assembly_id", link="assembly " + pl.col("assembly_id")),
-            in_fleet.select("part_id", link="fleet " + pl.col("fleet_id")),
-            points.filter("in_portfolio").select("part_id").with_columns(link=pl.lit("portfolio")),
-        ]
-    )
-    parts = points.select("part_id", "model").unique("part_id", keep="first", maintain_order=True)
-    parts = parts.join(linked_parts(links.unique()), on="part_id", how="left", maintain_order="left")
-    return parts.with_columns(pl.col("group").fill_null(pl.col("part_id")))
+def groups(routed: Routed, settings: Planning) -> pl.DataFrame:
+    """Each part's first `model`, and the `group` that it is solved in. A part that stands alone is its own group."""
+    return _grouped(routed, (each(routed, settings) for each in COUPLINGS if each.is_solved_together))
 
 
-def is_coupled(routed: Routed) -> pl.Expr:
-    """For stock points: whether a fleet, an assembly or the portfolio has a say in them."""
-    assembled = pl.concat([routed.breakdown["part_id"], routed.breakdown["assembly_id"]])
-    in_fleet = pl.col("fleet_id").is_in(routed.fleets["fleet_id"].implode()).fill_null(False)
-    return in_fleet | pl.col("in_portfolio") | pl.col("part_id").is_in(assembled.implode())
+def within_reach(parts: pl.Series, routed: Routed, settings: Planning) -> pl.Series:
+    """The parts that a change to some could move, through any coupling."""
+    return with_their_groups(parts, _grouped(routed, (each(routed, settings) for each in COUPLINGS)))
 
 
 def with_their_groups(parts: pl.Series, grouped: pl.DataFrame) -> pl.Series:
-    """Some parts and all that are planned with them. `grouped` is what `groups` gives."""
+    """Some parts and all in their groups."""
     return grouped.filter(pl.col("part_id").is_in(parts.implode()).any().over("group"))["part_id"]
+
+
+def in_batches(parts: pl.DataFrame, size: int) -> pl.DataFrame:
+    """Rows of `groups` with a `batch` of whole groups, of one model where possible, and a `place` in that model."""
+    parts = parts.with_columns(pl.col("model").min().over("group")).sort("model", "group", "part_id")
+    parts = parts.with_columns(place=pl.int_range(pl.len()).over("model"))
+    size_here = pl.when(of_model(lambda traits: traits.is_slow)).then(max(1, size // _SLOWER)).otherwise(size)
+    parts = parts.with_columns(chunk=pl.col("place").min().over("group") // size_here)
+    return parts.with_columns(batch=pl.struct("model", "chunk").rle_id())
+
+
+def _grouped(routed: Routed, couplings: Iterable[Coupling]) -> pl.DataFrame:
+    links = pl.concat(each.links().select("part_id", link=f"{each.name} " + pl.col("link")) for each in couplings)
+    parts = routed.points.select("part_id", "model").unique("part_id", keep="first", maintain_order=True)
+    parts = parts.join(linked_parts(links.unique()), on="part_id", how="left", maintain_order="left")
+    return parts.with_columns(pl.col("group").fill_null(pl.col("part_id")))

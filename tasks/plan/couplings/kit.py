@@ -13,10 +13,12 @@ from ....models.lifecycle.kits import KitPlan, on_time_rates, plan_kits
 from ....schemas import limits
 from ....schemas.results import OWNER
 from ..adapters.consumable import Consumable
+from ..adapters.lifecycle import Lifecycle, is_barred
 from ..problem.costs import development, standing
 from ..problem.records import Problem, Terms, TooLarge, options_of, terms_of, with_coupling
 from ..problem.selection import Solution, draft_of, upheld
-from .links import linked_parts
+from ..problem.tradeoffs import paid
+from .interface import Coupling, Solutions, linked_parts
 
 RESOLVED_PARTS, RESOLVED_WORK = 4, 2_000_000
 """Groups this small, and this quick to plan, are solved again whole at each point of a break-even search."""
@@ -49,8 +51,24 @@ class _Group(NamedTuple):
         return self.plan((self.part != self.part[place]) | (np.arange(len(self.part)) == place))
 
 
-def plan_with_kits(model: Consumable, alone: Solution, barred: Flags) -> Solution:
-    """Replace the kit parts' separate plans by joint ones. `barred` options are left out."""
+class Kits(Coupling):
+    """The parts that a job needs all at once."""
+
+    name = "kit"
+
+    def links(self) -> pl.DataFrame:
+        return self.routed.kits.select("part_id", link="kit_id")
+
+    def after_solve(self, solutions: Solutions) -> Solutions:
+        return {
+            model: plan_with_kits(model, solution) if isinstance(model, Lifecycle) else solution
+            for model, solution in solutions.items()
+        }
+
+
+def plan_with_kits(model: Consumable, alone: Solution) -> Solution:
+    """Replace the kit parts' separate plans by joint ones."""
+    barred = is_barred(alone.problem, np.arange(len(alone.problem.options))) | np.isinf(alone.problem.coupling.penalty)
     groups = list(_groups(model, alone.problem, barred))
     if not groups:
         return alone
@@ -158,8 +176,10 @@ def _results(
     problem, chosen = alone.problem, alone.chosen[group.decisions]
     own, rows = alone.plans[chosen], model.rows(problem, terms_of(problem, chosen))
     rates_alone = on_time_rates(rows, own.stock_level, own.order_qty, group.uses, group.jobs)
-    cost_alone = alone.today["cost"][chosen].sum()
-    extra = joint.annual_cost.sum() + group.development[plan.row].sum() - cost_alone
+    cost_alone = (
+        paid(problem, group.decisions, own).annual_cost + development(problem, terms_of(problem, chosen))
+    ).sum()
+    extra = paid(problem, group.decisions, joint).annual_cost.sum() + group.development[plan.row].sum() - cost_alone
     extra = extra if abs(extra) >= 1e-12 * cost_alone else 0.0
     return [
         {

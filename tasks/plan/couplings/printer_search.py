@@ -17,7 +17,6 @@ from ..problem.costs import development
 from ..problem.records import Problem, points_of, revised, terms_of
 from .printing import printing_of, prints_at_all
 
-Posed = tuple[Adapter, Problem]
 Sites = frozenset[str]
 
 _ALL_TRIED = 4
@@ -43,9 +42,9 @@ class Outcome(NamedTuple):
     is_short: bool
 
 
-def best_printers(posed: Sequence[Posed], sites: pl.DataFrame, workers: Workers) -> Outcome:
+def best_printers(problems: Sequence[tuple[Adapter, Problem]], sites: pl.DataFrame, workers: Workers) -> Outcome:
     """`sites` has each printer's `price`, which is 0 where it is there already, and its hours."""
-    search = _Search(posed, sites, workers)
+    search = _Search(problems, sites, workers)
     every = list(search.prices)
     if len(every) <= _ALL_TRIED:
         sets = [frozenset(some) for size in range(len(every) + 1) for some in combinations(every, size)]
@@ -60,11 +59,11 @@ def best_printers(posed: Sequence[Posed], sites: pl.DataFrame, workers: Workers)
 class _Search:
     """The workers cost the options under each set of printers; the choice among them is made here."""
 
-    def __init__(self, posed: Sequence[Posed], sites: pl.DataFrame, workers: Workers) -> None:
+    def __init__(self, problems: Sequence[tuple[Adapter, Problem]], sites: pl.DataFrame, workers: Workers) -> None:
         self.sites, self.workers = sites, workers
         self.prices = dict(sites.filter(pl.col("price") > 0).select("site_id", "price").iter_rows())
         self.costs: dict[Sites, float] = {}
-        wanted = ((model, problem, _weighed(problem, sites["site_id"])) for model, problem in posed)
+        wanted = ((model, problem, _weighed(problem, sites["site_id"])) for model, problem in problems)
         self.pieces = [piece for piece in wanted if len(piece[2])]
         rows = pl.concat([pl.DataFrame(schema=_OPTION_ROWS), *(_listed(*piece[1:]) for piece in self.pieces)])
         self.rows = rows.with_row_index("row").sort(*_PLACE, "option", maintain_order=True)
@@ -78,7 +77,7 @@ class _Search:
 
     def outcomes(self, sets: list[Sites]) -> list[Outcome]:
         work = partial(_figures, [frozenset(self.prices) - bought for bought in sets])
-        pieces = [np.empty((len(sets), len(_FIGURES), 0)), *self.workers.map_long(work, self.pieces)]
+        pieces = [np.empty((len(sets), len(_FIGURES), 0)), *self.workers.map(work, self.pieces)]
         return [self._outcome(bought, np.hstack([each[place] for each in pieces])) for place, bought in enumerate(sets)]
 
     def _outcome(self, bought: Sites, figures: Floats) -> Outcome:
@@ -126,8 +125,9 @@ def _figures(lackings: list[Sites], piece: tuple[Adapter, Problem, Ints]) -> Flo
 
     def solved(equipped: Problem, some: Ints) -> tuple[Floats, Floats]:
         lacks = equipped.points.numbers("has_printer") == 0
-        plans, its_owner, its_point, units, hours = printing_of(model, equipped, some)
-        cost = plans.annual_cost + development(equipped, terms_of(equipped, some))
+        its_owner, its_point, units, hours = printing_of(model, equipped, some)
+        plans = model.solve(equipped, terms := terms_of(equipped, some))
+        cost = plans.annual_cost + development(equipped, terms)
         is_stranded = np.bincount(its_owner, (units > 0) & lacks[its_point]) > 0
         misses = np.where(plans.feasible, 0, 2 - plans.service_level) + _NEEDING_A_PRINTER * is_stranded
         return np.array([cost[its_owner], misses[its_owner], hours]), units

@@ -4,15 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....models.core.arrays import Flags, Floats, Ints, Records
+from ....models.core.arrays import Flags, Floats, Ints
 from ..problem.adapter import Adapter
 from ..problem.records import EMPTY, PRINT, SUPPLY, Problem, points_of, terms_of, with_coupling
 
 
 class Printing(NamedTuple):
-    """Some options' `plans`. Then for each of their stock points: its option's place, and what is printed there."""
+    """For each stock point of some options: its option's place, and what is printed there."""
 
-    plans: Records
     owner: Ints
     point: Ints
     units: Floats
@@ -24,14 +23,16 @@ def prints_at_all(problem: Problem) -> Flags:
     return problem.options.holds("action", "print")
 
 
+def hours_each(problem: Problem, option: Ints) -> Floats:
+    """The printer hours that a unit takes under some options."""
+    slots = problem.options.slots[option]
+    return problem.offers.numbers("print_hours")[np.where(slots[:, PRINT] != EMPTY, slots[:, PRINT], slots[:, SUPPLY])]
+
+
 def printing_of(model: Adapter, problem: Problem, option: Ints) -> Printing:
-    """Solve some options, and say where they print."""
-    terms, slots = terms_of(problem, option), problem.options.slots[option]
-    plans, rows = model.solve_sites(problem, terms)
-    owner, point = points_of(problem, option)
-    offer = np.where(slots[:, PRINT] != EMPTY, slots[:, PRINT], slots[:, SUPPLY])
-    units = model.prints(problem, terms, rows)
-    return Printing(plans, owner, point, units, units * problem.offers.numbers("print_hours")[offer[owner]])
+    """Where some options print."""
+    (owner, point), units = points_of(problem, option), model.prints(problem, terms_of(problem, option))
+    return Printing(owner, point, units, units * hours_each(problem, option)[owner])
 
 
 def within_printers(model: Adapter, problem: Problem) -> Problem:
@@ -41,10 +42,10 @@ def within_printers(model: Adapter, problem: Problem) -> Problem:
     option = np.flatnonzero(prints_at_all(problem) & limited[problem.options.decision])
     if not len(option):
         return problem
-    _, owner, point, units, hours = printing_of(model, problem, option)
+    owner, point, units, hours = printing_of(model, problem, option)
     is_barred = ((units > 0) & (equipped[point] == 0)) | (hours > allowed[point] * (1 + 1e-9))
     penalty = problem.coupling.penalty.copy()
     penalty[option[owner[is_barred]]] = np.inf
-    # A decision is never left with no option: what can only be printed, or is pinned to a printer, still is.
+    # A decision is never left with no option: what can only be printed, or has an override to print, still is.
     has_none = np.minimum.reduceat(penalty, problem.options.first[:-1])[problem.options.decision] == np.inf
     return with_coupling(problem, penalty=np.where(has_none, problem.coupling.penalty, penalty))

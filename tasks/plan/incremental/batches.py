@@ -1,20 +1,14 @@
-"""How parts are dealt into model tasks."""
+"""How parts are split into model tasks."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import polars as pl
 
-from ....schemas.settings import Execution, Planning
-from ..adapters import models_with
+from ....schemas.settings import Planning
+from ..couplings.groups import in_batches
 from ..problem.routed import Routed
 from ..results.known_bounds import NOTHING_KNOWN, Known
-
-_SLOWER = 5
-"""A slow model's chunks are this many times smaller."""
-
-Recall = Callable[[pl.Series], Known]
-"""Gives what is stored of some parts' searches."""
 
 
 @dataclass(frozen=True)
@@ -24,14 +18,14 @@ class Batch:
     name: str
     routed: Routed
     settings: Planning
-    known: Known = NOTHING_KNOWN
+    known: Known
 
 
 def batches(
-    routed: Routed, parts: pl.DataFrame, settings: Planning, execution: Execution, recall: Recall | None = None
+    routed: Routed, parts: pl.DataFrame, settings: Planning, size: int, recall: Callable[[pl.Series], Known]
 ) -> Iterator[Batch]:
-    """Some parts in batches of whole groups, of one model where possible."""
-    parts = _numbered(parts, execution.chunk_parts)
+    """Some rows of `groups` in batches. `recall` gives the earlier break-evens of parts that are in a group."""
+    parts = in_batches(parts, size)
     listing = parts.group_by("batch", maintain_order=True).agg(
         pl.col("model").first(),
         pl.len(),
@@ -42,19 +36,5 @@ def batches(
         listing.drop("part_id").iter_rows(), routed.split(parts), strict=True
     ):
         coupled = listing["part_id"][number]
-        known = recall(coupled) if recall and len(coupled) else NOTHING_KNOWN
+        known = recall(coupled) if len(coupled) else NOTHING_KNOWN
         yield Batch(f"{model}: parts {first + 1:,}-{first + count:,}", its, settings, known)
-
-
-def in_pieces(routed: Routed, parts: pl.DataFrame, size: int) -> Iterator[Routed]:
-    """The same division, for other work than the models'."""
-    return routed.split(_numbered(parts, size))
-
-
-def _numbered(parts: pl.DataFrame, size: int) -> pl.DataFrame:
-    """Each part's `batch`, and its `place` among its model's parts."""
-    parts = parts.with_columns(pl.col("model").min().over("group")).sort("model", "group", "part_id")
-    parts = parts.with_columns(place=pl.int_range(pl.len()).over("model"))
-    size_here = pl.when(pl.col("model").is_in(models_with("slow"))).then(max(1, size // _SLOWER)).otherwise(size)
-    parts = parts.with_columns(chunk=pl.col("place").min().over("group") // size_here)
-    return parts.with_columns(batch=pl.struct("model", "chunk").rle_id())

@@ -5,13 +5,9 @@ from typing import NamedTuple
 import polars as pl
 
 from ....schemas.settings import Planning
-from ...version import model_version
 from ..couplings.groups import groups
+from ..problem.hashing import OFFERS_UNUSED, POINTS_UNUSED, fingerprint
 from ..problem.routed import Routed
-
-POINTS_UNUSED = ("current_stock", "on_hand", "service_floor")
-OFFERS_UNUSED = ("row", "valid_from", "price_source", "lead_time_source", "valid_to", "is_last_chance")
-"""The columns that no model reads."""
 
 
 class Work(NamedTuple):
@@ -21,28 +17,23 @@ class Work(NamedTuple):
     due: pl.DataFrame
 
 
-def fingerprint(settings: Planning, *columns: str) -> pl.Expr:
-    """One number from some columns, the code and the settings. Each model's method is left to the columns."""
-    context = pl.lit(model_version() + settings.model_dump_json(exclude={"methods"}) + pl.__version__)
-    return pl.struct(*columns, context=context).hash().reinterpret(signed=True)
-
-
 def fingerprints(routed: Routed, settings: Planning) -> pl.DataFrame:
     """Each part's `group`, `model`, and a `fingerprint` of everything that its group's results depend on."""
     points = routed.points.drop(POINTS_UNUSED).join(routed.fleets, on="fleet_id", how="left")
     points = points.with_columns(
-        method=pl.col("model").replace_strict(settings.methods, default="exact", return_dtype=pl.String)
+        method=pl.col("model").replace_strict(settings.methods, default="exact", return_dtype=pl.String),
+        currency=pl.lit(routed.currency, pl.String),
     )
     frames = (
         points,
         routed.offers.drop(OFFERS_UNUSED),
-        routed.kits,
+        routed.kits.drop("row"),
         routed.breakdown,
     )
     hashes = pl.concat(
         frame.select("part_id").with_columns(hash=frame.hash_rows(seed)) for seed, frame in enumerate(frames)
     )
-    parts = groups(routed)
+    parts = groups(routed, settings)
     # Sums wrap around, and do not depend on the order of rows.
     totals = hashes.join(parts, on="part_id").group_by("group").agg(pl.col("hash").sum())
     totals = totals.select("group", fingerprint=fingerprint(settings, "hash"))

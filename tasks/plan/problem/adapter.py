@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -47,6 +48,26 @@ class Line(NamedTuple):
     limit: float = np.inf
 
 
+@dataclass(frozen=True)
+class Traits:
+    """What the rest of the pipeline needs to know of a model."""
+
+    has_target: bool = True
+    """It plans to a service target."""
+    demand: Literal["poisson", "dispersion", "compound"] = "poisson"
+    """How much it follows of lumpy demand: none, the variance over mean, or the occurrences and their sizes."""
+    joins_kits: bool = False
+    shares_budget: bool = False
+    """Its parts share the portfolio's target or budget."""
+    repairs: bool = False
+    orders_batches: bool = False
+    stock_is_capital: bool = False
+    costs_rise: bool = False
+    """As `models.optimise.break_even` means it."""
+    is_slow: bool = False
+    """It gets smaller chunks."""
+
+
 class Adapter(ABC):
     """A model, as the pipeline sees it. It holds no state.
 
@@ -76,10 +97,7 @@ class Adapter(ABC):
     """The first of these that an option fills holds the offer that characterises it."""
     network: ClassVar[pl.Expr] = pl.lit(None, pl.String)
     """The depot of a stock point that is decided together with others."""
-    traits: ClassVar[frozenset[str]] = frozenset({"target"})
-    """It plans to a service `target`; for `lumps`, or for their `dispersion` alone; in `kits` or the `inputs`; it
-    `repairs`; it orders in `batches`; its stock is `capital`; its costs are `rising`, as `models.break_even` means it;
-    it is `slow`, and so gets small chunks."""
+    traits: ClassVar[Traits] = Traits()
 
     @abstractmethod
     def solve(self, problem: Problem, terms: Terms, probing: bool = False) -> Records:
@@ -98,11 +116,15 @@ class Adapter(ABC):
         """Plans of some decisions that trade cost against downtime, with all the efficient ones among them."""
         return by_probing(self.solve, problem, decisions)
 
-    def prints(self, problem: Problem, terms: Terms, rows: Records) -> Floats:
+    def prints(self, problem: Problem, terms: Terms) -> Floats:
         """Units a year that some options print, at each of their stock points."""
         printed = problem.options.holds("action", "print")[terms.option] / terms.offers[:, SUPPLY, LIFE]
         owner, point = points_of(problem, terms.option)
         return printed[owner] * (own_demand(problem, terms) + problem.points.numbers("kit_demand_per_year")[point])
+
+    def prints_as_recommended(self, problem: Problem, terms: Terms, recommendations: pl.DataFrame) -> Floats:
+        """The same for the chosen options, given each stock point's recommendation."""
+        return self.prints(problem, terms)
 
     def service_at(self, solution: Solution, terms: Terms) -> Floats:
         """The service that chosen options' stock gives under changed terms; NaN if the model cannot say."""

@@ -8,7 +8,6 @@ import polars as pl
 from ....models.core.arrays import Flags, Floats, Ints, ranges
 from ....models.core.discounting import annuity
 from ....schemas.settings import Planning
-from ..couplings.printing import within_printers
 from .adapter import Adapter, Policy
 from .records import EMPTY, PARAMETERS, SLOTS, CouplingTerms, Decisions, Offers, Options, Points, Problem, Rows
 from .routed import Routed
@@ -34,19 +33,18 @@ def build_problem(adapter: Adapter, routed: Routed, settings: Planning) -> Probl
     # Under a portfolio target, offers are compared at that target and stock is shared out later.
     shared = decisions.numbers("in_portfolio") * (settings.portfolio_service_target or _BUDGET_CHOICE_TARGET)
     target = np.maximum(decisions.numbers("service_target"), shared)
-    problem = Problem(
+    return Problem(
         routed,
         settings,
         settings.method(adapter.name),
         adapter.limit,
-        "capital" in adapter.traits,
+        adapter.traits.stock_is_capital,
         points,
         decisions,
         offers,
         options,
         CouplingTerms(target, np.zeros(len(decisions)), _override_penalties(points, offers, options)),
     )
-    return within_printers(adapter, problem)
 
 
 def at_fixed_levels(problem: Problem, level: Ints) -> Problem:

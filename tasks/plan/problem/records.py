@@ -103,9 +103,9 @@ class Options(Rows):
 
 
 class CouplingTerms(NamedTuple):
-    """What a kit, fleet or portfolio asks of its parts, so that each can then be weighed alone.
+    """What the couplings ask of their parts, so that each can then be weighed alone.
 
-    Per decision: the service `target`, and a `shadow_price` for a day on top of its stated cost. Per option: a
+    Per decision: the service `target`, and a `shadow_price` on top of a day's stated downtime cost. Per option: a
     `penalty` on its yearly cost. None of these is paid to anybody.
     """
 
@@ -197,5 +197,5 @@ def options_of(problem: Problem, decision: Ints) -> tuple[Ints, Ints]:
 
 
 def with_coupling(problem: Problem, **changes: Floats) -> Problem:
-    """The same problem under another `CouplingTerms`."""
+    """The same problem under other coupling terms."""
     return replace(problem, coupling=problem.coupling._replace(**changes))

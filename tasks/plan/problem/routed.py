@@ -22,8 +22,10 @@ class Routed(NamedTuple):
     offers: pl.DataFrame
     fleets: pl.DataFrame
     kits: pl.DataFrame
-    breakdown: pl.DataFrame = NO_BREAKDOWN
+    breakdown: pl.DataFrame
     """For each assembly, site and sub-part: the `share` of repairs, the `units` a year, and the assembly's `tier`."""
+    sites: pl.DataFrame
+    currency: str | None
 
     def only(self, parts: pl.Series) -> "Routed":
         """The same for some parts."""

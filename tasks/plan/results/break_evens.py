@@ -147,14 +147,14 @@ class _Moved:
         problem, parameter = self.solution.problem, self.values.parameter
         monotone = (parameter == PRICE) | (parameter == DEVELOPMENT)
         bound_by_target = (problem.coupling.target > 0) | (problem.decisions.numbers("kit_demand_per_year") > 0)
-        jumps = bound_by_target[self.values.decision] & ("target" in self.model.traits)
+        jumps = bound_by_target[self.values.decision] & self.model.traits.has_target
         precedence = problem.options.precedence[self.option]
         return Searches(
             origin,
             end,
             monotone,
             jumps,
-            "rising" in self.model.traits,
+            self.model.traits.costs_rise,
             self.first,
             self.affected,
             precedence,
@@ -188,7 +188,7 @@ class _Moved:
 def policy_ranges(model: Adapter, solution: Solution) -> pl.DataFrame:
     """For each decision that meets a service target: how far its lead time and its demand may rise."""
     problem, options = solution.problem, solution.problem.options
-    target = problem.decisions.numbers("service_target") * ("target" in model.traits)
+    target = problem.decisions.numbers("service_target") * model.traits.has_target
     meeting = np.flatnonzero((target > 0) & solution.plans.feasible[solution.chosen])
     option = np.tile(solution.chosen[meeting], 2)
     decision, is_lead = options.decision[option], np.arange(len(option)) < len(meeting)

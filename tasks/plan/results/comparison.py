@@ -16,13 +16,13 @@ from ....models.core.arrays import Floats, Ints, Records
 from ....models.optimise.budget import HIGHEST_SERVICE, Curves, curves, joined, stock_points
 from ....models.optimise.frontier import efficient_frontier
 from ....models.single_site.service import service_levels
+from ....schemas.inputs import KEY
 from ....schemas.published import COMPARISON, SERVICE_CURVE
 from ....schemas.settings import Planning
-from ...memory import give_back_freed
-from ...workers import ALONE, Workers
+from ...workers import Workers
 from ..adapters import MODELS
 from ..adapters.consumable import Consumable
-from ..couplings.budget import floors, weights
+from ..couplings.budget_members import floors, weights
 from ..problem.build import build_problem
 from ..problem.records import terms_of
 from ..problem.routed import Routed
@@ -32,14 +32,6 @@ _MEASURES = {"units": "service_level", "lines": "line_service_level"}
 _CURVE_POINTS = 200
 _CLOSE_ENOUGH = 0.005
 """The search for today's service stops within this share of the curve's steps."""
-
-
-class Comparison(NamedTuple):
-    """The tables `comparison`, without the recommendations' row, and `service_curve`; and the points compared."""
-
-    plans: pl.DataFrame
-    curve: pl.DataFrame
-    points: pl.DataFrame
 
 
 class _Parts(NamedTuple):
@@ -67,12 +59,13 @@ class _Compared(NamedTuple):
     weight: float
 
 
-def compare_with_today(routed: Routed, settings: Planning, workers: Workers = ALONE) -> Comparison:
-    """Compare today's min and max with the best levels for the same money, and for the same service."""
+def compare_with_today(
+    routed: Routed, recommendations: pl.DataFrame, settings: Planning, workers: Workers
+) -> dict[str, pl.DataFrame]:
+    """Compare today's min and max with ours, and with the best for the same money and for the same service."""
     if (compared := _compared(routed, settings, workers)) is None:
-        return Comparison(COMPARISON.empty(), SERVICE_CURVE.empty(), pl.DataFrame())
+        return {"comparison": COMPARISON.empty(), "service_curve": SERVICE_CURVE.empty()}
     groups, levels, points, weight = compared
-    give_back_freed()
     frontier, today = efficient_frontier(levels.part, levels.cost, levels.short), totals(points, "today")
 
     service = _Service(groups, workers)
@@ -113,7 +106,10 @@ def compare_with_today(routed: Routed, settings: Planning, workers: Workers = AL
         "stock_investment": frontier.cost[shown],
         "service_level": 1 - frontier.harm[shown] / weight,
     }
-    return Comparison(COMPARISON.conform(pl.DataFrame([today, same_money, same_service])), pl.DataFrame(curve), points)
+    figures = ("service_level", "line_service_level", "stock_investment")
+    ours = points.drop(figures).join(recommendations.select(*KEY, *figures), on=KEY, maintain_order="left")
+    plans = [today, same_money, same_service, totals(ours, "recommended")]
+    return {"comparison": COMPARISON.conform(pl.DataFrame(plans)), "service_curve": pl.DataFrame(curve)}
 
 
 def totals(points: pl.DataFrame, plan: str) -> dict[str, Any]:
@@ -139,7 +135,7 @@ def _compared(routed: Routed, settings: Planning, workers: Workers) -> _Compared
     """The workers' pieces, joined. The curves are the largest thing here, so they are copied only once."""
     by_model = []
     for model in (each for each in MODELS if isinstance(each, Consumable)):
-        made = workers.map_long(partial(_parts, model, settings), _with_levels(routed, model, workers.chunk_parts))
+        made = workers.map(partial(_parts, model, settings), _with_levels(routed, model, workers.chunk_parts))
         by_model.append([each for each in made if len(each.rows)])
     pieces = [each for its in by_model for each in its]
     if not (weight := np.concatenate([[], *(each.points.weight for each in pieces)]).sum()):
@@ -175,8 +171,7 @@ def _parts(model: Consumable, settings: Planning, routed: Routed) -> _Parts:
     span = (problem.decisions.numbers("current_max") - problem.decisions.numbers("current_min"))[decision]
     rows.min_order_qty = np.minimum(rows.min_order_qty, np.ceil(span).clip(1))
     floor = np.minimum(problem.decisions.numbers("service_floor")[decision], plans.service_level)
-    rows.service_target = np.minimum(floor, HIGHEST_SERVICE)
-    rows.service_target = floors(rows)
+    rows.service_target = floors(np.minimum(floor, HIGHEST_SERVICE), rows.unit_price)
     lowest = model.evaluate(problem.method, rows)
     late_days, review_days = model.window_days(rows)
     points = stock_points(

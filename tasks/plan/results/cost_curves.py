@@ -3,15 +3,12 @@
 import numpy as np
 import polars as pl
 
-from ....models.core.arrays import Ints
 from ....schemas.inputs import KEY
 from ....schemas.published import COST_CURVES
 from ....schemas.settings import Planning
-from ..adapters import MODELS
-from ..problem.adapter import Adapter
-from ..problem.build import at_fixed_levels, build_problem
+from ..adapters.chosen import Chosen, chosen_options
+from ..problem.build import at_fixed_levels
 from ..problem.costs import development
-from ..problem.records import SLOTS, Problem, terms_of
 from ..problem.routed import Routed
 
 _PARTS, _MOST_POINTS = 2000, 5000
@@ -27,15 +24,13 @@ def cost_curves(chosen: pl.DataFrame, actions: pl.DataFrame, routed: Routed, set
     sizes = wanted.head(_PARTS).to_frame().join(chosen.group_by("part_id").len(), on="part_id", maintain_order="left")
     waits = pl.col("part_id").is_in(routed.breakdown["assembly_id"].implode())  # Its parts would move with it.
     some = routed.only(sizes.filter(pl.col("len").cum_sum() <= _MOST_POINTS, ~waits)["part_id"])
-    models = (model for model in MODELS if model.name in some.points["model"])
-    curves = [_curves(model, build_problem(model, some, settings), chosen) for model in models]
+    curves = map(_curves, chosen_options(some, chosen, settings))
     return pl.concat([COST_CURVES.empty(), *map(COST_CURVES.conform, curves)])
 
 
-def _curves(model: Adapter, problem: Problem, chosen: pl.DataFrame) -> pl.DataFrame:
-    rows = problem.points.rows.select(KEY).join(chosen, on=KEY, how="left", maintain_order="left")
+def _curves(chosen: Chosen) -> pl.DataFrame:
+    (model, problem, terms, rows), points = chosen, []
     level, first = rows["stock_level"].to_numpy(), problem.decisions.first_point[:-1]
-    terms, points = terms_of(problem, _chosen_options(problem, rows[first])), []
     for step in _STEPS:
         levels = (level + step * np.ceil(_STEP_SHARE * level).clip(1)).clip(0).astype(np.int64)
         plans = model.solve(at_fixed_levels(problem, levels), terms, probing=step != 0)
@@ -47,12 +42,3 @@ def _curves(model: Adapter, problem: Problem, chosen: pl.DataFrame) -> pl.DataFr
         points.append(rows[first].select(*KEY, **figures, is_chosen=step == 0))
     found = pl.concat(points).filter(pl.col("annual_cost").is_finite()).sort("is_chosen", maintain_order=True)
     return found.unique([*KEY, "stock_level"], keep="last", maintain_order=True)
-
-
-def _chosen_options(problem: Problem, chosen: pl.DataFrame) -> Ints:
-    names = problem.offers.rows["offer_id"]
-    offers = {f"{slot}_offer_id": names.gather(problem.options.rows[slot]) for slot in SLOTS}
-    options = problem.options.rows.select("decision", "policy", **offers).with_row_index("option")
-    on = ["decision", "policy", *offers]
-    found = chosen.with_row_index("decision").join(options, on=on, nulls_equal=True, maintain_order="left")
-    return found["option"].to_numpy().astype(np.int64)

@@ -12,8 +12,8 @@ import polars as pl
 from ....models.core.arrays import Flags
 from ....schemas.inputs import KEY
 from ....schemas.results import BREAK_EVENS, SEARCHES
-from ..couplings.groups import is_coupled
-from ..incremental.fingerprints import OFFERS_UNUSED, POINTS_UNUSED, fingerprint
+from ..couplings.groups import groups
+from ..problem.hashing import OFFERS_UNUSED, POINTS_UNUSED, fingerprint
 from ..problem.selection import Solution
 
 _FOUND = ("lower", "upper", "choice_below", "choice_above", "searched_from", "searched_to", "margin")
@@ -36,8 +36,9 @@ def searches(solution: Solution) -> pl.DataFrame:
     A kit's parts have none, since their searches depend on one another.
     """
     problem, options = solution.problem, solution.problem.options
-    places = problem.decisions.rows.select(*KEY, "fleet_id", "in_portfolio", pl.col("decision").cast(pl.Int64))
-    places = places.filter(is_coupled(problem.routed)).join(problem.routed.kits, on="part_id", how="anti")
+    places = problem.decisions.rows.select(*KEY, pl.col("decision").cast(pl.Int64))
+    coupled = groups(problem.routed, problem.settings).filter(pl.col("group").is_duplicated())
+    places = places.join(coupled, on="part_id", how="semi").join(problem.routed.kits, on="part_id", how="anti")
     if not places.height:
         return SEARCHES.empty().with_columns(decision=pl.Series(dtype=pl.Int64))
     coupling, every = problem.coupling, np.arange(len(problem.decisions))
@@ -79,10 +80,10 @@ def is_known(kept: pl.DataFrame, decisions: int) -> Flags:
 
 
 def filled_in(bounds: pl.DataFrame, kept: pl.DataFrame) -> pl.DataFrame:
-    """`bounds` in their order, with the kept results where no search was made."""
+    """`bounds` in their order, with the reused results where no search was made."""
     if not kept.height:
         return bounds
-    both = bounds.join(kept.with_columns(is_kept=True), on=_ROW, how="left", nulls_equal=True, maintain_order="left")
+    both = bounds.join(kept.with_columns(is_reused=True), on=_ROW, how="left", nulls_equal=True, maintain_order="left")
     return both.with_columns(
-        pl.when("is_kept").then(f"{name}_right").otherwise(name).alias(name) for name in _FOUND
+        pl.when("is_reused").then(f"{name}_right").otherwise(name).alias(name) for name in _FOUND
     ).select(bounds.columns)

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from ...wording import amount, percent
+from ...wording import amount, money, percent
 from ..problem.adapter import Adapter, Row
 from ..problem.records import SLOTS, Problem
 from ..problem.selection import Solution
@@ -40,7 +40,7 @@ def choice_names(problem: Problem) -> pl.Series:
     ).to_series()
 
 
-def reason(row: Row, model: Adapter, measure: str) -> str:
+def reason(row: Row, model: Adapter, measure: str, currency: str | None) -> str:
     """A recommendation, with its decision's totals and nearest break-even, as a planner would say it."""
     if row["superseded_by"] and not row["stock_level"]:
         return f"Keep none, and order no more: {row['superseded_by']} takes over its demand and stock."
@@ -48,25 +48,25 @@ def reason(row: Row, model: Adapter, measure: str) -> str:
     if row["total_saving"] is not None and not row["is_baseline"]:
         verb = "saves" if row["total_saving"] >= 0 else "costs an extra"
         scope = " over the network" if row["sites"] > 1 else ""
-        clauses.append(f"{verb} {amount(abs(row['total_saving']))} a year{scope} against {model.rival(row)}")
+        clauses.append(f"{verb} {money(abs(row['total_saving']), currency)} a year{scope} against {model.rival(row)}")
     elif (
         abs(row["total_saving"] or 0) > _LEAST_SAVING
     ):  # The same offer and policy, stocked otherwise for its group's sake.
         verb = "saves" if row["total_saving"] > 0 else "costs an extra"
-        clauses.append(f"{verb} {amount(abs(row['total_saving']))} a year as the parts planned with it change")
+        clauses.append(f"{verb} {money(abs(row['total_saving']), currency)} a year as the parts planned with it change")
     elif row["is_baseline"] and row["rivals"] and row["feasible"] and not row["is_overridden"]:
         clauses.append("no other option does better")
     elif row["feasible"] and row["baseline_name"] and not row["is_baseline"]:
         clauses.append(f"{row['baseline_name']} cannot meet the target as it stands")
     if row["limit_parameter"]:
-        clauses.append(_limit(row))
+        clauses.append(_limit(row, currency))
     if not clauses:
         served = (
             percent(row["service_level"])
             if measure == "units" or row["line_service_level"] is None
             else f"{percent(row['line_service_level'])} of lines"
         )
-        clauses.append(f"serves {served} for {amount(row['annual_cost'])} a year")
+        clauses.append(f"serves {served} for {money(row['annual_cost'], currency)} a year")
     sentence = f"{model.instruction(row)}: {'; '.join(clauses)}."
     if row["is_overridden"]:
         sentence += f" {row['pin_note'].rstrip('.')}." + " That misses its target." * (not row["feasible"])
@@ -103,8 +103,9 @@ def option_notes(solution: Solution) -> pl.Series:
     return notes.scatter(list(texts), list(texts.values())) if texts else notes
 
 
-def _limit(row: Row) -> str:
+def _limit(row: Row, currency: str | None) -> str:
     parameter, value = row["limit_parameter"], row["limit_value"]
     subject = "demand" if parameter == "demand_per_year" else f"the {_QUANTITIES[parameter]} of {row['limit_name']}"
     unit = {"lead_time_days": " days", "demand_per_year": " a year"}.get(parameter, "")
-    return f"holds until {subject} {'passes' if row['limit_rises'] else 'falls below'} {amount(value)}{unit}"
+    limit = money(value, currency) if parameter in ("unit_price", "development_cost") else amount(value) + unit
+    return f"holds until {subject} {'passes' if row['limit_rises'] else 'falls below'} {limit}"

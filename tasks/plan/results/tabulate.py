@@ -7,13 +7,17 @@ import polars.selectors as cs
 from ....models.core.arrays import COSTS, Flags
 from ....models.core.discounting import DAYS_PER_YEAR
 from ....schemas.results import NEAR, OWNER, PER_PART
+from ....schemas.settings import Planning
+from ..couplings.solve import solve
 from ..problem.adapter import Adapter
 from ..problem.costs import row_costs, row_development
 from ..problem.records import PRICE, SLOTS, SUPPLY, Problem
+from ..problem.routed import Routed
 from ..problem.selection import Solution
 from ..routing.overrides import IS_OVERRIDDEN
 from .break_evens import break_evens, policy_ranges
-from .known_bounds import Known, filled_in, is_known, searches, still_true
+from .known_bounds import NOTHING_KNOWN, Known, filled_in, is_known, searches, still_true
+from .override_costs import with_override_costs
 from .reasons import option_notes, reason, source_name
 from .today import by_units_and_lines, today_columns
 
@@ -30,14 +34,20 @@ _UNSPOKEN = (
 """Columns that no reason mentions. Handing a row to Python takes longer than wording it."""
 
 
-def tabulate(model: Adapter, solution: Solution, known: Known) -> dict[str, pl.DataFrame]:
-    """Every per-part table that the problem has rows for."""
+def tabulate(routed: Routed, settings: Planning, known: Known = NOTHING_KNOWN) -> dict[str, pl.DataFrame]:
+    """Solve some parts, which must be whole groups, and give every per-part table that they have rows for."""
+    tables = [_tables(model, solution, known) for model, solution in solve(routed, settings).items()]
+    joined = {name: pl.concat(each[name] for each in tables if name in each) for name in set().union(*tables)}
+    return joined | {"recommendations": with_override_costs(joined["recommendations"], routed, settings)}
+
+
+def _tables(model: Adapter, solution: Solution, known: Known) -> dict[str, pl.DataFrame]:
     problem, options, tables = solution.problem, _options(model, solution), dict(solution.tables)
     bounds = None
     if problem.settings.break_evens:
         tables["searches"] = searches(solution)
-        kept = still_true(known, tables["searches"])
-        bounds = filled_in(break_evens(model, solution, is_known(kept, len(problem.decisions))), kept)
+        reused = still_true(known, tables["searches"])
+        bounds = filled_in(break_evens(model, solution, is_known(reused, len(problem.decisions))), reused)
         sites = problem.points.rows.select("part_id", "site_id").with_columns(decision=problem.points.decision)
         tables |= {"break_evens": bounds.join(sites, on="decision"), "policy_ranges": policy_ranges(model, solution)}
     tables |= {"options": options, "recommendations": _recommendations(model, solution, options, bounds)}
@@ -89,7 +99,7 @@ def _options(model: Adapter, solution: Solution) -> pl.DataFrame:
 
 def _counts_lines(model: Adapter, problem: Problem) -> Flags:
     """Where service by lines is known: the model counts them, or takes demand as coming one unit at a time."""
-    return ("dispersion" not in model.traits) | (problem.points.numbers("units_per_line", 1) <= _SINGLE_UNITS)
+    return (model.traits.demand != "dispersion") | (problem.points.numbers("units_per_line", 1) <= _SINGLE_UNITS)
 
 
 def _recommendations(
@@ -139,7 +149,8 @@ def _recommendations(
         chosen = chosen.join(_nearest(bounds), on="decision", how="left", maintain_order="left")
         chosen = chosen.with_columns(near_break_even=(pl.col("margin") <= NEAR).fill_null(False))
     rows = chosen.drop(_UNSPOKEN).iter_rows(named=True)
-    return chosen.with_columns(reason=pl.Series([reason(row, model, problem.settings.service_measure) for row in rows]))
+    measure, currency = problem.settings.service_measure, problem.routed.currency
+    return chosen.with_columns(reason=pl.Series([reason(row, model, measure, currency) for row in rows]))
 
 
 def _nearest(bounds: pl.DataFrame) -> pl.DataFrame:

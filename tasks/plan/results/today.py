@@ -37,7 +37,7 @@ def evaluate_today(model: Adapter, problem: Problem) -> Today:
 
 def by_units_and_lines(model: Adapter, problem: Problem, plans: Records) -> tuple[Floats, Floats]:
     """Plans' service by both measures. Where demand comes one at a time they are the same."""
-    if "lumps" in model.traits and problem.method == "exact":
+    if model.traits.demand == "compound" and problem.method == "exact":
         return plans.unit_service_level, plans.line_service_level
     return plans.service_level, plans.service_level
 

@@ -9,7 +9,7 @@ from ....schemas import limits
 from ....schemas.settings import Planning
 from ...findings import Recorder, expression, shown
 from ...ingest.read import Inputs
-from ..adapters import MODELS, models_with
+from ..adapters import MODELS, of_model
 from ..problem.adapter import LUMPY, Adapter, Rule
 
 
@@ -74,14 +74,10 @@ def _needs() -> Iterator[Rule]:
 
 
 def _cautions(settings: Planning) -> Iterator[Rule]:
-    model = pl.col("model")
-    for_lumps = [
-        name
-        for name in models_with("lumps") + models_with("dispersion")
-        if settings.method(name) not in ("published", "metric")
-    ]
+    is_poisson = [each.name for each in MODELS if settings.method(each.name) in ("published", "metric")]
     yield Rule(
-        ~model.is_in(for_lumps) & (pl.col("dispersion") > LUMPY),
+        (pl.col("model").is_in(is_poisson) | of_model(lambda traits: traits.demand == "poisson"))
+        & (pl.col("dispersion") > LUMPY),
         pl.format(
             "its demand is not Poisson (variance {} times the mean), as the {} model assumes. "
             "Service will be lower than stated.",
@@ -95,7 +91,7 @@ def _cautions(settings: Planning) -> Iterator[Rule]:
     )
     for each in MODELS:
         yield from _only_for(each, each.cautions)
-    repairs, remote = model.is_in(models_with("repairs")), pl.col("resupply_cycle_days").is_not_null()
+    repairs, remote = of_model(lambda traits: traits.repairs), pl.col("resupply_cycle_days").is_not_null()
     unused = {
         "allowed_wait_days": repairs | remote,
         "review_days": repairs | remote,
@@ -105,7 +101,7 @@ def _cautions(settings: Planning) -> Iterator[Rule]:
     for name, where in unused.items():
         yield Rule(where & (pl.col(name) > 0), pl.format("the {} model does not use this.", "model"), name)
     yield Rule(
-        model.is_in(models_with("dispersion"))
+        of_model(lambda traits: traits.demand == "dispersion")
         & (pl.col("units_per_line") > LUMPY)
         & (settings.service_measure == "lines"),
         "in a network, or for a repairable, the target counts units and not lines.",
@@ -115,7 +111,7 @@ def _cautions(settings: Planning) -> Iterator[Rule]:
         "it has a repair or exchange offer but is not marked repairable.",
     )
     yield Rule(
-        pl.col("in_kit") & ~model.is_in(models_with("kits")),
+        pl.col("in_kit") & ~of_model(lambda traits: traits.joins_kits),
         "only lifecycle parts are planned jointly, so its kits' on-time rates leave it out.",
     )
 

@@ -4,7 +4,7 @@ import polars as pl
 
 from ....schemas.inputs import KEY
 from ...findings import Recorder
-from ..problem.routed import NO_BREAKDOWN, Routed
+from ..problem.routed import NO_BREAKDOWN
 
 
 def in_tiers(breakdown: pl.DataFrame, parts: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
@@ -41,21 +41,6 @@ def needed_by_repairs(rows: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
     repairs = pl.concat(repaired).group_by("assembly_id", "site_id").agg(pl.col("repairs").sort().sum())
     needed = rows.join(repairs, on="assembly_id").with_columns(units=pl.col("repairs") * pl.col("share"))
     return needed.filter(pl.col("units") > 0).select(NO_BREAKDOWN.columns).sort("assembly_id", *KEY)
-
-
-def recounted(routed: Routed) -> Routed:
-    """The same after some assemblies' demand has changed: their parts are needed as much more, or less."""
-    points, pieces = routed.points, [NO_BREAKDOWN]
-    for tier in routed.breakdown["tier"].unique().sort():
-        old = routed.breakdown.filter(tier=tier)
-        new = needed_by_repairs(old.select("assembly_id", "part_id", "share", "tier").unique(), points)
-        pieces.append(new.join(old, on=["assembly_id", *KEY], how="semi", maintain_order="left"))
-        change = pl.concat([pieces[-1], old.with_columns(-pl.col("units"))]).group_by(KEY).agg(pl.col("units").sum())
-        points = points.join(change, on=KEY, how="left", maintain_order="left")
-        points = points.with_columns((pl.col("kit_demand_per_year") + pl.col("units").fill_null(0)).clip(0)).drop(
-            "units"
-        )
-    return routed._replace(points=points, breakdown=pl.concat(pieces))
 
 
 def as_parts_of_assemblies(points: pl.DataFrame, breakdown: pl.DataFrame) -> pl.DataFrame:

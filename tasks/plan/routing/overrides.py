@@ -5,8 +5,6 @@ import polars as pl
 from ....schemas.inputs import KEY, NO_SITE
 from ...findings import Recorder
 from ..adapters import MODELS
-from ..couplings.groups import groups, with_their_groups
-from ..problem.routed import Routed
 
 OVERRIDDEN = ("pinned_level", "pinned_reorder_point", "pinned_offer_id")
 IS_OVERRIDDEN = pl.any_horizontal(pl.col(OVERRIDDEN).is_not_null())
@@ -80,25 +78,3 @@ def _with_offers(rows: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
     ).unique(["part_id", "model", "name"], keep="first")
     rows = rows.with_columns(name=pl.col("offer_id").str.to_lowercase())
     return rows.join(names, on=["part_id", "model", "name"], how="left", maintain_order="left")
-
-
-def without_overrides(routed: Routed) -> Routed:
-    """The pinned parts and those planned with them, as we would plan them."""
-    some = routed.only(with_their_groups(routed.points.filter(IS_OVERRIDDEN)["part_id"], groups(routed)))
-    blanks = (pl.lit(None, some.points.schema[name]).alias(name) for name in OVERRIDDEN)
-    return some._replace(points=some.points.with_columns(blanks))
-
-
-def with_override_costs(recommendations: pl.DataFrame, free: pl.DataFrame, routed: Routed) -> pl.DataFrame:
-    """What a site, network or group of parts costs more than `free`, shared evenly among its pinned rows."""
-    coupled = groups(routed).filter(pl.col("group").is_duplicated()).select("part_id", "group")
-    rows = recommendations.join(free, on=KEY, how="left", maintain_order="left").join(
-        coupled, on="part_id", how="left", maintain_order="left"
-    )
-    together = [
-        pl.coalesce("group", "part_id"),
-        pl.when(pl.col("group").is_null()).then(pl.coalesce("network_id", "site_id")),
-    ]
-    extra = (pl.col("annual_cost") - pl.col("unpinned_cost")).sum() / pl.col("is_overridden").sum()
-    cost = pl.when("is_overridden").then(extra.over(together).round(9))
-    return rows.with_columns(override_cost_per_year=cost).select(recommendations.columns)

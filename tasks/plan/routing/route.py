@@ -1,5 +1,6 @@
 """The route step: which model decides each part at each site, and whether the part has what that model needs."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import polars as pl
@@ -10,13 +11,16 @@ from ....schemas.settings import Planning, did_you_mean
 from ...demand.estimate import Demand
 from ...findings import Findings, Recorder, SparewiseError
 from ...ingest.read import Inputs
-from ..adapters import MODELS, models_with
+from ..adapters import MODELS, of_model
 from ..problem.routed import NO_BREAKDOWN, Routed
 from .checks import reject_the_lacking, warn_of_the_doubtful
 from .dependent_demand import as_parts_of_assemblies, in_tiers, needed_by_repairs
 from .overrides import with_overrides
 from .sites import site_facts, with_depots
 from .stock_points import stock_points
+
+_ALSO_KEPT = ("row", "print_volume_cm3", "periods_with_demand")
+"""Columns of the stock points that are not stored with them, and that later steps read."""
 
 
 class Routing(NamedTuple):
@@ -34,32 +38,29 @@ def route(inputs: Inputs, demand: Demand, settings: Planning, through_depots: bo
 
     def placed(findings: Recorder) -> pl.DataFrame:
         points = _with_facts(stock_points(inputs, demand.estimates, breakdown, findings), inputs)
-        may = pl.col("has_shipping").fill_null(False) & (through_depots and not settings.plans_portfolio)
-        return with_depots(_with_models(points.with_columns(can_be_supplied=may)), tables["sites"])
+        may = pl.col("has_shipping").fill_null(False) & through_depots
+        points = with_depots(_with_models(points.with_columns(can_be_supplied=may)), tables["sites"])
+        return reduce(pl.DataFrame.with_columns, inputs.adjustments, points)
 
     for tier in tiers["tier"].unique().sort():  # Where an assembly is repaired says where its parts are needed.
         breakdown = pl.concat([breakdown, needed_by_repairs(tiers.filter(tier=tier), placed(Recorder()))])
     points = placed(findings)
     reject_the_lacking(points, findings)
     points = findings.without_rejected(points).with_columns(pl.col("demand_per_year").fill_null(0))
-    points = as_parts_of_assemblies(points, breakdown)
-    by_availability = pl.col("in_fleet") & pl.col("model").is_in(models_with("repairs"))
-    points = points.with_columns(service_target=pl.when(by_availability).then(0.0).otherwise("service_target"))
-    is_coupled = pl.col("in_kit") | pl.col("in_fleet") | pl.col("needed").is_not_null()
-    in_portfolio = pl.col("model").is_in(models_with("portfolio")) & ~is_coupled & settings.plans_portfolio
-    points = points.with_columns(
-        in_portfolio=in_portfolio,
-        service_target=pl.when(in_portfolio).then("service_floor").otherwise("service_target"),
-    ).sort("part_id", "network_id", pl.col("site_id") != pl.col("network_id"), "site_id")
+    points = as_parts_of_assemblies(points, breakdown).with_columns(in_portfolio=False)
+    points = points.sort("part_id", "network_id", pl.col("site_id") != pl.col("network_id"), "site_id")
     offers = _usable(findings.without_rejected(tables["offers"]), points).sort("part_id", "position")
     points = with_overrides(points, tables["overrides"], offers, findings)
     warn_of_the_doubtful(points, offers, inputs, settings, findings)
-    if settings.portfolio_budget == "current":
-        _check_current_budget(points.filter("in_portfolio"), findings)
-    planned_jointly = points.filter(pl.col("model").is_in(models_with("kits")))
-    kits = tables["kits"].join(planned_jointly, on="part_id", how="semi").drop("row").sort("kit_id", "part_id")
+    planned_jointly = points.filter(of_model(lambda traits: traits.joins_kits))
     routed = Routed(
-        STOCK_POINTS.conform(points), offers, tables["fleets"].drop("row"), kits, _planned(breakdown, points, findings)
+        STOCK_POINTS.conform(points, *_ALSO_KEPT),
+        offers,
+        fleets=tables["fleets"].drop("row"),
+        kits=tables["kits"].join(planned_jointly, on="part_id", how="semi").sort("kit_id", "part_id"),
+        breakdown=_planned(breakdown, points, findings),
+        sites=tables["sites"],
+        currency=inputs.currency,
     )
     return Routing(routed, findings.close())
 
@@ -84,22 +85,9 @@ def _check_methods(settings: Planning) -> None:
             )
 
 
-def _check_current_budget(points: pl.DataFrame, findings: Recorder) -> None:
-    blank = points["current_max"].null_count()
-    if blank and blank == points.height:
-        raise SparewiseError(
-            'sparewise.toml, portfolio_budget: "current" is the money in current_max, and no consumable has one. '
-            "Add that column to the parts, or give an amount."
-        )
-    if blank:
-        findings.note(
-            "parts", f"{blank:,} stock points have no current_max. They share the budget and add nothing to it."
-        )
-
-
 def _usable(offers: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
     """A model that orders one unit at a time never earns a price break."""
-    one_at_a_time = points.filter(~pl.col("model").is_in(models_with("batches")))["part_id"]
+    one_at_a_time = points.filter(~of_model(lambda traits: traits.orders_batches))["part_id"]
     is_break = pl.col("from_qty") > pl.col("from_qty").min().over("part_id", "supplier", "kind")
     return offers.filter(~(is_break & pl.col("part_id").is_in(one_at_a_time.implode())).fill_null(False))
 

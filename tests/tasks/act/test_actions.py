@@ -101,16 +101,40 @@ def test_only_a_level_worth_changing_is_listed(run, low, high, asked):
     assert bool(moves(results, "set_levels")) == asked
 
 
+@pytest.mark.parametrize(
+    ("today", "override", "said"),
+    [
+        ("1,2", "10,5", "Raise min from 1 to 5 and max from 2 to 10. Fill rate goes from "),
+        ("8,20", "10,5", "Lower min from 8 to 5 and max from 20 to 10."),
+        ("1,20", "10,5", "Raise min from 1 to 5, and lower max from 20 to 10."),
+        ("5,7", "10,5", "Raise max from 7 to 10, and leave min at 5."),
+        ("8,10", "10,5", "Lower min from 8 to 5, and leave max at 10."),
+        ("1,2", "0,", "Keep none, in place of min 1 and max 2."),
+        ("1,2", "47,-1", "Order only when one is needed, in place of min 1, and raise max from 2 to 47."),
+    ],
+)
+def test_a_change_of_levels_in_a_planners_words(tmp_path, today, override, said):
+    tables = {
+        "parts": f"part_id,demand_per_year,current_min,current_max\nA,20,{today}\n",
+        "suppliers": "part_id,unit_price,lead_time_days\nA,100,30\n",
+        "overrides": f"part_id,stock_level,reorder_point\nA,{override}\n",
+    }
+    results = sparewise.run(write(tmp_path / "in", 'currency = "EUR"', **tables), tmp_path / "out")
+    reason = results["actions"]["reason"].item()
+    assert reason.startswith(said) and ("EUR" in reason) != ("for the same stock" in reason)
+    assert "-1" not in reason + results["recommendations"]["reason"].item()
+
+
 def test_a_level_that_hardly_moves_service_says_so(run):
     results = run(parts="part_id,demand_per_year,current_min,current_max,service_target\nA,12,12,13,0.99\n")
-    assert "service stays at about 99%, and stock falls by" in results["actions"]["reason"].item()
+    assert "Fill rate stays at about 99%, with" in results["actions"]["reason"].item()
 
 
 @pytest.mark.parametrize(("price", "freed"), [(30, "990"), (100, "3,300"), (4000, "132,000"), (1234567, "40,740,711")])
 def test_the_money_in_a_change_of_level_has_every_digit_and_its_thousands_apart(run, price, freed):
     offer = f"part_id,unit_price,lead_time_days\nA,{price},90\n"
     results = run(parts="part_id,demand_per_year,current_min,current_max\nA,12,39,40\n", suppliers=offer)
-    assert results["actions"]["reason"].item().endswith(f"stock falls by {freed}.")
+    assert results["actions"]["reason"].item().endswith(f"with {freed} less stock.")
 
 
 def test_doing_all_of_it_leaves_no_order_or_transfer(published, sample, tmp_path):
@@ -196,7 +220,7 @@ def test_an_order_that_does_not_end_at_the_level_says_why(run, repairable, terms
     quantity, reason = results["actions"].select("quantity", "reason").row(0)
     level = results["recommendations"]["stock_level"].item()
     assert (quantity == level) == (not why)
-    assert reason.partition(" Units in repair")[0] == f"Order {quantity:.0f}: it has 0, and should keep {level}.{why}"
+    assert reason.partition(" Units in repair")[0] == f"Order {quantity:.0f}: it has none and should hold {level}.{why}"
 
 
 def test_spending_on_a_thin_history_says_so(run):

@@ -1,17 +1,16 @@
-"""A run says what service to expect where its own history falls short of the promise."""
+"""A run says what service to expect where its own history falls short of the prediction."""
 
 import numpy as np
 import polars as pl
 import pytest
 import sparewise
 from polars.testing import assert_frame_equal
-from portfolios import YEAR_END, write
-from sparewise.flows.pipeline import prepare
+from portfolios import YEAR_END, Plan, write
 from sparewise.tasks.demand import estimate
 
 
 @pytest.mark.parametrize("growth", [1, 4])
-def test_a_missed_promise_is_restated(tmp_path, growth):
+def test_a_missed_prediction_is_restated(tmp_path, growth):
     rates = np.where(np.arange(24) < 16, 2, 2 * growth) * np.ones((80, 1))
     months = [f"{2024 + month // 12}-{month % 12 + 1:02}" for month in range(24)]
     ids = pl.DataFrame({"part_id": [f"P{i}" for i in range(80)]})
@@ -37,7 +36,7 @@ def test_the_tested_series_get_the_estimates_that_they_have_among_all(tmp_path, 
         suppliers=ids.with_columns(unit_price=rng.lognormal(4, 2, 150), lead_time_days=60),
         demand=ids[rng.integers(0, 130, 900)].with_columns(date=days, quantity=rng.integers(1, 9, 900)),
     )
-    inputs = prepare(folder, YEAR_END).inputs
+    inputs = Plan(folder, YEAR_END).inputs
     demand = estimate.estimate_demand(inputs)
     tested = estimate.drawn(demand.past.series, 50)
     whole, some = (estimate.as_it_was(demand, inputs, 20, only).estimates for only in (None, tested))

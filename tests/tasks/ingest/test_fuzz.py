@@ -6,6 +6,7 @@ import pytest
 from portfolios import PARTS, SUPPLIERS, YEAR_END, write
 from sparewise import SparewiseError
 from sparewise.flows.pipeline import ingest
+from sparewise.flows.runners import Runner
 from sparewise.schemas.settings import Settings
 
 FILES = [
@@ -64,7 +65,7 @@ def test_a_mangled_file(tmp_path, seed):
     name, text = FILES[seed % len(FILES)]
     folder = write(tmp_path, **{name: mangled(random.Random(seed), text.encode())})
     try:
-        messages = ingest(folder, Settings(), YEAR_END).findings.rejects["message"].to_list()
+        messages = ingest(folder, Settings(), YEAR_END, Runner()).findings.rejects["message"].to_list()
     except SparewiseError as error:
         messages = [str(error)]
     assert all(any(table in message for table in (name, "parts", "suppliers")) for message in messages)

@@ -57,7 +57,7 @@ def test_unsound_networks(plan, sites, words):
 @pytest.mark.parametrize(
     ("tables", "words"),
     [
-        ({"parts": PARTS + "D,1,0\n"}, "no conventional or additive offer"),
+        ({"parts": PARTS + "D,1,0\n"}, "it has no price"),
         ({"parts": PARTS.replace("A,4", "A,")}, "no demand is given"),
         ({"parts": "part_id,demand_per_year,repairable\nA,1,yes\nB,1,no\n"}, "needs an offer of kind repair"),
         ({"sites": "site_id,resupply_cycle_days\nX,7\n", "part_sites": "part_id,site_id\nA,X\n"}, "installed_base"),

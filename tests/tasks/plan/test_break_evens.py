@@ -5,8 +5,7 @@ import polars as pl
 import pytest
 from portfolios import Plan
 from sparewise.data.sample import write_sample
-from sparewise.tasks.plan.incremental.evaluate import solve
-from sparewise.tasks.plan.problem.routed import Routed
+from sparewise.tasks.plan.results.tabulate import tabulate
 
 CHOICE = ["policy", "supply_offer_id", "repair_offer_id", "print_offer_id", "rush_offer_id"]
 
@@ -38,13 +37,11 @@ def replanned(plan, cases):
     points = changes.join(plan.points, "part_id", maintain_order="left_right").with_columns(
         pl.col("demand_per_year") * factor
     )
-    routed = Routed(
-        points.with_columns(part_id="case").select(plan.points.columns),
-        offers.with_columns(part_id="case").select(plan.offers.columns).sort("part_id", "position"),
-        plan.routed.fleets,
-        plan.routed.kits,
+    routed = plan.routed._replace(
+        points=points.with_columns(part_id="case").select(plan.points.columns),
+        offers=offers.with_columns(part_id="case").select(plan.offers.columns).sort("part_id", "position"),
     )
-    chosen = solve(routed, plan.settings.model_copy(update={"break_evens": False}))["recommendations"]
+    chosen = tabulate(routed, plan.settings.model_copy(update={"break_evens": False}))["recommendations"]
     new = chosen.select("site_id", case="part_id", new=pl.struct(CHOICE), new_offer="offer_id", new_policy="policy")
     old = plan["recommendations"].select("part_id", "site_id", old=pl.struct(CHOICE))
     return cases.join(new, ["case", "site_id"]).join(old, ["part_id", "site_id"])

@@ -5,8 +5,7 @@ from itertools import product
 import numpy as np
 import polars as pl
 import pytest
-from portfolios import YEAR_END, write
-from sparewise.flows.pipeline import prepare
+from portfolios import YEAR_END, Plan, write
 from sparewise.schemas.settings import Planning
 from sparewise.tasks.plan.adapters.erlang import Erlang
 from sparewise.tasks.plan.problem.build import build_problem
@@ -29,7 +28,7 @@ def test_the_options_are_all_the_combinations_of_a_parts_own_offers(tmp_path, se
         parts=pl.DataFrame({"part_id": parts, "repairable": True, "demand_per_year": 5}).write_csv(),
         suppliers=pl.DataFrame(offers, columns, orient="row").sample(fraction=1, shuffle=True, seed=seed).write_csv(),
     )
-    problem = build_problem(Erlang(), prepare(folder, YEAR_END).routed, Planning())
+    problem = build_problem(Erlang(), Plan(folder, YEAR_END).routed, Planning())
 
     def fitting(part, kinds):
         return [name for its, kind, name, *_ in offers if its == part and kind in kinds] if kinds else [None]

@@ -11,14 +11,13 @@ from scipy.stats import poisson
 from sparewise.data.sample import sample_tables
 from sparewise.models.core.discounting import annuity
 from sparewise.tasks.evidence.simulate import simulate
-from sparewise.tasks.scenarios.changes import apply_changes, parse_change
 
 OFFERS = "part_id,kind,unit_price,lead_time_days,print_hours\n"
 PER_UNIT = 1 / annuity(0.05, 10) + 0.2
 
 
 def cost(planned):
-    return planned["recommendations"]["annual_cost"].sum() + planned.printers["printer_cost_per_year"].sum()
+    return planned.whole.totals.annual_cost
 
 
 def inputs(name):
@@ -73,7 +72,7 @@ def test_dear_printers_are_not_bought_and_paid_ones_are_used(plan):
     tables = inputs("dear-printer")
     assert set(plan(**tables)["recommendations"]["action"]) == {"repair"}
     owned = plan(**tables | {"sites": tables["sites"].with_columns(has_printer=pl.col("site_id") == "Base")})
-    assert owned.of("A")["policy"] == "local_am" and owned.printers.select("site_id", "decision").rows() == [
+    assert owned.of("A")["policy"] == "local_am" and owned["printer_sites"].select("site_id", "decision").rows() == [
         ("Depot", "none")
     ]
 
@@ -160,7 +159,7 @@ ASSEMBLY = {
 }
 
 
-def play_assembly(levels, count=400_000):
+def simulate_assembly(levels, count=400_000):
     """Mean assemblies short: each repair first waits for the part that it needs."""
     rng = np.random.default_rng(1)
     times, needs = np.cumsum(rng.exponential(365 / 24, count)), rng.choice(3, count, p=[0.5, 0.3, 0.2])
@@ -178,14 +177,14 @@ def play_assembly(levels, count=400_000):
 def test_stock_is_traded_between_an_assembly_and_its_parts(plan):
     planned = plan(**ASSEMBLY)
     levels = planned.levels()
-    assert planned.of("LRU")["expected_backorders"] == pytest.approx(play_assembly(levels), abs=0.003)
+    assert planned.of("LRU")["expected_backorders"] == pytest.approx(simulate_assembly(levels), abs=0.003)
 
-    def played(levels):
+    def simulated(levels):
         stock = PER_UNIT * (30000 * levels["LRU"] + 4000 * levels["S1"]) + 0.2 * 700 * levels["S2"]
-        return stock + 400 * 365 * play_assembly(levels)
+        return stock + 400 * 365 * simulate_assembly(levels)
 
     others = (levels | {name: levels[name] + step} for name in levels for step in (-1, 1))
-    assert played(levels) <= 1.01 * min(map(played, others))
+    assert simulated(levels) <= 1.01 * min(map(simulated, others))
 
 
 def test_a_loop_of_assemblies_is_refused(plan):
@@ -224,13 +223,6 @@ def test_a_changed_price_gives_what_a_full_run_does(tmp_path, cli):
     assert "waits" in cli("explain", "DEEP", "--out", again.out).out
 
 
-def test_what_if_passes_an_assemblys_demand_on_to_its_parts(plan):
-    changed, _ = apply_changes(plan(**ASSEMBLY).routed, [parse_change("part=LRU:demand_per_year=x2")])
-    assert dict(changed.points.select("part_id", "kit_demand_per_year").rows()) == pytest.approx(
-        {"LRU": 0, "S1": 24, "S2": 14.4}
-    )
-
-
 def test_a_printer_that_no_policy_can_use_is_not_bought(plan):
     tables = {
         "parts": "part_id,review_days\nA,14\n",
@@ -238,7 +230,7 @@ def test_a_printer_that_no_policy_can_use_is_not_bought(plan):
         "sites": "site_id,printer_cost_per_year,printer_hours_per_year\nS,900,10\n",
     }
     planned = plan(**tables, suppliers=OFFERS + "A,conventional,9,30,\nA,additive_fast,5,2,\n")
-    assert planned.printers["decision"].to_list() == ["none"]
+    assert planned["printer_sites"]["decision"].to_list() == ["none"]
 
 
 def test_what_can_only_be_printed_gets_its_printer_and_a_warning_of_hours(tmp_path):

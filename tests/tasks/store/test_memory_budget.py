@@ -32,7 +32,6 @@ def test_the_limit_grows_and_gives_every_thread_enough(cores, stock_points, rows
         budget.make_room(0)
         budget.make_room(stock_points, rows)
         budget.make_room(0)
-        budget.drop_cache()
         assert settings(db) == expected
 
 

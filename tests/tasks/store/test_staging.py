@@ -20,21 +20,21 @@ def stored(out, query):
 
 
 def test_the_input_is_not_held_while_the_models_work(tmp_path, monkeypatch):
-    call, evaluate, watched, held = Runner._call, Runner.evaluate, [], []
+    call, solve, watched, held = Runner._call, Runner.solve, [], []
 
     def watching(self, step, work):
-        if step is steps.PARK:
-            inputs, demand, _ = work.args
+        if step is steps.STAGE:
+            inputs, demand, *_ = work.args
             watched.extend(map(weakref.ref, (inputs.tables["demand"], inputs.tables["offers"], demand.estimates)))
         return call(self, step, work)
 
     def counting(*values):
         gc.collect()
         held.extend(each() is not None for each in watched)
-        return evaluate(*values)
+        return solve(*values)
 
     monkeypatch.setattr(Runner, "_call", watching)
-    monkeypatch.setattr(Runner, "evaluate", counting)
+    monkeypatch.setattr(Runner, "solve", counting)
     sparewise.run(write(tmp_path / "in", demand="part_id,date,quantity\nA,2024-03-05,1\n"), tmp_path / "out")
     assert held == [False, False, False]
     assert not (tmp_path / "out" / ".staging").exists()

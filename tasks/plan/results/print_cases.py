@@ -3,30 +3,64 @@
 import numpy as np
 import polars as pl
 
-from ...models.metric import SCENARIOS
-from ...models.remote.material import pooled_material
-from ...models.remote.ranking import CONSISTENT, priorities
-from ...schemas.inputs import NO_SITE
-from ...schemas.published import PRINT_RANKING, PRINTER_CASES, SITE_MATERIALS
-from ...schemas.settings import Printing
-from ..findings import Recorder
-from .warehouse import Warehouse
+from ....models.metric import SCENARIOS
+from ....models.remote.material import pooled_material
+from ....models.remote.ranking import CONSISTENT, priorities
+from ....schemas.inputs import KEY, NO_SITE
+from ....schemas.published import PRINT_RANKING, PRINTER_CASES, SITE_MATERIALS
+from ....schemas.settings import Printing
+from ...findings import Findings, Recorder
+from ..problem.routed import Routed
+from .plan import Solved
+
+_OF_OPTIONS = (
+    *(*KEY, "network_id", "option_number", "model", "policy", "kind", "print_offer_id"),
+    *("annual_cost", "development_cost_per_year", "feasible", "is_chosen", "is_estimated"),
+)
+_PRINTS = pl.col("kind").str.starts_with("additive")
 
 
-def printer_cases(warehouse: Warehouse, findings: Recorder) -> pl.DataFrame:
+def case_for_printing(
+    routed: Routed, solved: Solved, printers: pl.DataFrame, settings: Printing, before: Findings
+) -> tuple[dict[str, pl.DataFrame], Findings]:
+    """Weigh printers per network, material per remote site, and the candidates for printing."""
+    findings, options = Recorder(before), solved.read("options", _OF_OPTIONS)
+    tables = {
+        "printer_cases": _printer_cases(options, routed, printers, findings),
+        "site_materials": _site_materials(solved, routed, settings),
+        "print_ranking": _print_ranking(_candidates(options), routed, settings, findings),
+    }
+    return tables, findings.close()
+
+
+def _total(name: str) -> pl.Expr:
+    """Null if all are, and the same in any order."""
+    return pl.when(pl.col(name).count() > 0).then(pl.col(name).sort().sum())
+
+
+def _printer_cases(options: pl.DataFrame, routed: Routed, printers: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
     """Each network's saving under each set-up of printers."""
-    options = warehouse.frame(
-        """SELECT o.network_id, o.part_id, o.policy, o.option_number, bool_and(o.feasible) AS feasible,
-                  round(sum(o.annual_cost), 6) AS cost, coalesce(max(f.development_cost), 0) AS development,
-                  max(o.development_cost_per_year) AS development_per_year
-           FROM now_options o LEFT JOIN now_offers f ON f.part_id = o.part_id AND f.offer_id = o.print_offer_id
-           WHERE o.model = 'metric' AND o.policy <> 'lateral' GROUP BY ALL"""
-    ).sort("network_id", "part_id", ~pl.col("feasible"), "cost", "option_number")
-    sites = warehouse.frame(
-        """SELECT DISTINCT p.network_id, p.site_id, if(s.has_printer, 0, s.printer_cost_per_year) AS cost,
-                  coalesce(d.decision <> 'none', true) AS is_equipped
-           FROM now_stock_points p LEFT JOIN now_sites s USING (site_id) LEFT JOIN now_printer_sites d USING (site_id)
-           WHERE p.model = 'metric' ORDER BY ALL"""
+    offers = routed.offers.select("part_id", "development_cost", print_offer_id="offer_id")
+    options = (
+        options.filter(pl.col("policy") != "lateral", model="metric")
+        .join(offers, on=["part_id", "print_offer_id"], how="left")
+        .group_by("network_id", "part_id", "policy", "option_number")
+        .agg(
+            pl.col("feasible").all(),
+            cost=_total("annual_cost").round(6),
+            development=pl.col("development_cost").max().fill_null(0),
+            development_per_year=pl.col("development_cost_per_year").max(),
+        )
+        .sort("network_id", "part_id", ~pl.col("feasible"), "cost", "option_number")
+    )
+    costs = routed.sites.select("site_id", cost=pl.when("has_printer").then(0.0).otherwise("printer_cost_per_year"))
+    sites = (
+        routed.points.select("network_id", "site_id", "model")
+        .filter(model="metric")
+        .unique()
+        .join(costs, on="site_id", how="left")
+        .with_columns(is_equipped=~pl.col("site_id").is_in(printers.filter(decision="none")["site_id"].implode()))
+        .sort("network_id", "site_id")
     )
     # Where some bases get a printer, the options print at those alone.
     is_base = pl.col("site_id") != pl.col("network_id")
@@ -83,14 +117,12 @@ def printer_cases(warehouse: Warehouse, findings: Recorder) -> pl.DataFrame:
     return PRINTER_CASES.conform(table.with_columns(pl.col(pl.Float64).round(6)))
 
 
-def site_materials(warehouse: Warehouse, settings: Printing) -> pl.DataFrame:
+def _site_materials(solved: Solved, routed: Routed, settings: Printing) -> pl.DataFrame:
     """Each remote site's raw material for one cycle."""
-    parts = warehouse.frame(
-        """SELECT r.site_id, r.prints_per_cycle AS mean, r.prints_per_cycle_variance AS variance, r.storage_saved_cm3,
-                  coalesce(p.print_volume_cm3, p.box_volume_cm3) AS volume
-           FROM now_recommendations r JOIN now_parts p USING (part_id)
-           WHERE r.model = 'remote' ORDER BY site_id, part_id"""
-    )
+    figures = {"prints_per_cycle": "mean", "prints_per_cycle_variance": "variance"}
+    parts = solved.read("recommendations", (*KEY, "model", "storage_saved_cm3", *figures)).filter(model="remote")
+    volumes = routed.points.select(*KEY, volume=pl.coalesce("print_volume_cm3", "box_volume_cm3"))
+    parts = parts.rename(figures).join(volumes, on=KEY).sort("site_id", "part_id")
     rows = []
     for (site,), its in parts.group_by("site_id", maintain_order=True):
         printed = its.filter(pl.col("mean") > 0)
@@ -109,24 +141,36 @@ def site_materials(warehouse: Warehouse, settings: Printing) -> pl.DataFrame:
     return SITE_MATERIALS.conform(pl.DataFrame(rows)) if rows else SITE_MATERIALS.empty()
 
 
-def print_ranking(warehouse: Warehouse, settings: Printing, findings: Recorder) -> pl.DataFrame:
-    """Rank the parts that have an additive offer by the user's weighted criteria."""
-    candidates = warehouse.frame(
-        """WITH totals AS (
-               SELECT part_id, coalesce(network_id, site_id) AS place, option_number, kind LIKE 'additive%' AS prints,
-                      sum(annual_cost) AS cost, bool_and(feasible) AS feasible, bool_or(is_chosen) AS chosen,
-                      bool_or(is_estimated) AS estimated
-               FROM now_options WHERE annual_cost IS NOT NULL GROUP BY ALL),
-           places AS (
-               SELECT part_id, bool_or(prints AND chosen) AS chosen,
-                      coalesce(min(cost) FILTER (NOT prints AND feasible), min(cost) FILTER (NOT prints))
-                          - coalesce(min(cost) FILTER (prints AND feasible), min(cost) FILTER (prints)) AS saving,
-                      arg_min(estimated, cost) FILTER (prints) AS estimated
-               FROM totals GROUP BY part_id, place HAVING bool_or(prints))
-           SELECT part_id, round(sum(saving), 6) AS annual_saving, bool_or(chosen) AS is_recommended,
-                  bool_or(estimated) AS is_estimated
-           FROM places GROUP BY part_id"""
+def _candidates(options: pl.DataFrame) -> pl.DataFrame:
+    """What the best way to print each part saves against its best other way. One that is feasible goes first."""
+    costed = options.filter(pl.col("annual_cost").is_not_null())
+    places = (
+        costed.join(costed.filter(_PRINTS), on="part_id", how="semi")
+        .group_by("part_id", "option_number", place=pl.coalesce("network_id", "site_id"), prints=_PRINTS)
+        .agg(pl.col("feasible").all(), pl.col("is_chosen", "is_estimated").any(), cost=_total("annual_cost"))
+        .sort("cost", "option_number")
     )
+
+    def least(among: pl.Expr) -> pl.Expr:
+        return pl.coalesce(pl.when(among & pl.col("feasible")).then("cost").min(), pl.when(among).then("cost").min())
+
+    prints = pl.col("prints")
+    return (
+        places.group_by("part_id", "place")
+        .agg(
+            prints.any(),
+            saving=least(~prints) - least(prints),
+            is_recommended=(prints & pl.col("is_chosen")).any(),
+            is_estimated=pl.col("is_estimated").filter(prints).first(),
+        )
+        .filter(prints)
+        .group_by("part_id")
+        .agg(pl.col("is_recommended", "is_estimated").any(), annual_saving=_total("saving").round(6))
+    )
+
+
+def _print_ranking(candidates: pl.DataFrame, routed: Routed, settings: Printing, findings: Recorder) -> pl.DataFrame:
+    """Rank the parts that have an additive offer by the user's weighted criteria."""
     judged = settings.ranking.pairwise
     criteria = list(dict.fromkeys(name for a, b, _ in judged for name in (a, b))) or ["annual_saving"]
     matrix = np.where(np.eye(len(criteria)), 1, np.nan)
@@ -139,16 +183,14 @@ def print_ranking(warehouse: Warehouse, settings: Printing, findings: Recorder) 
             f"the judgements contradict each other (consistency ratio {consistency:.2f}, above 0.1). Revisit them.",
         )
     if judged:
-        facts = warehouse.frame(
-            """SELECT part_id, round(sum(s.demand_per_year), 9) AS demand_per_year,
-                      max(s.downtime_cost_per_day) AS downtime_cost_per_day,
-                      max(s.box_volume_cm3) AS box_volume_cm3, max(o.unit_price) AS unit_price,
-                      max(o.lead_time_days) AS lead_time_days
-               FROM now_stock_points s
-               LEFT JOIN (SELECT * FROM now_offers WHERE is_current AND kind = 'conventional') o USING (part_id)
-               GROUP BY part_id"""
+        facts = routed.points.group_by("part_id").agg(
+            _total("demand_per_year").round(9).alias("demand_per_year"),
+            pl.max("downtime_cost_per_day", "box_volume_cm3"),
         )
-        candidates = candidates.join(facts, on="part_id", how="left")
+        terms = routed.offers.filter("is_current", kind="conventional").select(
+            "part_id", "unit_price", "lead_time_days"
+        )
+        candidates = candidates.join(facts, on="part_id", how="left").join(terms, on="part_id", how="left")
     score = pl.sum_horizontal(
         weight * (pl.col(name).rank() / pl.col(name).count()) for name, weight in zip(criteria, weights, strict=True)
     )

@@ -1,17 +1,10 @@
-"""When memory is freed, and when it goes back to the system. Only glibc has controls for the latter."""
+"""When freed memory goes back to the system. Only glibc has controls for that; elsewhere these do nothing."""
 
 import ctypes
-import gc
 from contextlib import suppress
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _FREED_BYTES_KEPT, _LARGEST_ARRAY_KEPT = 2**28, 2**25
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
-
-
-def collect_seldom() -> None:
-    """By default, a quarter of a process's start goes to collecting among newly imported objects."""
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
 
 def give_back_freed() -> None:
