@@ -8,6 +8,7 @@ import tempfile
 from importlib.metadata import distribution
 from pathlib import Path
 
+from setuptools.command.bdist_wheel import bdist_wheel
 from setuptools.command.build_py import build_py
 
 SOURCE, MACHINE_CODE = Path(__file__).parents[1], "machine_code"
@@ -24,6 +25,14 @@ class Build(build_py):
             _compile(package / "models")
         except (OSError, subprocess.CalledProcessError) as error:
             self.warn(f"The models are left for the first run to compile: {error}")
+
+
+class Wheel(bdist_wheel):
+    """It holds machine code for one Python and one kind of machine, and is tagged so."""
+
+    def finalize_options(self) -> None:
+        self.distribution.has_ext_modules = lambda: True
+        super().finalize_options()
 
 
 def _add_bokeh(folder: Path) -> None:
