@@ -1,6 +1,5 @@
 """Running the product start to finish, each time in a new process."""
 
-import json
 import os
 import shutil
 import socket
@@ -9,10 +8,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import httpx
-import sparewise
 from measure import duration
 from sparewise.data.sample import SETTINGS, write_sample
 
@@ -20,25 +18,8 @@ _HERE = Path(__file__).parent
 
 
 class Run(NamedTuple):
-    """`spans` has the start and the end of each piece that a worker did."""
-
     seconds: float
     memory: float
-    processor_seconds: float
-    record: dict[str, Any]
-    spans: list[list[float]]
-
-    @property
-    def worker_seconds(self) -> float:
-        return sum(end - start for start, end in self.spans)
-
-    @property
-    def serial_seconds(self) -> float:
-        """While no worker had anything to do."""
-        busy = reached = 0.0
-        for start, end in sorted(self.spans):
-            busy, reached = busy + max(end - max(start, reached), 0), max(reached, end)
-        return self.seconds - busy
 
     def __str__(self) -> str:
         return f"{duration(self.seconds)}, {self.memory / 1e6:,.0f} MB"
@@ -61,26 +42,16 @@ class Bench:
         (folder / "sparewise.toml").write_text("break_evens = false\n" * (not break_evens) + SETTINGS + settings)
         return folder
 
-    def run(self, input: Path, api: str | None = None, afresh: bool = True) -> Run:
+    def run(self, input: Path, api: str | None = None, afresh: bool = True, python: Path | None = None) -> Run:
         if afresh:
             shutil.rmtree(self.out, ignore_errors=True)
-        spans, watched, peak = self.folder / "spans.json", _HERE / "watched.py", _HERE / "peak.py"
-        line = [self.python, "-P", watched, spans, "run", input, "--out", self.out, *["--direct"] * (not api)]
+        return self.command("run", input, "--out", self.out, *["--direct"] * (not api), api=api, python=python)
+
+    def command(self, *arguments: object, api: str | None = None, python: Path | None = None) -> Run:
+        line = [self.python, "-P", _HERE / "peak.py", python or self.python, "-P", "-m", "sparewise", *arguments]
         start, environment = time.perf_counter(), self.environment | ({"PREFECT_API_URL": api} if api else {})
-        used = subprocess.check_output([self.python, "-P", peak, *line], env=environment, cwd=self.folder)
-        seconds, (memory, processor) = time.perf_counter() - start, map(float, used.split())
-        return Run(seconds, memory, processor, sparewise.load(self.out).run, json.loads(spans.read_text()))
-
-    def seconds(self, *arguments: object, python: Path | None = None) -> float:
-        return self._timed(python or self.python, "-P", "-m", "sparewise", *arguments)
-
-    def republishing_seconds(self) -> float:
-        return self._timed(self.python, "-P", _HERE / "republish.py", self.out, self.folder / "again")
-
-    def _timed(self, *line: object) -> float:
-        start = time.perf_counter()
-        subprocess.check_output(list(map(str, line)), env=self.environment, cwd=self.folder)
-        return time.perf_counter() - start
+        memory = subprocess.check_output(list(map(str, line)), env=environment, cwd=self.folder)
+        return Run(time.perf_counter() - start, float(memory))
 
     @contextmanager
     def prefect_server(self) -> Iterator[str]:

@@ -2,11 +2,9 @@
 
 import datetime as dt
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import polars as pl
-from sparewise.data import sample
 
 
 def _written(folder: Path, **tables: pl.DataFrame) -> Path:
@@ -46,15 +44,3 @@ def movements(folder: Path, rows: int = 1_000_000, count: int = 10_000) -> Path:
     days = np.datetime64(dt.date.today()) - rng.integers(0, 1460, rows)
     demand = parts[rng.integers(0, count, rows)].with_columns(date=days, quantity=rng.integers(1, 9, rows))
     return _written(folder, parts=parts, suppliers=parts.with_columns(unit_price=50, lead_time_days=30), demand=demand)
-
-
-def even_mix(folder: Path, count: int = 100_000) -> Path:
-    """A fifth in each model, and a print offer for every network part."""
-    with patch.object(sample, "MIX", dict.fromkeys(sample.MIX, 0.2)):
-        tables = sample.sample_tables(count)
-    offers = tables["suppliers"]
-    unprinted = offers.filter(supplier="Hub workshop").join(offers.filter(kind="additive"), on="part_id", how="anti")
-    prints = unprinted.with_columns(
-        supplier=pl.lit("Hub print cell"), kind=pl.lit("additive"), lead_time_days=9.0, development_cost=6000.0
-    )
-    return _written(folder, **tables | {"suppliers": pl.concat([offers, prints])})

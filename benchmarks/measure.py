@@ -8,16 +8,11 @@ Result = TypeVar("Result")
 
 
 class Figure(NamedTuple):
-    """`met` is None where there is no target."""
-
     work: str
     measured: str
-    target: str = ""
-    met: bool | None = None
 
     def __str__(self) -> str:
-        verdict = {True: "yes", False: "**no**", None: ""}[self.met]
-        return f"| {self.work} | {self.measured} | {self.target} | {verdict} |"
+        return f"| {self.work} | {self.measured} |"
 
 
 def timed(work: Callable[[], Result]) -> tuple[float, Result]:

@@ -1,4 +1,4 @@
-"""`python peak.py COMMAND` prints the command's peak memory and processor time, with the processes that it starts.
+"""`python peak.py COMMAND` prints the command's peak memory, with the processes that it starts.
 
 A process inherits the peak of the one that starts it, so this small one stands in between.
 """
@@ -30,4 +30,4 @@ if __name__ == "__main__":
     if status := command.wait():
         sys.exit(status)
     used = resource.getrusage(resource.RUSAGE_CHILDREN)
-    print(max(used.ru_maxrss * (1 if sys.platform == "darwin" else 1024), *totals), used.ru_utime + used.ru_stime)
+    print(max(used.ru_maxrss * (1 if sys.platform == "darwin" else 1024), *totals))

@@ -12,9 +12,9 @@ from sparewise.models import lifecycle, remote
 PARTS = 100_000
 
 
-def _ratio(work: str, ours: float, theirs: float, peer: str, target: int | None) -> Figure:
+def _ratio(work: str, ours: float, theirs: float, peer: str) -> Figure:
     measured = f"{duration(ours)} against {duration(theirs)} for {peer}: {theirs / ours:,.{int(theirs < 50 * ours)}f}x"
-    return Figure(work, measured, f"{target:,}x", theirs / ours >= target) if target else Figure(work, measured)
+    return Figure(work, measured)
 
 
 def stock_levels() -> Iterator[Figure]:
@@ -36,13 +36,13 @@ def stock_levels() -> Iterator[Figure]:
     level, cost = np.transpose(answers)
     assert_array_equal(plans.stock_level[:1000], level)
     assert_allclose((plans.annual_cost - plans.purchase_cost)[:1000], cost, rtol=1e-7)
-    yield _ratio("Order-up-to level, a part", ours / PARTS, theirs / 1000, "stockpyl", 300)
+    yield _ratio("Order-up-to level, a part", ours / PARTS, theirs / 1000, "stockpyl")
 
     ours, plans = timed(lambda: solve(ordering))
     cases = list(zip(holding, shortage, ordering, rate[:50], strict=False))
     theirs, answers = timed(lambda: [r_q_poisson_exact(*case, 0.5) for case in cases])
     assert_allclose((plans.annual_cost - plans.purchase_cost)[:50], np.transpose(answers)[2], rtol=1e-7)
-    yield _ratio("(r, Q) with order cost, a part", ours / PARTS, theirs / 50, "stockpyl", 1000)
+    yield _ratio("(r, Q) with order cost, a part", ours / PARTS, theirs / 50, "stockpyl")
 
 
 def remote_site() -> Iterator[Figure]:
@@ -92,7 +92,7 @@ def remote_site() -> Iterator[Figure]:
     (ours, solved), (theirs, costs) = timed(lambda: remote.solve(rows, split=False)), timed(full_state_space)
     assert solved.plans.stock_level[0] == costs.argmin()
     assert_allclose(remote.cycle_cost(rows[:1], solved.plans.annual_cost[:1]), costs.min(), rtol=1e-9)
-    yield _ratio("Remote site of 42 systems", ours / len(rows), theirs, "the full state space", 1000)
+    yield _ratio("Remote site of 42 systems", ours / len(rows), theirs, "the full state space")
 
 
 def demand() -> Iterator[Figure]:
@@ -105,4 +105,4 @@ def demand() -> Iterator[Figure]:
     assert_allclose(
         (fit.lumps.rate * fit.lumps.size)[:5000].mean(), np.mean(rates), rtol=0.1
     )  # Different estimators agree only on average.
-    yield _ratio("Demand estimate with its lessons, a series", ours / PARTS, theirs / 5000, "statsforecast TSB", None)
+    yield _ratio("Demand estimate with its hyperparameters, a series", ours / PARTS, theirs / 5000, "statsforecast TSB")

@@ -7,14 +7,13 @@ import sys
 from itertools import chain
 from pathlib import Path
 
-import kernels
 import peers
 import psutil
 from forecasts import pinball
 from release import against_release
 from whole_runs import installing, spreading, whole_runs
 
-_GROUPS = ("peers", "models", "forecasts", "installing", "runs", "release", "spreading")
+_GROUPS = ("peers", "forecasts", "installing", "runs", "release", "spreading")
 
 
 def main() -> None:
@@ -31,16 +30,15 @@ def main() -> None:
         parser.error("--only release needs --against COMMIT")
     groups = {
         "peers": chain(peers.stock_levels(), peers.remote_site(), peers.demand()),
-        "models": kernels.models(),
         "forecasts": chain.from_iterable(map(pinball, options.history)),
         "installing": installing(options.python),
         "runs": whole_runs(options.python, options.raf, options.million, options.turns),
-        "release": against_release(options.python, options.against, options.raf) if options.against else (),
+        "release": against_release(options.python, options.against, options.turns) if options.against else (),
         "spreading": spreading(options.python),
     }
     memory = psutil.virtual_memory().total / 2**30
     print(f"{os.cpu_count()} cores, {memory:.0f} GiB, {platform.machine()}, Python {platform.python_version()}\n")
-    print("| Work | Measured | Target | Met |\n|---|---|---|---|")
+    print("| Work | Measured |\n|---|---|")
     for figure in groups[options.only] if options.only else chain(*groups.values()):
         print(figure, flush=True)
 
