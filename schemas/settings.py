@@ -266,7 +266,9 @@ class Planning(Section):
         description='The most stock investment in those consumables; "current" is the money in their `current_max`.',
     )
     service_measure: Literal["units", "lines"] = Field("units", description="What service targets count.")
-    break_evens: bool = Field(True, description="Whether to search for break-evens, which take most of a run's time.")
+    break_evens: bool = Field(
+        True, description="Whether to search for break-evens, which take about half of a run's time."
+    )
     methods: dict[str, str] = {}
 
     @property
