@@ -7,19 +7,21 @@ from functools import partial
 from pathlib import Path
 
 from ..schemas.settings import Planning, Settings
+from ..tasks.evidence.calibration import calibrate
 from ..tasks.findings import SparewiseError
-from ..tasks.ingest.guards import LastRun, require_publishable, require_steady
+from ..tasks.ingest.guards import LastRun, compare_with_last_run, require_publishable, require_steady
 from ..tasks.ingest.reading.cache import FileCache
 from ..tasks.ingest.settings_file import read_settings
 from ..tasks.publish import postgres
 from ..tasks.publish.notify import address_of, flips_message, notify
+from ..tasks.publish.publish import publish
 from ..tasks.publish.recovery import mend_if_possible
 from ..tasks.publish.snapshots import require_safe, tidy
 from ..tasks.publish.summary import Results
 from ..tasks.store.journal import Journal
 from ..tasks.store.recall import last_run
-from ..tasks.store.staging import StagedInputs, StagedResults
-from . import steps
+from ..tasks.store.staging import StagedInputs, StagedResults, stage_inputs
+from ..tasks.store.store import store
 from .death_watch import reporting_death
 from .pipeline import Prepared, estimate, ingest, plan, prepare, recommend
 from .runners import Runner
@@ -74,14 +76,18 @@ def _tell(notices: list[str], settings: Settings, runner: Runner) -> None:
 
 
 def _plan_and_store(request: Request, settings: Settings, runner: Runner, journal: Journal) -> None:
-    with runner.working(settings.execution):
+    with runner.pool(settings.execution) as runner.workers:
         prepared, staged, last = _prepare(request, settings, runner, journal)
         solved = StagedResults(journal.open(), journal.staging, reuse=not request.full)
-        today = plan(prepared, settings, runner, solved)
+        with runner.timing("evaluate"):
+            today = plan(prepared, settings, runner, solved)
     require_publishable(today.findings, today.routed.points, request.strict)
     if not request.accept_shrink:
         require_steady(today.totals.stock_investment or 0, today.routed.points, last, settings.max_investment_factor)
-    runner.do(steps.STORE, journal.open(), journal.run, today, staged, solved, settings.only(Planning))
+    with runner.timing("store"):
+        runner.do(
+            "store the results", store, journal.open(), journal.run, today, staged, solved, settings.only(Planning)
+        )
 
 
 def _prepare(
@@ -95,20 +101,24 @@ def _prepare(
     require_publishable(prepared.findings, prepared.routed.points, request.strict)
     last = last_run(journal.open(), planning)
     cache.save()
-    findings = runner.do(steps.GUARD, inputs, prepared.findings, last, request.accept_shrink)
-    calibration = runner.do(
-        steps.CALIBRATE, inputs, demand, planning, partial(recommend, settings, runner.within_step())
+    findings = runner.do(
+        "compare with the last run", compare_with_last_run, inputs, prepared.findings, last, request.accept_shrink
     )
-    staged = runner.do(steps.STAGE, inputs, demand, calibration, journal.staging)
+    with runner.timing("estimate"):  # The plan of the past is one step, so it has a runner of its own.
+        planner = partial(recommend, settings, Runner(workers=runner.workers))
+        calibration = runner.do("test the predicted service", calibrate, inputs, demand, planning, planner)
+    with runner.timing("store"):
+        staged = runner.do("stage the inputs", stage_inputs, inputs, demand, calibration, journal.staging)
     return prepared._replace(findings=findings), staged, last
 
 
 def _publish(request: Request, settings: Settings, runner: Runner, journal: Journal) -> Results:
-    results = runner.do(steps.PUBLISH, journal.open(), journal.run, request.out, runner.seconds)
+    with runner.timing("publish"):
+        results = runner.do("publish the results", publish, journal.open(), journal.run, request.out, runner.seconds)
     journal.open().forget_all_but(settings.retention_runs)
     if postgres.is_wanted():
         try:
-            runner.do(steps.PUBLISH_TO_POSTGRES, results.folder)
+            runner.do("publish to PostgreSQL", postgres.publish_to_postgres, results.folder)
         except SparewiseError as error:
             results.notices.append(f"{error} The local results are published, and the next run catches up.")
     return results

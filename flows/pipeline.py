@@ -9,17 +9,26 @@ import polars as pl
 
 from ..schemas.results import MODEL_NOTES, RECOMMENDATIONS
 from ..schemas.settings import Acting, Planning, Printing, Reading, Settings
-from ..tasks.act.positions import Stock
-from ..tasks.demand.estimate import Demand
+from ..tasks.act.actions import list_actions
+from ..tasks.act.positions import Stock, take_stock
+from ..tasks.demand.estimate import Demand, estimate_demand
 from ..tasks.findings import Findings
-from ..tasks.ingest.read import Inputs, Reader
+from ..tasks.ingest.combine import combine
+from ..tasks.ingest.offers import settle_offers
+from ..tasks.ingest.read import Inputs, Reader, read
 from ..tasks.ingest.reading.files import read_file
-from ..tasks.plan.incremental.evaluate import without_failed
+from ..tasks.ingest.supersession import supersede
+from ..tasks.ingest.validate import validate
+from ..tasks.plan.couplings.solve import account, couple, decide_shared
+from ..tasks.plan.incremental.batches import without_failed
 from ..tasks.plan.problem.routed import Routed
+from ..tasks.plan.results.comparison import compare_with_today
+from ..tasks.plan.results.cost_curves import cost_curves
 from ..tasks.plan.results.plan import Plan, Solved, Totals
-from . import steps
+from ..tasks.plan.results.print_cases import case_for_printing
+from ..tasks.plan.routing.route import route
 from .executors import threads
-from .runners import Runner
+from .runners import READING, Runner
 
 
 class Prepared(NamedTuple):
@@ -33,25 +42,28 @@ class Prepared(NamedTuple):
 def ingest(path: Path, settings: Settings, as_of: dt.date, runner: Runner, reader: Reader = read_file) -> Inputs:
     """Read and validate an input folder or workbook."""
     do, reading = runner.do, settings.only(Reading)
-    with threads(settings.execution) as workers:  # Other machines may not have the files.
-        inputs = do(steps.READ, path, reading, as_of, workers, reader)
-    inputs = do(steps.COMBINE, inputs, reading)
-    inputs = do(steps.VALIDATE, inputs, reading)
-    inputs = do(steps.SUPERSEDE, inputs)
-    return do(steps.SETTLE_OFFERS, inputs, reading)
+    with runner.timing("read"), threads(settings.execution) as workers:  # Other machines may not have the files.
+        inputs = do(READING, read, path, reading, as_of, workers, reader)
+    with runner.timing("validate"):
+        inputs = do("combine repeated rows", combine, inputs, reading)
+        inputs = do("validate the rows", validate, inputs, reading)
+        inputs = do("follow supersessions", supersede, inputs)
+        return do("settle the offers in force", settle_offers, inputs, reading)
 
 
 def estimate(inputs: Inputs, runner: Runner) -> Demand:
     """Estimate demand from the history."""
-    return runner.do(steps.ESTIMATE, inputs, runner.workers)
+    with runner.timing("estimate"):
+        return runner.do("estimate demand", estimate_demand, inputs, runner.workers)
 
 
 def prepare(inputs: Inputs, demand: Demand, settings: Settings, runner: Runner) -> Prepared:
     """Give each stock point its model, its couplings and its position."""
     do, planning = runner.do, settings.only(Planning)
-    routed, findings = do(steps.ROUTE, inputs, demand, planning)
-    routed, findings = do(steps.COUPLE, routed, planning, findings)
-    stock, findings = do(steps.TAKE_STOCK, inputs, routed, findings)
+    with runner.timing("route"):
+        routed, findings = do("route the parts", route, inputs, demand, planning)
+        routed, findings = do("couple the parts", couple, routed, planning, findings)
+        stock, findings = do("take stock", take_stock, inputs, routed, findings)
     return Prepared(routed, findings, stock)
 
 
@@ -62,24 +74,21 @@ def plan(inputs: Prepared, settings: Settings, runner: Runner | None = None, sol
     """
     runner, solved, planning = runner or Runner(), solved or Solved(), settings.only(Planning)
     do, workers = runner.do, runner.workers
-    routed = do(steps.DECIDE, inputs.routed, planning, workers)
+    routed = do("decide the printers", decide_shared, inputs.routed, planning, workers)
     routed, findings = without_failed(routed, runner.solve(routed, planning, solved), inputs.findings)
     chosen = solved.read("recommendations", RECOMMENDATIONS.names).sort(RECOMMENDATIONS.key)
-    (shared, shared_cost), findings = do(steps.ACCOUNT, routed, chosen, planning, workers, findings)
-    tables = dict(shared)
+    shared, findings = do("add up what the parts share", account, routed, chosen, planning, workers, findings)
+    tables = {**shared.tables, "offers": routed.offers, "stock_points": routed.points}
     if stock := inputs.stock:
-        tables |= do(steps.COMPARE, routed, chosen, planning, workers)
-        cases, findings = do(
-            steps.WEIGH_PRINTING, routed, solved, tables["printer_sites"], settings.only(Printing), findings
-        )
-        actions = do(steps.ACT, chosen, solved, routed, stock, settings.only(Acting))
-        curves = do(steps.DRAW_CURVES, chosen, actions, routed, planning)
+        printers, printing = tables["printer_sites"], settings.only(Printing)
+        cases, findings = do("weigh printing", case_for_printing, routed, solved, printers, printing, findings)
+        tables |= do("compare with today's levels", compare_with_today, routed, chosen, planning, workers)
+        actions = do("list the actions", list_actions, chosen, solved, routed, stock, settings.only(Acting))
+        curves = do("cost other levels", cost_curves, chosen, actions, routed, planning)
         tables |= cases | {"positions": stock.positions, "actions": actions, "cost_curves": curves}
-    warnings = pl.concat([findings.warnings, solved.read(MODEL_NOTES.name, MODEL_NOTES.names)], how="diagonal")
-    tables |= {"offers": routed.offers, "stock_points": routed.points}
-    return Plan(
-        routed, solved, tables, replace(findings, warnings=warnings), shared_cost, Totals.of(chosen, shared_cost)
-    )
+    notes = solved.read(MODEL_NOTES.name, MODEL_NOTES.names)
+    findings = replace(findings, warnings=pl.concat([findings.warnings, notes], how="diagonal"))
+    return Plan(routed, solved, tables, findings, shared.annual_cost, Totals.of(chosen, shared.annual_cost))
 
 
 def recommend(settings: Settings, runner: Runner, routed: Routed) -> Plan:

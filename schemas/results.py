@@ -245,13 +245,9 @@ NETWORK_STEPS = Table(
 
 SEARCHES = Table(
     "searches",
-    "What the break-evens of a part that is planned with others were found from.",
+    "Part of warehouse format 3. Only version 0.2.0 filled it.",
     ("part_id", "site_id"),
-    (
-        PART_ID,
-        Column("site_id", "id", "The site, or a network's depot."),
-        Column("fingerprint", "whole", "A hash of its inputs, what its group asks of it, the settings and the code."),
-    ),
+    (PART_ID, SITE_ID, Column("fingerprint", "whole", "A hash of what a break-even was found from.")),
 )
 
 MODEL_NOTES = Table(

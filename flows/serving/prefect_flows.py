@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, cast
 from zoneinfo import ZoneInfo
@@ -21,15 +21,13 @@ from prefect.task_runners import ThreadPoolTaskRunner
 from ...schemas.settings import Execution
 from ...tasks.findings import SparewiseError
 from ...tasks.ingest.settings_file import read_settings
-from ...tasks.plan.incremental.batches import Batch
-from ...tasks.plan.incremental.evaluate import Evaluated, evaluate
+from ...tasks.plan.incremental.batches import Batch, Evaluated, evaluate
 from ...tasks.publish.summary import Results
 from ...tasks.workers import Workers
 from ..executors import PIECES_PER_WORKER, dask, in_order, threads
 from ..nightly import Request, nightly
 from ..progress import Progress
-from ..runners import RETRY_SECONDS, Runner, is_passing
-from ..steps import Result, Step
+from ..runners import READING, RETRY_SECONDS, Result, Runner, is_passing
 from .watch import Watch
 
 PROGRESS: ContextVar[Progress | None] = ContextVar("progress", default=None)
@@ -48,20 +46,20 @@ class Parcel:
 
 
 @cache
-def task_of(step: Step[..., Any]) -> Any:
+def task_of(name: str, work: Callable[..., Any]) -> Any:
     """A step as a Prefect task of its own, with its name, description and retries."""
 
     def carry_out(call: Parcel) -> Parcel:
         return Parcel(call.value())
 
-    carry_out.__name__ = carry_out.__qualname__ = step.work.__name__  # Prefect tells tasks apart by these.
+    carry_out.__name__ = carry_out.__qualname__ = work.__name__  # Prefect tells tasks apart by these.
     return task(
-        name=step.name,
-        task_run_name=step.name,
-        description=step.work.__doc__,
+        name=name,
+        task_run_name=name,
+        description=work.__doc__,
         cache_policy=NO_CACHE,
         persist_result=False,
-        retries=len(RETRY_SECONDS) if step.retried else 0,
+        retries=len(RETRY_SECONDS) if name == READING else 0,
         retry_delay_seconds=RETRY_SECONDS,
         retry_condition_fn=lambda task, task_run, state: is_passing(cast(BaseException, state.data)),
     )(carry_out)
@@ -76,14 +74,14 @@ def evaluate_task(call: Parcel) -> Parcel:
 class PrefectRunner(Runner):
     """Runs each step, and each batch, as a named task."""
 
-    def _call(self, step: Step[..., Result], call: Callable[[], Result]) -> Result:
+    def _call(self, name: str, call: partial[Result]) -> Result:
         parcel = Parcel(call)
         try:
-            return task_of(step)(parcel).take()
+            return task_of(name, call.func)(parcel).take()
         finally:
             parcel.take()
 
-    def _pool(self, execution: Execution) -> AbstractContextManager[Workers]:
+    def pool(self, execution: Execution) -> AbstractContextManager[Workers]:
         return dask(execution) if execution.dask else threads(execution)
 
     def _spread(self, batches: Iterator[Batch]) -> Iterator[Evaluated]:

@@ -17,7 +17,6 @@ from ..ingest.guards import rows_of
 from ..ingest.read import Inputs
 from ..plan.incremental.fingerprints import Work, find_work
 from ..plan.problem.routed import Routed
-from ..plan.results.known_bounds import NOTHING_KNOWN, Known
 from ..plan.results.plan import Solved
 from .warehouse import Warehouse
 
@@ -66,11 +65,6 @@ class StagedResults(Solved):
     def due(self, routed: Routed, settings: Planning) -> pl.DataFrame:
         self.work = find_work(routed, settings, self._warehouse.frame("FROM now_fingerprints") if self._reuse else None)
         return self.work.due
-
-    def known(self, parts: pl.Series) -> Known:
-        if not self._reuse or not (searches := self._warehouse.rows_of("searches", parts)).height:
-            return NOTHING_KNOWN
-        return Known(searches, self._warehouse.rows_of("break_evens", searches["part_id"]))
 
     def add(self, name: str, rows: pl.DataFrame) -> None:
         self.files[name].append(_written(rows, self._folder / f"{name}-{len(self.files[name])}.parquet"))

@@ -57,11 +57,11 @@ class Warehouse:
         """A query's rows."""
         return fetched(self.db, sql)
 
-    def rows_of(self, name: str, parts: pl.Series, columns: Sequence[str] = ()) -> pl.DataFrame:
-        """The present rows that some parts own in a per-part table, with all its columns or with some."""
+    def rows_of(self, name: str, parts: pl.Series, columns: Sequence[str]) -> pl.DataFrame:
+        """Some columns of the present rows that some parts own in a per-part table."""
         register(self.db, "wanted", parts.to_frame(OWNER))
-        wanted = quoted(list(columns or STORED[name].names))
-        rows = self.frame(f"SELECT {wanted} FROM {name} SEMI JOIN wanted USING ({OWNER}) WHERE until_run_id IS NULL")
+        source = f"{name} SEMI JOIN wanted USING ({OWNER})"
+        rows = self.frame(f"SELECT {quoted(list(columns))} FROM {source} WHERE until_run_id IS NULL")
         self.db.unregister("wanted")
         return rows
 

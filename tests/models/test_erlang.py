@@ -9,10 +9,10 @@ from scipy import stats
 from sparewise.data import CASES
 from sparewise.models import erlang
 from sparewise.models.core.discounting import annuity
-from sparewise.models.erlang.fleet import plan_fleet
 from sparewise.models.erlang.proactive import proactive_shares
 from sparewise.models.simulation import interval
 from sparewise.models.simulation.repairables import simulate_pool
+from sparewise.tasks.evidence.papers.erlang import fleet_frontier
 
 PRICES = {"unit_price": 1000, "repair_price": 50, "exchange_price": 200, "exchange_days": 4, "annuity_years": 8}
 
@@ -24,7 +24,7 @@ def test_exact_frontier_of_the_papers_example():
     holding = np.repeat(case["holding_cost_per_year"] / case["unit_price"], 2)
     rows = erlang.alternatives(annuity_years=years, holding_rate_per_year=holding, proactive=[0, 1] * 5, **columns)
     rows.exchange_days[1::2] = 0  # The paper's proactive pool is ours with an instant exchange.
-    frontier = plan_fleet(rows, np.repeat(range(5), 2), 0).frontier
+    frontier = fleet_frontier(rows)
     costs = [7532562, 7575826, 7587226, 7753860, 7829839, 8006768, 8075411, 8157196, 8701553, 8787499, 9090220]
     downtimes = [232877, 203763, 200572, 171393, 163567, 152689, 150843, 149209, 145562, 145554, 145548]
     assert frontier.cost * years == pytest.approx(costs, abs=1)
@@ -154,12 +154,10 @@ def test_no_combination_beats_the_frontier(seed):
         np.array([sum(pick) for pick in itertools.product(*(table[name] for table in tables))])
         for name in ("annual_cost", "backorders")
     )
+    frontier = fleet_frontier(rows)
+    for price in [0, *frontier.price[:6] * 1.01]:
+        assert (frontier.cost + price * frontier.harm).min() == pytest.approx((cost + price * downtime).min())
     limit = np.quantile(downtime, 0.3)
-    fleet = plan_fleet(rows, np.repeat(range(3), 2), limit)
-    for price in [0, *fleet.frontier.price[:6] * 1.01]:
-        assert (fleet.frontier.cost + price * fleet.frontier.harm).min() == pytest.approx(
-            (cost + price * downtime).min()
-        )
-    chosen = erlang.evaluate(rows[fleet.row[fleet.chosen]], fleet.level[fleet.chosen])
-    assert chosen.annual_cost.sum() == pytest.approx(fleet.annual_cost)
-    assert chosen.backorders.sum() <= limit * (1 + 1e-9)
+    taken = frontier.first_within(limit)
+    assert frontier.harm[taken] <= limit * (1 + 1e-9)
+    assert cost[downtime <= frontier.harm[taken] * (1 + 1e-9)].min() == pytest.approx(frontier.cost[taken])

@@ -9,8 +9,9 @@ from ....data import CASES
 from ....models import erlang
 from ....models.core.arrays import Records
 from ....models.core.discounting import annuity
-from ....models.erlang.fleet import plan_fleet
+from ....models.erlang.exact import all_levels
 from ....models.erlang.published import as_published
+from ....models.optimise.frontier import Frontier, efficient_frontier
 from .value import Value
 
 _YEARS = annuity(0.05, 15)
@@ -48,6 +49,12 @@ def example_2(go_share: float, parts: int = 2805, seed: int = 0) -> Records:
     )
 
 
+def fleet_frontier(rows: Records) -> Frontier:
+    """Cost against downtime, for parts that have two alternatives each."""
+    row, _, cost, downtime = all_levels(rows)
+    return efficient_frontier(row // 2, cost, downtime)
+
+
 def _example_1() -> Iterator[Value]:
     case = pl.read_csv(CASES / "erlang_parts.csv")
     columns = {name: np.repeat(case[name], 2) for name in case.columns[1:-1]}
@@ -61,7 +68,7 @@ def _example_1() -> Iterator[Value]:
         yield Value(
             "Table 2", f"part {part + 1}: price of downtime for one spare more", multiplier, ours, 1e-4 * multiplier
         )
-    frontier = plan_fleet(rows, np.repeat(range(5), 2), 0).frontier
+    frontier = fleet_frontier(rows)
     for i, (flags, stocks, cost, downtime) in enumerate(_SOLUTIONS):
         proactive, stock = (np.array(list(digits), dtype=np.int64) for digits in (flags, stocks))
         picked = rows[2 * np.arange(5) + proactive]
@@ -80,15 +87,14 @@ def _example_1() -> Iterator[Value]:
 def values() -> Iterator[Value]:
     """Example 1's multipliers and solutions, and Example 2's savings from Go parts."""
     yield from _example_1()
-    part = np.repeat(range(2805), 2)
-    no_go = plan_fleet(as_published(example_2(0)), part, 0).frontier
+    no_go = fleet_frontier(as_published(example_2(0)))
     for share, saving in ((0.4, 18), (0.5, 22), (0.6, 26)):
         rows = as_published(example_2(share))
         patient = rows.copy()
         patient.go_days *= 3650
         ours, most = (
             100 * (1 - np.interp(-no_go.harm, -frontier.harm, frontier.cost) / no_go.cost).max()
-            for frontier in (plan_fleet(each, part, 0).frontier for each in (rows, patient))
+            for frontier in map(fleet_frontier, (rows, patient))
         )
         cause = (
             "the printed savings do not follow from the printed generator. Ours is the most at any availability, "

@@ -7,15 +7,7 @@ import polars as pl
 
 from ....models.core.arrays import COSTS, Flags, Floats, Ints, Records, blank_plans, ranges
 from ..problem.adapter import Adapter, Policy, Row, Traits, keep
-from ..problem.records import (
-    CouplingTerms,
-    Decisions,
-    Problem,
-    Terms,
-    own_demand,
-    points_of,
-    terms_of,
-)
+from ..problem.records import CouplingTerms, Decisions, Problem, Terms, own_demand, points_of, terms_of
 from ..problem.selection import Solution, choose
 from .consumable import Consumable
 from .depot_supply import best_batch, through_depot

@@ -5,17 +5,7 @@ import numpy as np
 from ....models import metric
 from ....models.core.arrays import COSTS, Floats, Ints
 from ....models.core.discounting import DAYS_PER_YEAR
-from ..problem.records import (
-    LEAD,
-    LIFE,
-    PRICE,
-    SUPPLY,
-    Problem,
-    Terms,
-    of_offers,
-    of_parts,
-    points_of,
-)
+from ..problem.records import LEAD, LIFE, PRICE, SUPPLY, Problem, Terms, of_offers, of_parts, points_of
 from .networks import demand_of, stock_limits
 
 _BATCHES = (1, 0.7, 1.4, 2)

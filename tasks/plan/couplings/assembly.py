@@ -4,7 +4,6 @@ A part's backorders are repairs held up, so their mean and variance add to its a
 moves the parts along their efficient plans, and each family of parts takes the price at which it costs least in all.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,12 +12,10 @@ from scipy.special import gammaincinv
 
 from ....models.core.discounting import DAYS_PER_YEAR
 from ....schemas.inputs import KEY
-from ...findings import Recorder
 from ..problem.adapter import Adapter
 from ..problem.build import build_problem
 from ..problem.costs import row_costs
 from ..problem.records import PRICE, SUPPLY, CouplingTerms, Problem, revised, terms_of, with_coupling
-from ..problem.routed import Routed
 from ..problem.selection import choose, without_shadow_prices
 from .fleet import in_a_fleet
 from .interface import Coupling, Problems, linked_parts
@@ -34,18 +31,11 @@ class Assemblies(Coupling):
 
     name = "assembly"
     sets_prices = True
+    leaves_out = {"kit": "its assembly's wait for it leaves out the stock that kit {} adds, so it may be overstated."}
 
     def links(self) -> pl.DataFrame:
         rows = self.routed.breakdown
         return pl.concat(rows.select(part_id=name, link="assembly_id") for name in ("part_id", "assembly_id"))
-
-    def prepare(self, links: Mapping[str, pl.DataFrame], findings: Recorder) -> Routed:
-        problem = pl.format(
-            "{}: the wait of {}'s repairs leaves out the stock that kit {} adds, so it may be overstated.",
-            *("part_id", "link_right", "link"),
-        )
-        self.warn(links["kit"].join(links[self.name], on="part_id", maintain_order="left_right"), problem, findings)
-        return self.routed
 
     def before_solve(self, problems: Problems) -> Problems:
         return optimise_assemblies(problems, linked_parts(self.links().unique()))

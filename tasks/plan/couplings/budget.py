@@ -28,10 +28,6 @@ class Budget(Coupling):
 
     name = "portfolio"
 
-    @property
-    def _setting(self) -> str:
-        return "portfolio_service_target" if self.settings.portfolio_budget is None else "portfolio_budget"
-
     def links(self) -> pl.DataFrame:
         return self.routed.points.select("part_id", _IS_MEMBER).filter(_IS_MEMBER).select("part_id", link=pl.lit(""))
 
@@ -39,47 +35,29 @@ class Budget(Coupling):
         """A member's own target gives way to its floor."""
         if not self.settings.plans_portfolio:
             return self.routed
-        tied = pl.concat(
-            links[name].select("part_id", why=f"is planned with {name} " + pl.col("link")) for name in _TAKE_PRECEDENCE
-        )
-        may_share = of_model(lambda traits: traits.shares_budget)
-        points = self.routed.points.with_columns(
-            in_portfolio=may_share & ~pl.col("part_id").is_in(tied["part_id"].implode())
-        )
-        points = points.with_columns(
-            service_target=pl.when(_IS_MEMBER).then("service_floor").otherwise("service_target")
-        )
-        left_out = (
-            _left_out(points)
-            .select("part_id", "model", "site_id")
-            .join(tied, on="part_id", how="left", maintain_order="left_right")
-        )
-        why = pl.col("why").fill_null(pl.format("is planned by the {} model at {}", "model", "site_id"))
-        self.warn(left_out, pl.format("{} {}, so {} leaves it out.", "part_id", why, pl.lit(self._setting)), findings)
+        tied = pl.concat(links[name].select("part_id", to=f"{name} " + pl.col("link")) for name in _TAKE_PRECEDENCE)
+        shares = of_model(lambda traits: traits.shares_budget) & ~pl.col("part_id").is_in(tied["part_id"].implode())
+        target = pl.when(shares).then("service_floor").otherwise("service_target")
+        points = self.routed.points.with_columns(in_portfolio=shares, service_target=target)
+        left_out = _left_out(points).drop("row").join(tied, on="part_id", how="left", maintain_order="left_right")
+        how = pl.format("with {}", "to").fill_null(pl.format("by the {} model at {}", "model", "site_id"))
+        setting = pl.lit("portfolio_service_target" if self.settings.portfolio_budget is None else "portfolio_budget")
+        self.warn(left_out, pl.format("{} is planned {}, so {} leaves it out.", "part_id", how, setting), findings)
         if self.settings.portfolio_budget == "current":
             _check_current_budget(points.filter(_IS_MEMBER, pl.col("demand_source") != "none"), findings)
         return self.routed._replace(points=points)
 
     def after_solve(self, solutions: Solutions) -> Solutions:
         """Restock each member from its floor up, and add the curve to the first one's tables."""
-        settings = self.settings
-        members = [
-            members_of(model, each)
-            for model, each in solutions.items()
-            if each.problem.decisions.numbers("in_portfolio").any()
-        ]
-        weight, target = sum(each.weight for each in members), settings.portfolio_service_target
-        result = allocate(
-            joined([each.curves for each in members]),
-            None if target is None else (1 - target) * weight,
-            sum(each.money_today() for each in members)
-            if settings.portfolio_budget == "current"
-            else settings.portfolio_budget,
-        )
+        sharing = (pair for pair in solutions.items() if pair[1].problem.decisions.numbers("in_portfolio").any())
+        members, measure = [members_of(*pair) for pair in sharing], self.settings.service_measure
+        weight, target = sum(each.weight for each in members), self.settings.portfolio_service_target
+        stated = self.settings.portfolio_budget
+        budget = sum(each.money_today() for each in members) if stated == "current" else stated
+        most_short = None if target is None else (1 - target) * weight
+        result = allocate(joined([each.curves for each in members]), most_short, budget)
         service = 1 - result.frontier.harm / max(weight, 1e-300)
-        remark = (
-            f"Stock is its share of a portfolio that serves {service[result.taken]:.1%} of {settings.service_measure}."
-        )
+        remark = f"Stock is its share of a portfolio that serves {service[result.taken]:.1%} of {measure}."
         restocked, first = {}, 0
         for each in members:
             last = first + len(each.curves.part)
@@ -110,9 +88,8 @@ class Budget(Coupling):
             service_level=service[number],
             is_chosen=number == result.taken,
         )
-        outcome = (
-            f"{service[result.taken]:.1%} for {money(round(result.frontier.cost[result.taken]), self.routed.currency)}"
-        )
+        spent = money(round(result.frontier.cost[result.taken]), self.routed.currency)
+        outcome = f"{service[result.taken]:.1%} for {spent}"
         if result.taken == 0:
             note = (
                 f"The parts' own floors already give {outcome}, so the portfolio adds nothing. "

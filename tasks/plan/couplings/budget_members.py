@@ -7,13 +7,13 @@ import polars as pl
 
 from ....models.core.arrays import Floats, Ints, Records
 from ....models.optimise.budget import HIGHEST_SERVICE, Curves, curves, stock_points
-from ....models.optimise.choice import winners
 from ....schemas.inputs import KEY
 from ..adapters.consumable import Consumable
 from ..problem.adapter import Adapter
-from ..problem.costs import development, standing
-from ..problem.records import EMPTY, PRICE, RUSH, SUPPLY, Problem, options_of, terms_of, with_coupling
+from ..problem.costs import development
+from ..problem.records import EMPTY, PRICE, RUSH, SUPPLY, Problem, terms_of, with_coupling
 from ..problem.selection import Solution, draft_of
+from ..problem.tradeoffs import best_of
 
 _SERVICE_WITHOUT_PRICE = 0.99
 _NETWORK_TARGETS = np.append(1 - 0.8 ** np.arange(34), HIGHEST_SERVICE)
@@ -130,7 +130,7 @@ class _Networks(Members):
         for aim in np.union1d(_NETWORK_TARGETS, [settings.portfolio_service_target or 0]):
             if len(part := np.flatnonzero(served < aim)):
                 target = np.maximum(floor[part], aim)
-                option, plans = self._best(decisions[part], target)
+                option, plans = best_of(model.solve, self._aiming(decisions[part], target), decisions[part])
                 is_kept = plans.feasible | (aim == 0)  # Where max_stock bars the floor, the nearest plan stands.
                 found.append([each[is_kept] for each in (part, option, target, plans.stock_level, plans.service_level)])
                 served[part] = np.where(plans.feasible, np.maximum(plans.service_level, target), np.inf)
@@ -148,11 +148,3 @@ class _Networks(Members):
         targets = self.problem.coupling.target.copy()
         targets[decisions] = target
         return with_coupling(self.problem, target=targets)
-
-    def _best(self, decisions: Ints, target: Floats) -> tuple[Ints, Records]:
-        problem = self._aiming(decisions, target)
-        place, option = options_of(problem, decisions)
-        plans = self.model.solve(problem, terms := terms_of(problem, option))
-        first = np.searchsorted(place, np.arange(len(decisions) + 1))
-        best = winners(standing(problem, terms, plans), problem.options.precedence[option], first)
-        return option[best], plans[best]

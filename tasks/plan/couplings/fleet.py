@@ -12,7 +12,6 @@ import polars as pl
 
 from ....models.core.arrays import Flags, Floats, Ints
 from ....models.core.discounting import DAYS_PER_YEAR
-from ....models.erlang.fleet import allowed_downtime
 from ....models.optimise.frontier import Frontier, efficient_frontier
 from ....schemas.inputs import KEY
 from ....schemas.results import OWNER
@@ -59,6 +58,7 @@ class Fleets(Coupling):
 
     name = "fleet"
     sets_prices = True
+    leaves_out = {"kit": "kit {} can raise its stock. Its fleet's totals count that; its fleet's frontier does not."}
     _problems: Problems
     _fleets: list[Fleet]
 
@@ -68,14 +68,7 @@ class Fleets(Coupling):
 
     def prepare(self, links: Mapping[str, pl.DataFrame], findings: Recorder) -> Routed:
         """The fleet's target replaces a repairable's own."""
-        problem = pl.format(
-            "{}: kit {} can raise its stock beyond what its fleet needs. The fleet's totals count that stock; "
-            "its curve in frontiers leaves it out.",
-            *("part_id", "link"),
-        )
-        self.warn(
-            links["kit"].join(links[self.name], on="part_id", how="semi", maintain_order="left"), problem, findings
-        )
+        super().prepare(links, findings)
         is_member = pl.col("fleet_id").is_in(self.routed.fleets["fleet_id"].implode())
         target = pl.when(is_member & of_model(lambda traits: traits.repairs)).then(0.0).otherwise("service_target")
         return self.routed._replace(points=self.routed.points.with_columns(service_target=target))
@@ -128,7 +121,7 @@ def plan_fleets(problems: Problems, at_most: dict[str, float] | None = None) -> 
         frontier = efficient_frontier(
             *(points[column].to_numpy(writable=True) for column in ("part", "cost", "downtime"))
         )
-        limit = allowed_downtime(facts["size"], facts["utilisation"], facts["availability_target"])
+        limit = (1 - facts["availability_target"]) * facts["utilisation"] * facts["size"]
         needed = frontier.first_within(max(limit, (at_most or {}).get(name, 0)))
         fleets.append(
             Fleet(facts, points, frontier, len(frontier.steps) if needed is None else needed, needed is not None)

@@ -42,6 +42,8 @@ class Coupling(ABC):
     """Whether its parts go in one batch. If not, it must `decide` beforehand and leave that on their stock points."""
     sets_prices: ClassVar[bool] = False
     """Whether it sets shadow prices that depend on those of others, so that they must take turns."""
+    leaves_out: ClassVar[Mapping[str, str]] = {}
+    """For another coupling's name, what to tell a part that is in both. `{}` stands for its link in the other."""
 
     def __init__(self, routed: Routed, settings: Planning) -> None:
         self.routed, self.settings = routed, settings
@@ -52,6 +54,9 @@ class Coupling(ABC):
 
     def prepare(self, links: Mapping[str, pl.DataFrame], findings: Recorder) -> Routed:
         """Set its parts' floors, and warn of what it cannot honour together with other couplings' `links`."""
+        for other, message in self.leaves_out.items():
+            in_both = links[other].join(links[self.name], on="part_id", how="semi", maintain_order="left")
+            self.warn(in_both, pl.format("{}: " + message, "part_id", "link"), findings)
         return self.routed
 
     def decide(self, build: Build, workers: Workers) -> Routed:

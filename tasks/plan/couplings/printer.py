@@ -4,7 +4,6 @@ That is decided before the parts are solved, and left on their stock points as `
 So parts that share a printer can still be solved apart, and again only if the decision changes.
 """
 
-from collections.abc import Mapping
 from functools import cached_property, partial
 
 import numpy as np
@@ -31,6 +30,7 @@ class Printers(Coupling):
 
     name = "printer"
     is_solved_together = False
+    leaves_out = {"kit": "its site's printer is weighed as if it were stocked alone, without what kit {} adds."}
 
     @cached_property
     def _sites(self) -> pl.DataFrame:
@@ -47,15 +47,6 @@ class Printers(Coupling):
 
     def links(self) -> pl.DataFrame:
         return pl.concat(self._points.select("part_id", link=name) for name in ("site_id", "network_id")).drop_nulls()
-
-    def prepare(self, links: Mapping[str, pl.DataFrame], findings: Recorder) -> Routed:
-        problem = pl.format(
-            "{}: its site's printer is weighed as if it were stocked alone, without what kit {} adds.",
-            "part_id",
-            "link",
-        )
-        self.warn(links["kit"].join(self._points, on="part_id", how="semi", maintain_order="left"), problem, findings)
-        return self.routed
 
     def decide(self, build: Build, workers: Workers) -> Routed:
         if not self._points.height:

@@ -1,21 +1,10 @@
 """Which options the printers allow."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ....models.core.arrays import Flags, Floats, Ints
 from ..problem.adapter import Adapter
 from ..problem.records import EMPTY, PRINT, SUPPLY, Problem, points_of, terms_of, with_coupling
-
-
-class Printing(NamedTuple):
-    """For each stock point of some options: its option's place, and what is printed there."""
-
-    owner: Ints
-    point: Ints
-    units: Floats
-    hours: Floats
 
 
 def prints_at_all(problem: Problem) -> Flags:
@@ -29,10 +18,10 @@ def hours_each(problem: Problem, option: Ints) -> Floats:
     return problem.offers.numbers("print_hours")[np.where(slots[:, PRINT] != EMPTY, slots[:, PRINT], slots[:, SUPPLY])]
 
 
-def printing_of(model: Adapter, problem: Problem, option: Ints) -> Printing:
-    """Where some options print."""
+def printing_of(model: Adapter, problem: Problem, option: Ints) -> tuple[Ints, Ints, Floats, Floats]:
+    """The `points_of` some options, and the units and hours a year that are printed at each."""
     (owner, point), units = points_of(problem, option), model.prints(problem, terms_of(problem, option))
-    return Printing(owner, point, units, units * hours_each(problem, option)[owner])
+    return owner, point, units, units * hours_each(problem, option)[owner]
 
 
 def within_printers(model: Adapter, problem: Problem) -> Problem:

@@ -5,9 +5,13 @@ from typing import NamedTuple
 import polars as pl
 
 from ....schemas.settings import Planning
+from ...version import model_version
 from ..couplings.groups import groups
-from ..problem.hashing import OFFERS_UNUSED, POINTS_UNUSED, fingerprint
 from ..problem.routed import Routed
+
+_POINTS_UNUSED = ("row", "current_stock", "on_hand", "service_floor", "print_volume_cm3", "periods_with_demand")
+_OFFERS_UNUSED = ("row", "valid_from", "price_source", "lead_time_source", "valid_to", "is_last_chance")
+"""The columns that no model reads."""
 
 
 class Work(NamedTuple):
@@ -19,24 +23,20 @@ class Work(NamedTuple):
 
 def fingerprints(routed: Routed, settings: Planning) -> pl.DataFrame:
     """Each part's `group`, `model`, and a `fingerprint` of everything that its group's results depend on."""
-    points = routed.points.drop(POINTS_UNUSED).join(routed.fleets, on="fleet_id", how="left")
+    points = routed.points.drop(_POINTS_UNUSED).join(routed.fleets, on="fleet_id", how="left")
     points = points.with_columns(
         method=pl.col("model").replace_strict(settings.methods, default="exact", return_dtype=pl.String),
         currency=pl.lit(routed.currency, pl.String),
     )
-    frames = (
-        points,
-        routed.offers.drop(OFFERS_UNUSED),
-        routed.kits.drop("row"),
-        routed.breakdown,
-    )
+    frames = (points, routed.offers.drop(_OFFERS_UNUSED), routed.kits.drop("row"), routed.breakdown)
     hashes = pl.concat(
         frame.select("part_id").with_columns(hash=frame.hash_rows(seed)) for seed, frame in enumerate(frames)
     )
     parts = groups(routed, settings)
     # Sums wrap around, and do not depend on the order of rows.
     totals = hashes.join(parts, on="part_id").group_by("group").agg(pl.col("hash").sum())
-    totals = totals.select("group", fingerprint=fingerprint(settings, "hash"))
+    context = pl.lit(model_version() + settings.model_dump_json(exclude={"methods"}) + pl.__version__)
+    totals = totals.select("group", fingerprint=pl.struct("hash", context=context).hash().reinterpret(signed=True))
     return parts.join(totals, on="group", maintain_order="left")
 
 

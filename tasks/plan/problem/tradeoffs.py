@@ -47,18 +47,24 @@ def paid(problem: Problem, decision: Ints, plans: Records) -> Records:
     return plans
 
 
-def best_at(solve: Solver, problem: Problem, decisions: Ints, price: Floats) -> Tradeoffs:
-    """The winner of each of some decisions, at a price each."""
-    prices = problem.coupling.shadow_price.copy()
-    prices[decisions] = price
-    problem, (place, option) = with_coupling(problem, shadow_price=prices), options_of(problem, decisions)
+def best_of(solve: Solver, problem: Problem, decisions: Ints) -> tuple[Ints, Records]:
+    """The winning option of each of some decisions, and its plan."""
+    place, option = options_of(problem, decisions)
     allowed = np.isfinite(problem.coupling.penalty[option])
     place, terms = place[allowed], terms_of(problem, option[allowed])
     plans, first = solve(problem, terms), np.searchsorted(place, np.arange(len(decisions) + 1))
     best = winners(standing(problem, terms, plans), problem.options.precedence[terms.option], first)
-    plans = paid(problem, decisions, plans[best])
-    cost = plans.annual_cost + development(problem, terms)[best]
-    return Tradeoffs(terms.option[best], plans.stock_level.copy(), cost, plans.backorders.copy(), price)
+    return terms.option[best], plans[best]
+
+
+def best_at(solve: Solver, problem: Problem, decisions: Ints, price: Floats) -> Tradeoffs:
+    """The same, at a shadow price each."""
+    prices = problem.coupling.shadow_price.copy()
+    prices[decisions] = price
+    option, plans = best_of(solve, problem := with_coupling(problem, shadow_price=prices), decisions)
+    plans = paid(problem, decisions, plans)
+    cost = plans.annual_cost + development(problem, terms_of(problem, option))
+    return Tradeoffs(option, plans.stock_level.copy(), cost, plans.backorders.copy(), price)
 
 
 def by_probing(solve: Solver, problem: Problem, decisions: Ints) -> Tradeoffs:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ....models.core.arrays import Flags, Floats, Ints, Records
+from ....models.core.arrays import Floats, Ints, Records
 from ....models.optimise.break_even import Searches, nearest_changes
 from ....models.single_site.policy_range import highest_safe
 from ..problem.adapter import Adapter, Line
@@ -41,8 +41,8 @@ class _Values(NamedTuple):
         return _Values(*(column[rows] for column in self))  # type: ignore[arg-type]
 
 
-def break_evens(model: Adapter, solution: Solution, skipped: Flags) -> pl.DataFrame:
-    """A row per `decision`, `offer` and parameter. The `skipped` decisions have their rows, but no search."""
+def break_evens(model: Adapter, solution: Solution) -> pl.DataFrame:
+    """A row per `decision`, `offer` and parameter."""
     problem, values = solution.problem, _watched(solution)
     decision, offer, slot, parameter, current = values
     has_no_scale = (current == 0) | (parameter == DEVELOPMENT)
@@ -56,7 +56,7 @@ def break_evens(model: Adapter, solution: Solution, skipped: Flags) -> pl.DataFr
     matters[:, [DEVELOPMENT, DEMAND]] = True
     matters[tuple(zip(*model.varies, strict=True))] = True
     options = np.diff(problem.options.first)[decision]
-    side, row = np.nonzero((ends > 0) & matters[slot, parameter] & (options > 1) & ~skipped[decision])
+    side, row = np.nonzero((ends > 0) & matters[slot, parameter] & (options > 1))
     lines = {each: line for each in model.varies if (line := model.line(problem, *each)) is not None}
     block_starts = np.flatnonzero(np.diff(np.cumsum(options[row]) // _ENTRIES)) + 1
     for block in np.split(np.arange(len(row)), block_starts):

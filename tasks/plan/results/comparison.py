@@ -4,7 +4,6 @@ Both stand on the curve of service against investment at today's offers. On it n
 what it gets today if that is less, so the gain is never bought by starving a part that has a target.
 """
 
-import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -43,32 +42,18 @@ class _Parts(NamedTuple):
     today: pl.DataFrame
 
 
-class _Group(NamedTuple):
-    """The `rows` and `points` of all of one model's `_Parts`."""
-
-    rows: Records
-    points: Records
-
-
-class _Compared(NamedTuple):
-    """Every model's group, and over them all: the curves, today's figures, and the demand that service counts."""
-
-    groups: list[_Group]
-    curves: Curves
-    today: pl.DataFrame
-    weight: float
-
-
 def compare_with_today(
     routed: Routed, recommendations: pl.DataFrame, settings: Planning, workers: Workers
 ) -> dict[str, pl.DataFrame]:
     """Compare today's min and max with ours, and with the best for the same money and for the same service."""
-    if (compared := _compared(routed, settings, workers)) is None:
+    models = (each for each in MODELS if isinstance(each, Consumable))
+    work = ((model, some) for model in models for some in _with_levels(routed, model, workers.chunk_parts))
+    pieces = [each for each in workers.map(partial(_parts, settings), work) if len(each.rows)]
+    if not (weight := np.concatenate([[], *(each.points.weight for each in pieces)]).sum()):
         return {"comparison": COMPARISON.empty(), "service_curve": SERVICE_CURVE.empty()}
-    groups, levels, points, weight = compared
+    levels, points = joined([each.curves for each in pieces]), pl.concat(each.today for each in pieces)
     frontier, today = efficient_frontier(levels.part, levels.cost, levels.short), totals(points, "today")
-
-    service = _Service(groups, workers)
+    service = _Service(pieces, workers)
 
     def at(taken: int, plan: str) -> dict[str, float]:
         level = levels.level[frontier.choice(levels.part, taken)]
@@ -87,20 +72,16 @@ def compare_with_today(
     while high - low > max(1, _CLOSE_ENOUGH * low):
         middle = (low + high) // 2
         low, high = (low, middle) if serves_as_today(middle) else (middle, high)
-    same_money, same_service = (
-        at(frontier.last_affordable(today["stock_investment"]), "same_money"),
-        at(high, "same_service"),
-    )
+    same_money = at(frontier.last_affordable(today["stock_investment"]), "same_money")
+    same_service = at(high, "same_service")
     # Today's levels are themselves a way to spend that money and to give that service.
-    if same_money[measured] < today[measured] or same_money["stock_investment"] > today["stock_investment"] * (
-        1 + 1e-9
-    ):
+    is_dearer = same_money["stock_investment"] > today["stock_investment"] * (1 + 1e-9)
+    if same_money[measured] < today[measured] or is_dearer:
         same_money = totals(points, "same_money")
     if same_service["stock_investment"] > today["stock_investment"] or same_service[measured] < today[measured]:
         same_service = totals(points, "same_service")
-    shown = np.unique(
-        np.searchsorted(frontier.cost, np.linspace(0, 1, _CURVE_POINTS) ** 3 * frontier.cost[-1])
-    )  # Dense where it bends.
+    spacing = np.linspace(0, 1, _CURVE_POINTS) ** 3  # Dense where it bends.
+    shown = np.unique(np.searchsorted(frontier.cost, spacing * frontier.cost[-1]))
     curve = {
         "point": shown,
         "stock_investment": frontier.cost[shown],
@@ -131,27 +112,6 @@ def totals(points: pl.DataFrame, plan: str) -> dict[str, Any]:
     }
 
 
-def _compared(routed: Routed, settings: Planning, workers: Workers) -> _Compared | None:
-    """The workers' pieces, joined. The curves are the largest thing here, so they are copied only once."""
-    by_model = []
-    for model in (each for each in MODELS if isinstance(each, Consumable)):
-        made = workers.map(partial(_parts, model, settings), _with_levels(routed, model, workers.chunk_parts))
-        by_model.append([each for each in made if len(each.rows)])
-    pieces = [each for its in by_model for each in its]
-    if not (weight := np.concatenate([[], *(each.points.weight for each in pieces)]).sum()):
-        return None
-    groups = [
-        _Group(_end_to_end([each.rows for each in its]), _end_to_end([each.points for each in its]))
-        for its in by_model
-        if its
-    ]
-    return _Compared(groups, joined([each.curves for each in pieces]), pl.concat(each.today for each in pieces), weight)
-
-
-def _end_to_end(records: list[Records]) -> Records:
-    return np.concatenate(records).view(np.recarray)
-
-
 def _with_levels(routed: Routed, model: Consumable, size: int) -> Iterator[Routed]:
     """A model's stock points that have levels today, in pieces."""
     points = routed.points.filter(pl.col("current_max").is_not_null(), model=model.name, kit_demand_per_year=0)
@@ -159,7 +119,8 @@ def _with_levels(routed: Routed, model: Consumable, size: int) -> Iterator[Route
     return routed._replace(points=points).split(parts)
 
 
-def _parts(model: Consumable, settings: Planning, routed: Routed) -> _Parts:
+def _parts(settings: Planning, piece: tuple[Consumable, Routed]) -> _Parts:
+    model, routed = piece
     problem = build_problem(model, routed, settings)
     today = evaluate_today(model, problem)
     solved = np.flatnonzero(np.isfinite(today.annual_cost))
@@ -200,19 +161,18 @@ def _parts(model: Consumable, settings: Planning, routed: Routed) -> _Parts:
 class _Service:
     """Service by units and by lines at one set of levels after another. Most levels stay, and are not worked again."""
 
-    def __init__(self, groups: list[_Group], workers: Workers) -> None:
-        self.groups, self.workers = groups, workers
-        self.first = np.cumsum([0, *(len(each.rows) for each in groups)])
+    def __init__(self, pieces: list[_Parts], workers: Workers) -> None:
+        self.pieces, self.workers = pieces, workers
+        self.first = np.cumsum([0, *(len(each.rows) for each in pieces)])
         self.level, self.served = np.full(self.first[-1], -1), np.empty((2, self.first[-1]))
 
     def at(self, level: Ints) -> Floats:
         moved = np.flatnonzero(level != self.level)
-        by_group = np.split(moved, np.searchsorted(moved, self.first[1:-1]))
+        by_piece = zip(
+            self.pieces, self.first[:-1], np.split(moved, np.searchsorted(moved, self.first[1:-1])), strict=True
+        )
         pieces = (
-            (group.rows.take(some - first), group.points.take(some - first), level[some])
-            for group, first, its in zip(self.groups, self.first[:-1], by_group, strict=True)
-            if len(its)
-            for some in np.array_split(its, math.ceil(len(its) / self.workers.chunk_parts))
+            (each.rows[its - first], each.points[its - first], level[its]) for each, first, its in by_piece if len(its)
         )
         self.served[:, moved] = np.hstack([np.empty((2, 0)), *self.workers.map(_served, pieces)])
         self.level = level

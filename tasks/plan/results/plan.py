@@ -13,7 +13,6 @@ from ....schemas.settings import Planning
 from ...findings import Findings
 from ..couplings.groups import groups
 from ..problem.routed import Routed
-from .known_bounds import NOTHING_KNOWN, Known
 
 
 class Solved:
@@ -25,10 +24,6 @@ class Solved:
     def due(self, routed: Routed, settings: Planning) -> pl.DataFrame:
         """The parts that must be solved, as `groups` gives them."""
         return groups(routed, settings)
-
-    def known(self, parts: pl.Series) -> Known:
-        """The earlier break-evens of some parts."""
-        return NOTHING_KNOWN
 
     def add(self, name: str, rows: pl.DataFrame) -> None:
         """Take a batch's rows of a table."""

@@ -16,7 +16,6 @@ from ..problem.routed import Routed
 from ..problem.selection import Solution
 from ..routing.overrides import IS_OVERRIDDEN
 from .break_evens import break_evens, policy_ranges
-from .known_bounds import NOTHING_KNOWN, Known, filled_in, is_known, searches, still_true
 from .override_costs import with_override_costs
 from .reasons import option_notes, reason, source_name
 from .today import by_units_and_lines, today_columns
@@ -34,20 +33,18 @@ _UNSPOKEN = (
 """Columns that no reason mentions. Handing a row to Python takes longer than wording it."""
 
 
-def tabulate(routed: Routed, settings: Planning, known: Known = NOTHING_KNOWN) -> dict[str, pl.DataFrame]:
+def tabulate(routed: Routed, settings: Planning) -> dict[str, pl.DataFrame]:
     """Solve some parts, which must be whole groups, and give every per-part table that they have rows for."""
-    tables = [_tables(model, solution, known) for model, solution in solve(routed, settings).items()]
+    tables = [_tables(model, solution) for model, solution in solve(routed, settings).items()]
     joined = {name: pl.concat(each[name] for each in tables if name in each) for name in set().union(*tables)}
     return joined | {"recommendations": with_override_costs(joined["recommendations"], routed, settings)}
 
 
-def _tables(model: Adapter, solution: Solution, known: Known) -> dict[str, pl.DataFrame]:
+def _tables(model: Adapter, solution: Solution) -> dict[str, pl.DataFrame]:
     problem, options, tables = solution.problem, _options(model, solution), dict(solution.tables)
     bounds = None
     if problem.settings.break_evens:
-        tables["searches"] = searches(solution)
-        reused = still_true(known, tables["searches"])
-        bounds = filled_in(break_evens(model, solution, is_known(reused, len(problem.decisions))), reused)
+        bounds = break_evens(model, solution)
         sites = problem.points.rows.select("part_id", "site_id").with_columns(decision=problem.points.decision)
         tables |= {"break_evens": bounds.join(sites, on="decision"), "policy_ranges": policy_ranges(model, solution)}
     tables |= {"options": options, "recommendations": _recommendations(model, solution, options, bounds)}

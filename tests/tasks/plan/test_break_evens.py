@@ -34,7 +34,7 @@ def replanned(plan, cases):
         for name in ("unit_price", "lead_time_days", "development_cost", "life_ratio")
     )
     factor = pl.when(parameter="demand_per_year").then(pl.col("value") / pl.col("current_value")).otherwise(1)
-    points = changes.join(plan.points, "part_id", maintain_order="left_right").with_columns(
+    points = changes.join(plan["stock_points"], "part_id", maintain_order="left_right").with_columns(
         pl.col("demand_per_year") * factor
     )
     routed = plan.routed._replace(

@@ -139,7 +139,7 @@ def test_each_limit_holds_or_is_warned_of_and_the_totals_add_up(plan, names, see
         kit = planned["kit_results"].row(0, named=True)
         assert kit["on_time_rate"] >= kit["service_target"] - 1e-9
         assert ("C0: kit K can raise" in warned) == ("fleet" in names)
-        assert ("C0: the wait of R's repairs leaves out" in warned) == ("assembly" in names)
+        assert ("C0: its assembly's wait for it leaves out" in warned) == ("assembly" in names)
         assert ("C0: its site's printer is weighed" in warned) == ("printer" in names)
     if "assembly" in names and "kit" not in names:
         shares = {"C0": 0.5, "C1": 0.2, "C3": 0.3}

@@ -8,7 +8,6 @@ import sparewise
 from portfolios import SUPPLIERS, assert_same_results, edit, write
 from sparewise import SparewiseError
 from sparewise.data.sample import sample_tables
-from sparewise.tasks.plan.results import tabulate
 
 
 def stored(out, query):
@@ -51,25 +50,15 @@ def test_a_run_of_what_changed_equals_a_full_one(tmp_path, seed):
 
 
 @pytest.mark.parametrize("settings", ["", "portfolio_service_target = 0.97"])
-def test_a_price_in_a_group_repeats_few_searches_and_changes_no_result(tmp_path, monkeypatch, settings):
-    tables, folder, skipped = sample_tables(150, 1), tmp_path / "in", []
-    sparewise.run(write(folder, settings, **tables), tmp_path / "out")
-    coupled = [part for (part,) in stored(tmp_path / "out", "SELECT DISTINCT part_id FROM searches ORDER BY ALL")]
-    search = tabulate.break_evens
-    monkeypatch.setattr(tabulate, "break_evens", lambda *given: skipped.extend(given[-1]) or search(*given))
-    shares, turns = [], [*[("unit_price", 1.01)] * 3, ("lead_time_days", 3), ("unit_price", 0.1)]
-    for turn, (column, factor) in enumerate(turns):
-        changed = pl.col("part_id").is_in([coupled[turn], coupled[-1 - turn]])
-        tables["suppliers"] = tables["suppliers"].with_columns(
-            pl.col(column) * pl.when(changed).then(factor).otherwise(1)
-        )
-        results = sparewise.run(write(folder, settings, **tables), tmp_path / "out")
-        shares.append(np.mean(skipped))
-        skipped.clear()
-        assert_same_results(results, sparewise.run(folder, tmp_path / f"full-{turn}", full=True))
-        assert not any(skipped)
-        skipped.clear()
-    assert 0.5 < max(shares) < 1  # A change to the part at the margin moves the price of downtime for all.
+def test_a_price_in_a_group_has_that_group_solved_again_and_no_other_part(tmp_path, settings):
+    tables, folder = sample_tables(100, 1), tmp_path / "in"
+    points = sparewise.run(write(folder, settings, **tables), tmp_path / "out")["stock_points"]
+    group = points.filter("in_portfolio" if settings else pl.col("fleet_id").is_not_null())["part_id"].unique().sort()
+    dearer = pl.col("lead_time_days") * pl.when(pl.col("part_id") == group[0]).then(3).otherwise(1)
+    tables["suppliers"] = tables["suppliers"].with_columns(dearer)
+    results = sparewise.run(write(folder, settings, **tables), tmp_path / "out")
+    assert results.run["parts_evaluated"] == len(group) > 1
+    assert_same_results(results, sparewise.run(folder, tmp_path / "full", full=True))
 
 
 def test_changes_say_what_moved_and_why(tmp_path, webhook):

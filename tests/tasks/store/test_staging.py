@@ -8,7 +8,6 @@ import duckdb
 import pytest
 import sparewise
 from portfolios import SUPPLIERS, assert_same_results, write
-from sparewise.flows import steps
 from sparewise.flows.runners import Runner
 
 ORDERS = "part_id,quantity,due_date\n"
@@ -23,7 +22,7 @@ def test_the_input_is_not_held_while_the_models_work(tmp_path, monkeypatch):
     call, solve, watched, held = Runner._call, Runner.solve, [], []
 
     def watching(self, step, work):
-        if step is steps.STAGE:
+        if step == "stage the inputs":
             inputs, demand, *_ = work.args
             watched.extend(map(weakref.ref, (inputs.tables["demand"], inputs.tables["offers"], demand.estimates)))
         return call(self, step, work)
@@ -54,7 +53,7 @@ def test_a_run_never_takes_the_files_of_a_folder_that_its_name_would_match(tmp_p
     call, neighbour = Runner._call, tmp_path / "plant1" / ".staging"
 
     def copying(self, step, work):
-        if step is steps.STORE and not neighbour.exists():
+        if step == "store the results" and not neighbour.exists():
             shutil.copytree(tmp_path / "other" / ".staging", neighbour)
         return call(self, step, work)
 
