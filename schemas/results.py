@@ -163,7 +163,8 @@ REMOTE_POLICIES = Table(
 FRONTIERS = Table(
     "frontiers",
     "Efficient curves, as steps. Point 0 lists every part; a later point lists what changes. "
-    "The stock at a point is each part and site's last row up to it.",
+    "The stock at a point is each part and site's last row up to it. "
+    "On a fleet's or the portfolio's curve, a network has one row, at its depot, with all its stock.",
     ("kind", "frontier_id", "point", "part_id", "site_id"),
     (
         Column("kind", "text", "fleet, metric or portfolio."),
@@ -199,7 +200,11 @@ FLEET_RESULTS = Table(
         Column("availability", "share", "What the recommendations give."),
         Column("target_met", "flag", "If false, the best that any stock can do is recommended."),
         ANNUAL_COST,
-        Column("baseline_annual_cost", "money", "Meeting the target with reactive exchange and the current offers."),
+        Column(
+            "baseline_annual_cost",
+            "money",
+            "The target met with reactive exchange and the current offers, where a part has one.",
+        ),
         Column(
             "downtime_price_per_day", "money", "What the target makes a day of downtime worth, beyond its stated cost."
         ),

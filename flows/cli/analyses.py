@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from ...schemas.inputs import NO_SITE
 from ...tasks.publish.snapshots import current_folder
 from ...tasks.publish.spreadsheets import replacing, write_csv
 from ...tasks.wording import amount, counted, money
@@ -41,8 +42,9 @@ def run_what_if(input: Path, as_of: dt.date, changes: list["Change"], csv: Path 
     counts = Counter(rows["change"])
     say(
         f"{counted(len(changed), 'part')} changed, with {len(planned) - len(changed):,} more coupled: "
-        f"{counted(counts['flipped'], 'recommendation')} would flip, and {counts['restocked']:,} change stock."
+        f"{counted(counts['flipped'], 'recommendation')} would flip, and {counts['restocked']:,} would change level."
     )
+    say("For that part:" if len(planned) == 1 else f"For those {len(planned):,} parts:")
     figures = [
         ("Cost a year", before.totals.annual_cost or 0, after.totals.annual_cost or 0),
         *[("  of which printers", before.shared_cost, after.shared_cost)]
@@ -50,7 +52,9 @@ def run_what_if(input: Path, as_of: dt.date, changes: list["Change"], csv: Path 
         ("Stock investment", before.totals.stock_investment or 0, after.totals.stock_investment or 0),
     ]
     for title, old, new in figures:
-        say(f"{title}: {money(old, currency)} -> {amount(new)} ({'+' * (new >= old)}{amount(round(new - old, 6))})")
+        say(
+            f"{title}: {money(old, currency)} -> {amount(new)} ({'+' * (round(new - old, 2) >= 0)}{amount(round(new - old, 2))})"
+        )
     if after.infeasible > before.infeasible:
         say(f"{counted(after.infeasible, 'recommendation')} would miss the target within max_stock.")
     for title, messages in (("Left out of both totals", rejects), ("Warning", warnings)):
@@ -58,7 +62,10 @@ def run_what_if(input: Path, as_of: dt.date, changes: list["Change"], csv: Path 
         for message in [*messages[:_MESSAGES_SHOWN], *more]:
             say(f"{title}: {message}")
     title = "Parts" if rows.height <= _ROWS_SHOWN else f"The first {_ROWS_SHOWN} of {rows.height:,}; --csv writes all"
-    show_table(title, ["part", "site", "change", "today", "then", "cost a year"], rows.head(_ROWS_SHOWN).iter_rows())
+    shown_rows = rows.head(_ROWS_SHOWN).with_columns(
+        pl.col("site_id").replace(NO_SITE, None), pl.col(pl.Float64).round(2)
+    )
+    show_table(title, ["part", "site", "change", "today", "then", "more a year"], shown_rows.iter_rows())
     if csv:
         write_csv(rows, csv)
 

@@ -98,7 +98,9 @@ class Results:
             [f"{row['part_id']}: {row['message']}" for row in changes.head(5).iter_rows(named=True)],
         )
         for title, table in (("Rejected rows", "rejects"), ("Warnings", "warnings")):
-            messages = self[table]["message"]
+            # What a fleet, a kit or the portfolio misses goes first.
+            is_shared = pl.col("part_id").is_null() & (pl.col("table").fill_null("settings") == "settings")
+            messages = self[table].sort(~is_shared, maintain_order=True)["message"]
             more = [f"... and {len(messages) - 5:,} more in {table}.parquet and the report."] * (len(messages) > 5)
             lines += _section(f"{title} ({len(messages):,})", [*messages.head(5), *more])
         return [

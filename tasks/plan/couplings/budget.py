@@ -64,7 +64,9 @@ class Budget(Coupling):
             solution = each.restocked(result.chosen[(result.chosen >= first) & (result.chosen < last)] - first)
             remarks = {**solution.remarks, **dict.fromkeys(each.decisions.tolist(), remark)}
             restocked[each.model], first = replace(solution, remarks=remarks), last
-        restocked[members[0].model] = with_tables(restocked[members[0].model], self._tables(members, result, service))
+        restocked[members[0].model] = with_tables(
+            restocked[members[0].model], self._tables(members, result, service, budget)
+        )
         return solutions | restocked
 
     def account(self, recommendations: pl.DataFrame, workers: Workers, findings: Recorder) -> Account:
@@ -76,7 +78,9 @@ class Budget(Coupling):
                 findings.note("settings", note, "sparewise.toml")
         return Account({})
 
-    def _tables(self, members: list[Members], result: Allocation, service: Floats) -> dict[str, pl.DataFrame]:
+    def _tables(
+        self, members: list[Members], result: Allocation, service: Floats, budget: float | None
+    ) -> dict[str, pl.DataFrame]:
         """The portfolio's curve, and a warning if it could not do what was asked."""
         points, number = result.frontier.listing()
         curve = pl.concat(each.names() for each in members)[points].with_columns(
@@ -88,12 +92,18 @@ class Budget(Coupling):
             service_level=service[number],
             is_chosen=number == result.taken,
         )
-        spent = money(round(result.frontier.cost[result.taken]), self.routed.currency)
-        outcome = f"{service[result.taken]:.1%} for {spent}"
+        spent, currency = result.frontier.cost[result.taken], self.routed.currency
+        outcome = f"{service[result.taken]:.1%} for {money(round(spent), currency)}"
         if result.taken == 0:
+            is_over = budget is not None and spent > budget * (1 + 1e-9)
+            verdict = (
+                f"Stock is {money(spent - (budget or 0), currency)} over portfolio_budget"
+                if is_over
+                else "The portfolio adds no stock"
+            )
             note = (
-                f"The parts' own floors already give {outcome}, so the portfolio adds nothing. "
-                "Lower portfolio_service_floor to let it."
+                f"{verdict}: the parts' floors, min_stock and overrides alone give {outcome}. A floor is the part's "
+                "service_target, else portfolio_service_floor, else service_target under [defaults]. Lower those."
             )
         elif not result.met:
             note = f"The portfolio's target is out of reach of its budget or storage caps; it gets {outcome}."

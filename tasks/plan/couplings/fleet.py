@@ -83,12 +83,13 @@ class Fleets(Coupling):
         totals = _totals(solutions)
         usual = {model: _at_todays_offers(problem) for model, problem in self._problems.items()}
         baseline, baseline_costs = _variant(usual, replan)
-        no_go_costs = {fleet.name: totals[fleet.name]["annual_cost"] for fleet in self._fleets if fleet.met}
-        if any(problem.decisions.numbers("go_days").any() for problem in usual.values()):
+        no_go_costs = {each.name: totals[each.name]["annual_cost"] if each.met else None for each in self._fleets}
+        if with_go := no_go_costs.keys() & self.routed.points.filter(pl.col("go_days") > 0)["fleet_id"]:
             no_go = {model: revised(each, go_days=np.zeros(len(each.points))) for model, each in self._problems.items()}
-            no_go_costs = _variant(no_go, replan, {name: total["backorders"] for name, total in totals.items()})[1]
+            costs = _variant(no_go, replan, {name: total["backorders"] for name, total in totals.items()})[1]
+            no_go_costs |= {name: costs.get(name) for name in with_go}
         results = [
-            _result(fleet, totals[fleet.name], baseline_costs.get(fleet.name), no_go_costs.get(fleet.name))
+            _result(fleet, totals[fleet.name], baseline_costs.get(fleet.name), no_go_costs[fleet.name])
             for fleet in self._fleets
         ]
         solutions = solutions | {

@@ -16,7 +16,7 @@ from ..adapters.consumable import Consumable
 from ..adapters.lifecycle import Lifecycle, is_barred
 from ..problem.costs import development, standing
 from ..problem.records import Problem, Terms, TooLarge, options_of, terms_of, with_coupling
-from ..problem.selection import Solution, draft_of, upheld
+from ..problem.selection import Solution, draft_of, upheld, with_tables
 from ..problem.tradeoffs import paid
 from .interface import Coupling, Solutions, linked_parts
 
@@ -87,8 +87,14 @@ def plan_with_kits(model: Consumable, alone: Solution) -> Solution:
         draft.baseline_cost[group.decisions], draft.baseline_level[group.decisions] = _baseline(model, group, alone)
         records += _results(model, group, plan, joint, alone)
         remarks = _remarks(group, plan) | remarks
-    tables = {**draft.tables, "kit_results": pl.DataFrame(records)}
-    return upheld(replace(draft, remarks=remarks, tables=tables, rejudge=partial(_rejudge, model, groups, resolved)))
+    table = pl.DataFrame(records)
+    note = pl.format(
+        "Kit {} is on time for {}% of its jobs, short of its target. Raise its parts' max_stock or overrides.",
+        *("kit_id", (100 * pl.col("on_time_rate")).round(1)),
+    )
+    notes = table.filter(pl.col("on_time_rate") < pl.col("service_target") - _ROUNDING).select(OWNER, message=note)
+    draft = with_tables(draft, {"kit_results": table, "model_notes": notes})
+    return upheld(replace(draft, remarks=remarks, rejudge=partial(_rejudge, model, groups, resolved)))
 
 
 def _groups(model: Consumable, problem: Problem, barred: Flags) -> Iterator[_Group]:
@@ -201,7 +207,11 @@ def _remarks(group: _Group, plan: KitPlan) -> dict[int, str]:
     """Each part speaks of its first kit."""
     remarks: dict[int, str] = {}
     for k, kit in enumerate(group.kits):
-        short = ", short of its target because of max_stock" if plan.on_time[k] < group.target[k] - _ROUNDING else ""
+        short = (
+            ", short of its target within max_stock and overrides"
+            if plan.on_time[k] < group.target[k] - _ROUNDING
+            else ""
+        )
         for decision in group.decisions[group.uses[k]].tolist():
             remarks.setdefault(decision, f"Planned with kit {kit}, {plan.on_time[k]:.1%} on time{short}.")
     return remarks

@@ -69,7 +69,7 @@ def overview(db: Connection, out: Path) -> dict[str, Any]:
         ),
         "changes": lines("changes", "change <> 'flipped', abs(annual_cost_change) DESC, part_id, site_id"),
         "rejects": lines("rejects", '"table", "row", message'),
-        "warnings": lines("warnings", '"row" IS NOT NULL, "table", "row", message'),
+        "warnings": lines("warnings", '"row" IS NOT NULL, part_id IS NOT NULL, "table" NULLS FIRST, "row", message'),
         "fleets": lines("fleet_results", "target_met, fleet_id"),
         "kits": lines("kit_results", "on_time_rate >= service_target, kit_id"),
         "printers": fetched(db, f"FROM printer_cases ORDER BY network_id, printers, scenario LIMIT {_LINES}"),

@@ -75,6 +75,25 @@ def test_a_budget_names_the_parts_that_it_leaves_out(tmp_path):
     }
 
 
+def test_floors_that_overrun_a_budget_lead_the_warnings(tmp_path):
+    parts = "part_id,demand_per_year,min_stock,go_days\nA,4,10,2\nB,12,,2\nC,1,,2\n"
+    offers = "part_id,unit_price,lead_time_days\nA,100,30\nB,20,60\nC,90,90\n"
+    folder = write(tmp_path / "in", 'portfolio_budget = 600\ncurrency = "EUR"', parts=parts, suppliers=offers)
+    lines = sparewise.run(folder, tmp_path / "out").summary()
+    assert lines[lines.index("Warnings (4):") + 1].startswith(
+        "  Stock is EUR 400 over portfolio_budget: the parts' floors"
+    )
+
+
+def test_a_kit_that_an_override_holds_below_its_target_is_warned_of(plan):
+    tables = tables_of("budget-with-kit")
+    assert plan(**tables).whole.findings.warnings.is_empty()
+    planned = plan(**tables, overrides="part_id,stock_level\nA,2\n")
+    rate = planned["kit_results"]["on_time_rate"].item()
+    assert rate <= poisson.cdf(1, 14 * 60 / 365)
+    assert planned.whole.findings.warnings["message"].item().startswith(f"Kit K is on time for {rate:.1%} of its jobs")
+
+
 def coupled(names, seed):
     """Consumables C0 to C7 and an assembly at one site. C0 and C1 are in every coupling that is named."""
     rng, parts = np.random.default_rng(seed), pl.DataFrame({"part_id": [f"C{n}" for n in range(8)]})
