@@ -13,13 +13,11 @@ from ..schemas.settings import Execution
 from ..tasks.findings import SparewiseError
 from ..tasks.version import model_version
 from ..tasks.workers import Made, Piece, Workers
-from .memory import reuse_freed
 
 PIECES_PER_WORKER = 3
 """Submitted ahead, so that a slow piece leaves no worker idle."""
 _WAIT_SECONDS = 120
 _LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
-_DASKS_TRIM_THRESHOLD = "65536"
 
 
 def in_order(submit: Callable[[Piece], Any], pieces: Iterable[Piece], ahead: int) -> Iterator[Any]:
@@ -98,9 +96,6 @@ def run_pickled(version: str, pickled: bytes) -> Any:
         raise SparewiseError(
             f"A worker has Sparewise {model_version()}, and the flow {version}. Install the same on both."
         )
-    # By default, a Dask worker hands every freed array back to the system. The models then take half as long again.
-    if os.environ.get("MALLOC_TRIM_THRESHOLD_") == _DASKS_TRIM_THRESHOLD:
-        reuse_freed()
     work, piece = pickle.loads(pickled)
     return work(piece)
 

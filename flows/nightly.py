@@ -19,9 +19,8 @@ from ..tasks.publish.recovery import mend_if_possible
 from ..tasks.publish.snapshots import require_safe, tidy
 from ..tasks.publish.summary import Results
 from ..tasks.store.journal import Journal
-from ..tasks.store.recall import last_run
 from ..tasks.store.staging import StagedInputs, StagedResults, stage_inputs
-from ..tasks.store.store import store
+from ..tasks.store.store import last_run, store
 from .death_watch import reporting_death
 from .pipeline import Prepared, estimate, ingest, plan, prepare, recommend
 from .runners import Runner

@@ -1,9 +1,10 @@
 """How steps are carried out. The direct runner calls them; the Prefect one, a subclass, makes tasks of them."""
 
+import ctypes
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
 from typing import ParamSpec, TypeVar
 
@@ -13,7 +14,6 @@ from ..tasks.plan.problem.routed import Routed
 from ..tasks.plan.results.plan import Solved
 from ..tasks.workers import ALONE, Workers
 from .executors import threads
-from .memory import give_back_freed
 from .progress import Progress
 
 Given = ParamSpec("Given")
@@ -39,7 +39,9 @@ class Runner:
     def do(self, name: str, work: Callable[Given, Result], *values: Given.args, **named: Given.kwargs) -> Result:
         """Carry out one step, under the name that the terminal and Prefect show."""
         self.progress.step(name)
-        give_back_freed()
+        # glibc otherwise keeps what one step's threads have freed, which adds a quarter to a large run's memory.
+        with suppress(OSError, AttributeError, TypeError):
+            ctypes.CDLL(None).malloc_trim(0)
         return self._call(name, partial(work, *values, **named))
 
     @contextmanager

@@ -26,15 +26,6 @@ class Steps(NamedTuple):
     added_backorders: Floats
 
 
-def backorder_curve(networks: Networks, index: int, method: str = "exact") -> tuple[Floats, Ints]:
-    """For total stock 0, 1, ... of one two-level network: the backorders, and a row of site stocks.
-
-    The curve is not convex, because a unit more can call for moving several from the depot to the bases.
-    """
-    sites = networks.sites[networks.first[index] : networks.first[index + 1]]
-    return _curve_of(networks.parts[index], sites, METHODS.index(method))
-
-
 def efficient_steps(networks: Networks, levels: Ints, method: str = "exact") -> Steps:
     """Along each network's convex hull. One of three levels or more has two points only: no stock, and `levels`."""
     is_deep = np.maximum.reduceat(networks.sites.depth, networks.first[:-1]) > 1
@@ -56,7 +47,7 @@ def _list_steps(
             for j in range(first[i], first[i + 1]):
                 stock[1, j - first[i]] = levels[j]
         else:
-            backorders, stock = _curve_of(parts[i], sites[first[i] : first[i + 1]], method)
+            backorders, stock = backorder_curve(parts[i], sites[first[i] : first[i + 1]], method)
         units = np.empty(len(stock))
         for point in range(len(stock)):
             units[point] = stock[point].sum()
@@ -75,7 +66,11 @@ def _list_steps(
 
 
 @kernel
-def _curve_of(part: Records, sites: Records, method: int) -> tuple[Floats, Ints]:
+def backorder_curve(part: Records, sites: Records, method: int) -> tuple[Floats, Ints]:
+    """For total stock 0, 1, ... of one two-level network: the backorders, and a row of site stocks.
+
+    The curve is not convex, because a unit more can call for moving several from the depot to the bases.
+    """
     if part.is_general:
         return _general_curve(part, sites)
     lowest, highest = depot_levels(part.depot_pipeline, sites[0].max_stock)

@@ -92,6 +92,7 @@ class Journal:
             self.out.mkdir(parents=True, exist_ok=True)
             self._acquire()
             self._warehouse = Warehouse(open_warehouse(self.out / FILE))
+            self._warehouse.limit_memory()
             undone = self._settle("The run was interrupted before it published.")
             self.notices += [f"Run {run} was interrupted before it published, and has been undone." for run in undone]
             self.notices += self._mend(self._warehouse, self.out)

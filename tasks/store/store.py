@@ -1,4 +1,4 @@
-"""The store step: a run's inputs and its plan into the warehouse."""
+"""The store step: a run's inputs and its plan into the warehouse, and what the next run asks of them."""
 
 import json
 
@@ -7,6 +7,7 @@ import polars as pl
 from ...schemas.results import PER_PART
 from ...schemas.settings import Planning
 from ...schemas.stored import STORED
+from ..ingest.guards import LastRun
 from ..plan.results.plan import Plan
 from ..version import model_version
 from .changes import changes
@@ -14,12 +15,22 @@ from .staging import StagedInputs, StagedResults, digest_of
 from .warehouse import Warehouse
 
 
+def last_run(warehouse: Warehouse, settings: Planning) -> LastRun:
+    """What tonight's input is compared with. Under other settings or code, the investment is expected to move."""
+    known = dict(warehouse.frame("SELECT * FROM now_digests").iter_rows())
+    latest = "FROM runs WHERE status = 'published' ORDER BY run_id DESC LIMIT 1"
+    rows = {"suppliers": warehouse.value(f"SELECT supplier_rows {latest}") or 0} | json.loads(known.get("rows", "{}"))
+    is_alike = (known.get("settings"), known.get("model version")) == (settings.model_dump_json(), model_version())
+    prices = warehouse.frame("SELECT part_id, offer_id, unit_price AS last_price FROM now_offers")
+    return LastRun(rows, prices, warehouse.value(f"SELECT stock_investment {latest}") if is_alike else None)
+
+
 def store(
     warehouse: Warehouse, run: int, plan: Plan, inputs: StagedInputs, solved: StagedResults, settings: Planning
 ) -> None:
     """Store what differs from the last run, and list the changes. A table whose digest is the same is skipped."""
     routed, known = plan.routed, dict(warehouse.frame("FROM now_digests").iter_rows())
-    warehouse.memory.make_room(routed.points.height, max(inputs.longest_table, routed.offers.height))
+    warehouse.limit_memory(routed.points.height, max(inputs.longest_table, routed.offers.height))
     parts = solved.work.parts.join(routed.points, on="part_id", how="semi")
     failed = solved.work.parts.join(parts, on="part_id", how="anti")
     dropped = warehouse.frame("FROM now_fingerprints").join(parts, on="part_id", how="anti")

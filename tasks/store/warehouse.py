@@ -4,7 +4,6 @@ import glob
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from queue import SimpleQueue
 from typing import Any
 
 import duckdb
@@ -14,38 +13,44 @@ from ...schemas.published import RUNS
 from ...schemas.results import OWNER, PER_PART
 from ...schemas.stored import STORED, quoted
 from ..frames import fetched, register
-from .memory_budget import MemoryBudget
 
 FILE = "warehouse.duckdb"
+LEAST_BYTES = 1_250_000_000
+_BYTES_PER_STOCK_POINT, _BYTES_PER_INPUT_ROW = 1_000, 80
+_BYTES_PER_THREAD = 125_000_000
+"""The least that DuckDB's makers advise."""
 _WRITERS = 2
 
 
 class Warehouse:
     """An open warehouse. `now_<table>` views show the rows that hold at present."""
 
-    def __init__(self, db: duckdb.DuckDBPyConnection, memory: MemoryBudget | None = None) -> None:
-        """A second connection to an open one shares its `memory`."""
-        self.db, self.memory = db, memory or MemoryBudget(db)
+    def __init__(self, db: duckdb.DuckDBPyConnection) -> None:
+        self.db = db
         self.db.execute(
             ";".join(
                 f"CREATE TEMP VIEW now_{name} AS SELECT {quoted(table.names)} FROM {name} WHERE until_run_id IS NULL"
                 for name, table in STORED.items()
             )
         )
-        if memory is None:
-            self.memory.make_room(self.value("SELECT count(*) FROM now_stock_points"))
+
+    def limit_memory(self, stock_points: int = 0, longest_input: int = 0) -> None:
+        """Left alone, DuckDB keeps most of the machine's memory. Not every query can spill, so the limit grows."""
+        points = max(stock_points, self.value("SELECT count(*) FROM now_stock_points"))
+        size = max(LEAST_BYTES, _BYTES_PER_STOCK_POINT * points, _BYTES_PER_INPUT_ROW * longest_input)
+        self.db.execute(f"SET memory_limit = '{size}B'; RESET threads")
+        cores = self.value("SELECT current_setting('threads')")
+        self.db.execute(f"SET threads = {min(cores, size // _BYTES_PER_THREAD)}")
 
     def for_each(self, names: Iterable[str], work: Callable[["Warehouse", str], None]) -> None:
         """Work on several tables at once, since DuckDB writes any one table on little more than one core."""
-        waiting: SimpleQueue[str | None] = SimpleQueue()
-        for name in [*names, *[None] * _WRITERS]:
-            waiting.put(name)
+        waiting = iter(list(names))
 
         def take_turns() -> None:
             with self.db.cursor() as db:
-                own = Warehouse(db, self.memory)
+                own = Warehouse(db)
                 db.begin()
-                while name := waiting.get():
+                for name in waiting:
                     work(own, name)
                 db.commit()
 

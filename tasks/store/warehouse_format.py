@@ -9,7 +9,7 @@ from ...schemas import stored
 from ...schemas.published import RUNS
 from ...schemas.results import OWNER, PER_PART
 from ..findings import SparewiseError
-from .memory_budget import LEAST_BYTES
+from .warehouse import LEAST_BYTES
 
 Connection = duckdb.DuckDBPyConnection
 

@@ -77,5 +77,5 @@ def test_a_worker_with_other_code_does_no_work():
 def test_a_system_without_glibc_plans_the_same(tmp_path, monkeypatch):
     folder = write(tmp_path / "in", "", **printing_networks(2, count=3))
     here = sparewise.run(folder, tmp_path / "here")
-    monkeypatch.setattr("sparewise.flows.memory.ctypes", SimpleNamespace(CDLL=lambda name: SimpleNamespace()))
+    monkeypatch.setattr("sparewise.flows.runners.ctypes", SimpleNamespace(CDLL=lambda name: SimpleNamespace()))
     assert_same_results(here, sparewise.run(folder, tmp_path / "elsewhere"))

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 from sparewise.models import metric
 from sparewise.models.core.discounting import annuity
-from sparewise.models.metric.curve import backorder_curve
+from sparewise.models.metric.curve import METHODS, backorder_curve
 from sparewise.models.metric.network import PRINTED
 from sparewise.models.simulation import interval
 from sparewise.models.simulation.network import simulate_network
@@ -52,7 +52,7 @@ def test_sherbrookes_five_bases(method, tail):
         ship_days=3.65,
         **PRICES,
     )
-    backorders, stock = backorder_curve(network, 0, method)
+    backorders, stock = backorder_curve(network.parts[0], network.sites, METHODS.index(method))
     assert backorders[:9] == pytest.approx([3.5088, 2.6043, 1.9240, 1.5072, *tail], abs=1e-4)
     assert stock.sum(axis=1).tolist() == list(range(len(stock)))
     assert metric.evaluate(network, stock[6], method).total.backorders[0] == pytest.approx(backorders[6])
