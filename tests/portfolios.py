@@ -20,6 +20,7 @@ from sparewise.tasks.ingest.settings_file import read_settings
 
 TODAY = dt.date.today()
 FAULTS, YEAR_END = Path(__file__).parent / "faults", dt.date(2025, 12, 31)
+MID_YEAR = dt.date(2026, 6, 15)
 PARTS = "part_id,demand_per_year,downtime_cost_per_day\nA,4,50\nB,12,50\nC,1,0\n"
 SUPPLIERS = """part_id,supplier,kind,unit_price,lead_time_days,development_cost
 A,Castwell,conventional,100,30,0
@@ -63,6 +64,17 @@ class Plan:
     def whole(self):
         return plan(self.prepared._replace(stock=None), self.settings)
 
+    @cached_property
+    def with_stock(self):
+        return plan(self.prepared, self.settings)
+
+    def actions(self, *kinds):
+        rows = self.with_stock["actions"]
+        return rows.filter(pl.col("action").is_in(kinds)) if kinds else rows
+
+    def said(self):
+        return "\n".join(self.with_stock.findings.warnings["message"])
+
     def __getitem__(self, name):
         return self.whole[name]
 
@@ -81,6 +93,10 @@ class Plan:
 
 def fault(name, as_of=YEAR_END):
     return Plan(FAULTS / name, as_of)
+
+
+def tables_of(name):
+    return {path.stem: pl.read_csv(path) for path in (FAULTS / name).glob("*.csv")}
 
 
 def assert_same_results(one, other):

@@ -12,7 +12,7 @@ from ..plan.problem.routed import Routed
 
 
 class Stock(NamedTuple):
-    """The table `positions`, and the open `lines`, each at the stock point that it serves."""
+    """The table `positions`, and the open `lines`, each at the stock point that it serves and in that one's unit."""
 
     as_of: dt.date
     positions: pl.DataFrame
@@ -21,14 +21,17 @@ class Stock(NamedTuple):
 
 def take_stock(inputs: Inputs, routed: Routed, before: Findings) -> tuple[Stock, Findings]:
     """Add up stock and open orders. A superseded part's go to its successor."""
-    findings, parts, points = Recorder(before), inputs.tables["parts"], routed.points
-    heirs = dict(parts.drop_nulls("superseded_by").select("part_id", "superseded_by").iter_rows())
+    findings, heirs, points = Recorder(before), inputs.tables["heirs"], routed.points
     lines = _open_lines(inputs, routed, findings).with_columns(ordered_part_id="part_id")
-    lines = _at_points(lines.with_columns(pl.col("part_id").replace(heirs)), points)
+    lines = _at_points(_as_heirs(lines, heirs, "quantity"), points)
     astray = pl.format("{} is not stocked at this line's site, so it counts at {}.", "part_id", "site_id")
     findings.warn(lines.filter("is_astray"), "orders", "site_id", astray)
-    inherited = _at_points(_old_stock(inputs, heirs), points).group_by(KEY).agg(inherited=pl.col("held").sum())
-    on_order = lines.group_by(KEY).agg(on_order=pl.col("quantity").sum())
+    held = _at_points(_as_heirs(_old_stock(inputs, heirs, lines), heirs, "held"), points)
+    inherited = held.group_by(KEY).agg(inherited=pl.col("held").sort().sum())
+    is_inherited = pl.col("ordered_part_id") != pl.col("part_id")
+    on_order = lines.group_by(KEY).agg(
+        on_order=pl.col("quantity").sort().sum(), ordered_as_old=pl.col("quantity").filter(is_inherited).sort().sum()
+    )
     stated, more = pl.col("current_stock"), pl.col("inherited").fill_null(0)
     rows = (
         points.filter(pl.col("superseded_by").is_null())
@@ -41,7 +44,12 @@ def take_stock(inputs: Inputs, routed: Routed, before: Findings) -> tuple[Stock,
             .otherwise(pl.col("on_hand") + more),
         )
         .select(
-            *KEY, "on_hand", "on_order", position=pl.coalesce(stated + more, pl.col("on_hand") + pl.col("on_order"))
+            *KEY,
+            "on_hand",
+            "on_order",
+            position=pl.coalesce(
+                stated + more + pl.col("ordered_as_old").fill_null(0), pl.col("on_hand") + pl.col("on_order")
+            ),
         )
     )
     positions = rows.drop_nulls("position").with_columns(pl.col(pl.Float64).round(9))
@@ -77,17 +85,29 @@ def _open_lines(inputs: Inputs, routed: Routed, findings: Recorder) -> pl.DataFr
     )
 
 
-def _old_stock(inputs: Inputs, heirs: dict[str, str]) -> pl.DataFrame:
-    held = pl.coalesce("current_stock", "on_hand").clip(0).alias("held")
+def _as_heirs(rows: pl.DataFrame, heirs: pl.DataFrame, quantity: str) -> pl.DataFrame:
+    """Superseded parts' rows as those of their successors, with the `factor` between their units."""
+    rows = rows.join(heirs.select("part_id", "heir", "factor"), on="part_id", how="left", maintain_order="left")
+    factor = pl.col("factor").fill_null(1)
+    return rows.with_columns(pl.col(quantity) * factor, factor, part_id=pl.coalesce("heir", "part_id")).drop("heir")
+
+
+def _old_stock(inputs: Inputs, heirs: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
+    """What superseded parts hold. A `current_stock` includes their open lines, which are counted apart."""
+    is_known = pl.coalesce("current_stock", "on_hand").is_not_null()
     by_site, whole = (
-        inputs.tables[name].filter(pl.col("part_id").is_in(list(heirs)), held.is_not_null())
-        for name in ("part_sites", "parts")
+        inputs.tables[name].join(heirs, on="part_id", how="semi").filter(is_known) for name in ("part_sites", "parts")
     )
-    rows = pl.concat(
-        [by_site.select(*KEY, held), whole.join(by_site, on="part_id", how="anti").select("part_id", held)],
+    whole = whole.join(by_site, on="part_id", how="anti")
+    ordered = lines.select("site_id", part_id="ordered_part_id", ordered=pl.col("quantity") / pl.col("factor"))
+    held = pl.coalesce(pl.col("current_stock") - pl.col("ordered").fill_null(0), "on_hand").clip(0)
+    return pl.concat(
+        [
+            rows.join(ordered.group_by(key).agg(pl.col("ordered").sum()), on=key, how="left").select(*key, held=held)
+            for rows, key in ((by_site, KEY), (whole, KEY[:1]))
+        ],
         how="diagonal",
     )
-    return rows.with_columns(pl.col("part_id").replace(heirs))
 
 
 def _at_points(rows: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:

@@ -62,7 +62,9 @@ def backtest(inputs: Inputs, demand: Demand, settings: Planning, split: dt.date 
         name: inputs.tables[name].with_columns(demand_per_year=pl.when(~has_history).then("demand_per_year"))
         for name in ("parts", "part_sites")
     }
-    inputs = replace(inputs, tables={**inputs.tables, **unstated})
+    inputs = replace(
+        inputs, tables={**inputs.tables, **unstated, "inherited_demand": inputs.tables["inherited_demand"].clear()}
+    )
     ours = stock_from(inputs, early, settings, planner)
     if not ours.height:
         raise SparewiseError("A backtest needs lifecycle or periodic parts with a demand history; this input has none.")

@@ -45,20 +45,27 @@ def measure(unit: str) -> tuple[str, float]:
     return folded(unit), 1
 
 
-def in_parts_units(tables: Mapping[str, pl.DataFrame], findings: Recorder) -> dict[str, pl.DataFrame]:
-    """Restate demand, orders and offers. A part with no unit of its own has the one that most of its demand is in."""
-    if not any(tables[name]["unit"].count() for name in _SCALED):
-        return {}
+def own_units(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    """Each part's `own_unit`, if it has one: that of its row, or else the one that most of its demand is in."""
     usual = tables["demand"].drop_nulls("unit").group_by("part_id", "unit").len().sort("len", "unit", descending=True)
     own = pl.concat([tables["parts"].drop_nulls("unit").select("part_id", "unit"), usual.drop("len")])
-    own = own.unique("part_id", keep="first").rename({"unit": "own_unit"})
+    return own.unique("part_id", keep="first").rename({"unit": "own_unit"})
+
+
+def in_parts_units(tables: Mapping[str, pl.DataFrame], findings: Recorder) -> dict[str, pl.DataFrame]:
+    """Restate demand, orders and offers."""
+    if not any(tables[name]["unit"].count() for name in _SCALED):
+        return {}
+    own = own_units(tables)
     return {name: _restated(tables[name], name, own, findings) for name in _SCALED if tables[name]["unit"].count()}
 
 
 def _restated(rows: pl.DataFrame, name: str, own: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
     rows = rows.join(own, on="part_id", how="left", maintain_order="left")
     pairs = rows.select("unit", "own_unit").drop_nulls("unit").unique()
-    factors = pairs.with_columns(factor=pl.Series([_factor(*pair) for pair in pairs.iter_rows()], dtype=pl.Float64))
+    factors = pairs.with_columns(
+        factor=pl.Series([factor_between(*pair) for pair in pairs.iter_rows()], dtype=pl.Float64)
+    )
     rows = rows.join(factors, on=pairs.columns, how="left", nulls_equal=True, maintain_order="left")
     if name == "orders":
         stated = pl.when(pl.col("quantity") * pl.col("stock_quantity") > 0).then(
@@ -90,7 +97,7 @@ def _restated(rows: pl.DataFrame, name: str, own: pl.DataFrame, findings: Record
     return rows.with_columns(pl.col(_SCALED[name]) * factor, unit=converted).drop("own_unit", "factor")
 
 
-def _factor(unit: str, own_unit: str | None) -> float | None:
+def factor_between(unit: str, own_unit: str | None) -> float | None:
     """How many of the part's unit one of another is. A part with no unit at all is counted as its rows are."""
     (kind, size), (own_kind, own_size) = measure(unit), measure(own_unit or "piece")
     return size / own_size if kind == own_kind else None if own_unit else 1.0

@@ -79,6 +79,7 @@ def validate(inputs: Inputs, settings: Reading) -> Inputs:
     kept["demand_dates"] = listed["demand"].drop_nulls("date").group_by("date").agg(rows=pl.len().cast(pl.Int64))
     kept["listed_parts"] = listed["parts"].select("part_id", "fleet_id", "row").drop_nulls("part_id")
     kept["site_defaults"] = _site_defaults(inputs.tables["parts"], kept["part_sites"], settings)
+    kept["chained_parts"] = _chained(inputs.tables["parts"])
     kept["terms"] = findings.without_rejected(terms)
     kept["listed_kits"] = listed["kits"]
     return replace(inputs, tables=kept, findings=findings.close())
@@ -100,6 +101,12 @@ def with_defaults(rows: pl.DataFrame, table: Table, settings: Reading) -> pl.Dat
         made = pl.concat_str("supplier", "kind", "process", separator=":", ignore_nulls=True)
         rows = rows.with_columns(pl.col("offer_id").fill_null(made))
     return rows
+
+
+def _chained(parts: pl.DataFrame) -> pl.DataFrame:
+    """The parts that supersede or are superseded, with their blank cells still blank."""
+    successor = pl.col("superseded_by")
+    return parts.filter(successor.is_not_null() | pl.col("part_id").is_in(successor.drop_nulls().implode()))
 
 
 def _of_class(settings: Reading) -> dict[str, pl.Expr]:

@@ -14,6 +14,12 @@ def with_overrides(
     points: pl.DataFrame, overrides: pl.DataFrame, offers: pl.DataFrame, findings: Recorder
 ) -> pl.DataFrame:
     """Add each stock point's overrides. A row that cannot hold is refused, and its part is planned without it."""
+    heirs = points.drop_nulls("superseded_by").select("part_id", "superseded_by").unique()
+    problem = pl.format(
+        "{} is superseded, so this override is not used. Give {} one of its own.", "part_id", "superseded_by"
+    )
+    findings.warn(overrides.join(heirs, on="part_id", maintain_order="left"), "overrides", "part_id", problem)
+    overrides = overrides.join(heirs, on="part_id", how="anti", maintain_order="left")
     places = points.select(*KEY, "model", place=pl.coalesce("network_id", "site_id"), places=pl.len().over("part_id"))
     rows = overrides.rename({"site_id": "given"}).join(places, on="part_id", maintain_order="left_right")
     given, sets_level = (
@@ -48,6 +54,11 @@ def with_overrides(
     for at_fault, column, problem in faults:
         findings.reject(rows.filter(at_fault), "overrides", column, problem)
         rows = rows.filter(~at_fault.any().over("row"))
+    outside = rows.join(points.select(*KEY, "min_stock", "max_stock"), on=KEY, maintain_order="left")
+    for name, passes in (("min_stock", pl.Expr.lt), ("max_stock", pl.Expr.gt)):
+        problem = pl.format("the override of {} wins over its {} of {}.", "part_id", pl.lit(name), name)
+        level = pl.coalesce("stock_level", pl.col("reorder_point") + 1)
+        findings.warn(outside.filter(passes(level, pl.col(name))), "overrides", "stock_level", problem)
     note = pl.concat_str(
         pl.lit("Overridden"), pl.format(" until {}", "until"), pl.format(": {}", "reason"), ignore_nulls=True
     )

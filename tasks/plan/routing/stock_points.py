@@ -54,6 +54,7 @@ def stock_points(inputs: Inputs, estimates: pl.DataFrame, breakdown: pl.DataFram
         .with_columns(sites=pl.len().over("part_id"))
     )
     points = _with_demand(_with_site_defaults(points, tables["site_defaults"]), findings)
+    points = _with_inherited(points, tables["inherited_demand"])
     alone = pl.col("sites") == 1
     for name in _TOTALS:
         unplaced = points.filter(~alone, pl.col(name) != 0, pl.col(f"site_{name}").is_null())
@@ -75,6 +76,27 @@ def _with_site_defaults(points: pl.DataFrame, defaults: pl.DataFrame) -> pl.Data
     if "service_target" in defaults.columns:
         defaults = defaults.with_columns(service_floor="service_target")
     return points.update(defaults.cast({name: points.schema[name] for name in defaults.columns}), on=KEY)
+
+
+def _with_inherited(points: pl.DataFrame, inherited: pl.DataFrame) -> pl.DataFrame:
+    """Add the stated demand of superseded parts, which is Poisson. One for all sites is shared as the rest is."""
+    if not inherited.height:
+        return points
+    is_whole, own = pl.col("site_id") == NO_SITE, pl.col("demand_per_year").fill_null(0)
+    whole = inherited.filter(is_whole).select("part_id", whole="inherited_per_year")
+    rows = points.join(inherited.filter(~is_whole), on=KEY, how="left", maintain_order="left")
+    rows = rows.join(whole, on="part_id", how="left", maintain_order="left")
+    share = (own / own.sum().over("part_id")).fill_nan(1 / pl.col("sites"))
+    rows = rows.with_columns(added=pl.col("inherited_per_year").fill_null(0) + pl.col("whole").fill_null(0) * share)
+    has_more = pl.col("added") > 0
+    weight = pl.when(has_more).then(own / (own + pl.col("added"))).otherwise(1)
+    return rows.with_columns(
+        pl.when(~has_more).then(pl.col(*_OCCURRENCES, "periods_with_demand")),
+        pl.col("dispersion_growth_per_day") * weight,
+        dispersion=pl.when(has_more).then(1 + (pl.col("dispersion") - 1) * weight).otherwise("dispersion"),
+        demand_per_year=pl.when(has_more).then(own + pl.col("added")).otherwise("demand_per_year"),
+        demand_source=pl.when(has_more).then(pl.lit("stated")).otherwise("demand_source"),
+    ).select(points.columns)
 
 
 def _with_todays_rule(points: pl.DataFrame, findings: Recorder) -> pl.DataFrame:

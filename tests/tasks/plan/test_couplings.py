@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 import sparewise
-from portfolios import FAULTS, YEAR_END, Plan, assert_same_results, fault, write
+from portfolios import FAULTS, YEAR_END, Plan, assert_same_results, fault, tables_of, write
 from scipy.stats import poisson
 from sparewise.flows.pipeline import plan
 from sparewise.tasks.plan.couplings import COUPLINGS
@@ -15,10 +15,6 @@ from sparewise.tasks.plan.problem.records import SUPPLY, with_coupling
 
 NAMES = ("printer", "fleet", "assembly", "kit", "portfolio")
 HOURS, PRINTER = 150, 400
-
-
-def tables_of(name):
-    return {path.stem: pl.read_csv(path) for path in (FAULTS / name).glob("*.csv")}
 
 
 def test_a_portfolio_target_keeps_the_pooling():

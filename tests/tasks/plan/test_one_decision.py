@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 import sparewise
-from portfolios import FAULTS, YEAR_END, assert_same_results, edit, fault, write
+from portfolios import YEAR_END, assert_same_results, edit, fault, tables_of, write
 from scipy.stats import poisson
 from sparewise.data.sample import sample_tables
 from sparewise.models.core.discounting import annuity
@@ -18,10 +18,6 @@ PER_UNIT = 1 / annuity(0.05, 10) + 0.2
 
 def cost(planned):
     return planned.whole.totals.annual_cost
-
-
-def inputs(name):
-    return {path.stem: pl.read_csv(path) for path in (FAULTS / name).glob("*.csv")}
 
 
 def test_a_proactive_pool_runs_short_while_its_exchange_is_on_the_way():
@@ -69,7 +65,7 @@ def test_an_offer_or_a_looser_limit_never_raises_the_cost(plan, seed):
 
 
 def test_dear_printers_are_not_bought_and_paid_ones_are_used(plan):
-    tables = inputs("dear-printer")
+    tables = tables_of("dear-printer")
     assert set(plan(**tables)["recommendations"]["action"]) == {"repair"}
     owned = plan(**tables | {"sites": tables["sites"].with_columns(has_printer=pl.col("site_id") == "Base")})
     assert owned.of("A")["policy"] == "local_am" and owned["printer_sites"].select("site_id", "decision").rows() == [
@@ -78,7 +74,7 @@ def test_dear_printers_are_not_bought_and_paid_ones_are_used(plan):
 
 
 def test_totals_are_net_of_printers(tmp_path):
-    tables = inputs("dear-printer")
+    tables = tables_of("dear-printer")
     tables["sites"] = tables["sites"].with_columns(printer_cost_per_year=100)
     results = sparewise.run(write(tmp_path / "in", **tables), tmp_path / "out")
     chosen = results["recommendations"]
@@ -117,13 +113,13 @@ def test_a_hub_supplies_its_bases(plan):
         19,
         32,
     )
-    tables = inputs("hub")
+    tables = tables_of("hub")
     far = plan(**tables | {"sites": tables["sites"].with_columns(ship_days=180)})["recommendations"]
     assert set(far["policy"]) == {"direct"} and far["stock_level"].sum() == 32
 
 
 def test_bases_ask_the_hub_which_orders_for_all(tmp_path):
-    tables = inputs("hub")
+    tables = tables_of("hub")
     sites = pl.concat([tables["part_sites"], pl.DataFrame({"part_id": "A", "site_id": "Hub"})], how="diagonal")
     results = sparewise.run(
         write(tmp_path / "in", **tables | {"part_sites": sites.with_columns(on_hand=0)}), tmp_path / "out"
@@ -133,7 +129,7 @@ def test_bases_ask_the_hub_which_orders_for_all(tmp_path):
 
 
 def test_availability_counts_every_part_of_the_fleet(plan):
-    tables = inputs("fleet-with-network")
+    tables = tables_of("fleet-with-network")
     seal = pl.DataFrame({"part_id": "C", "repairable": False, "demand_per_year": 30, "fleet_id": "F"})
     offer = pl.DataFrame({"part_id": "C", "unit_price": 40, "lead_time_days": 60})
     more = {
