@@ -83,7 +83,9 @@ def plan(inputs: Prepared, settings: Settings, runner: Runner | None = None, sol
         printers, printing = tables["printer_sites"], settings.only(Printing)
         cases, findings = do("weigh printing", case_for_printing, routed, solved, printers, printing, findings)
         tables |= do("compare with today's levels", compare_with_today, routed, chosen, planning, workers)
-        actions = do("list the actions", list_actions, chosen, solved, routed, stock, settings.only(Acting))
+        actions, findings = do(
+            "list the actions", list_actions, chosen, solved, routed, stock, settings.only(Acting), findings
+        )
         curves = do("cost other levels", cost_curves, chosen, actions, routed, planning)
         tables |= cases | {"positions": stock.positions, "actions": actions, "cost_curves": curves}
     notes = solved.read(MODEL_NOTES.name, MODEL_NOTES.names)

@@ -5,16 +5,17 @@ import polars as pl
 from ...schemas.inputs import KEY
 from ...schemas.published import ACTIONS
 from ...schemas.settings import Acting
+from ..findings import Findings, Recorder, shown
 from ..plan.problem.routed import Routed
 from ..plan.results.plan import Solved
 from . import policies, supply
-from .last_time_buys import with_last_time_buys
+from .last_time_buys import warn_of_short_buys, with_last_time_buys
 from .positions import Stock
 
 _OF_POINTS = (
     *("dispersion", "dispersion_growth_per_day", "downtime_cost_per_day", "holding_rate_per_year", "horizon_years"),
     *("service_target", "current_min", "current_max", "min_stock", "superseded_by", "pin_note", "supplied_by"),
-    *("demand_source", "kit_demand_per_year", "periods_with_demand"),
+    *("demand_source", "kit_demand_per_year", "periods_with_demand", "pinned_level", "max_stock"),
 )
 _SOURCE = ("policy", "offer_id", "supply_offer_id", "rush_offer_id")
 _OF_CHOSEN = (
@@ -23,18 +24,24 @@ _OF_CHOSEN = (
 )
 
 
-def list_actions(chosen: pl.DataFrame, solved: Solved, routed: Routed, stock: Stock, settings: Acting) -> pl.DataFrame:
+def list_actions(
+    chosen: pl.DataFrame, solved: Solved, routed: Routed, stock: Stock, settings: Acting, before: Findings
+) -> tuple[pl.DataFrame, Findings]:
     """What it takes to get from today's stock, levels and sources to the `chosen` recommendations."""
     baselines = solved.read("options", (*KEY, *_SOURCE, "is_baseline")).filter("is_baseline")
     plans = _with_terms(_with_switches(chosen.select(*KEY, *_SOURCE, *_OF_CHOSEN), baselines, routed.offers), routed)
     stocked = plans.join(stock.positions, on=KEY).with_columns(
-        goal=pl.col("stock_level").cast(pl.Float64), trigger=(pl.col("reorder_point") + 1).clip(0).cast(pl.Float64)
+        pl.col("on_hand").fill_null(pl.col("position") - pl.col("on_order")),
+        goal=pl.col("stock_level").cast(pl.Float64),
+        trigger=(pl.col("reorder_point") + 1).clip(0).cast(pl.Float64),
     )
     stocked = with_last_time_buys(stocked, routed.offers, stock.as_of).drop("supplier", "reason")
-    moves = supply.transfers(stocked)
+    findings, moves = Recorder(before), supply.transfers(stocked)
+    warn_of_short_buys(stocked, findings)
     no_lines = supply.cancellations(stocked, stock.lines.clear())
     while (asked := supply.requisitions(supply.after(stocked, moves, no_lines))).height:
         moves = pl.concat([moves, asked])  # What a site sends down may make it due in turn.
+    _warn_of_unknown_depots(moves, stock.positions, findings)
     cancelled = supply.cancellations(supply.after(stocked, moves, no_lines), stock.lines)
     stocked = supply.after(stocked, moves, cancelled)
     found = (
@@ -48,7 +55,17 @@ def list_actions(chosen: pl.DataFrame, solved: Solved, routed: Routed, stock: St
     )
     rows = pl.concat(map(ACTIONS.conform, found)).with_columns(pl.col("value", "at_stake").round(6))
     rows = rows.sort(-pl.col("at_stake"), *KEY, "action", "reason")
-    return rows.with_columns(priority=pl.int_range(1, pl.len() + 1))
+    return rows.with_columns(priority=pl.int_range(1, pl.len() + 1)), findings.close()
+
+
+def _warn_of_unknown_depots(moves: pl.DataFrame, positions: pl.DataFrame, findings: Recorder) -> None:
+    asked = moves.group_by("part_id", site_id="from_site_id").agg(pl.col("quantity").sum()).sort(KEY)
+    problem = pl.format(
+        "{} is asked for {} of {}, and its stock is not known, so no order is listed for it. Give its on_hand, 0 if "
+        "it has none.",
+        *("site_id", shown(pl.col("quantity")), "part_id"),
+    )
+    findings.warn(asked.join(positions, on=KEY, how="anti", maintain_order="left"), "part_sites", "on_hand", problem)
 
 
 def _with_switches(chosen: pl.DataFrame, baselines: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
@@ -70,7 +87,7 @@ def _with_switches(chosen: pl.DataFrame, baselines: pl.DataFrame, offers: pl.Dat
 
 def _with_terms(chosen: pl.DataFrame, routed: Routed) -> pl.DataFrame:
     points = routed.points.select(*KEY, *_OF_POINTS, pl.col("demand_per_year") + pl.col("kit_demand_per_year"))
-    terms = ("unit_price", "lead_time_days", "min_order_qty", "order_multiple")
+    terms = ("unit_price", "lead_time_days", "min_order_qty", "order_multiple", "life_ratio", "valid_to")
     offers = routed.offers.select("part_id", *terms, supply_offer_id="offer_id", order_from="supplier")
     plans = chosen.join(points, on=KEY).join(offers, on=["part_id", "supply_offer_id"])
     return plans.with_columns(is_repairable=pl.col("repair_offer_id").is_not_null())

@@ -6,6 +6,8 @@ import numpy as np
 import polars as pl
 
 from ...models.core.discounting import DAYS_PER_YEAR
+from ...schemas.inputs import KEY
+from ..findings import Recorder, shown
 
 _NOTICE_DAYS = 365
 """An end that is further off than this calls for no order yet."""
@@ -13,19 +15,32 @@ _USUAL_COVER = 0.95
 
 
 def with_last_time_buys(plans: pl.DataFrame, offers: pl.DataFrame, as_of: dt.date) -> pl.DataFrame:
-    """Raise `goal` and `trigger` to what lasts the horizon, with the part's target as the chance that it does."""
+    """Raise `goal` and `trigger` to what lasts the horizon, with the part's target as the chance that it does.
+
+    That need is `for_the_horizon`. An overridden level or a `max_stock` still holds.
+    """
     soon = offers.filter("is_last_chance", pl.col("valid_to") <= as_of + dt.timedelta(_NOTICE_DAYS))
     ends = soon.select("part_id", last_day="valid_to").unique("part_id")
-    ending = plans.filter(~pl.col("is_repairable"), pl.col("demand_per_year") > 0).join(ends, on="part_id")
+    supplies = (pl.col("policy") == "via_depot") & (pl.col("site_id") == pl.col("network_id"))
+    ending = plans.filter(~pl.col("is_repairable"), (pl.col("demand_per_year") > 0) | supplies).join(ends, on="part_id")
     if not ending.height:
-        return plans.with_columns(last_day=pl.lit(None, pl.Date))
+        return plans.with_columns(last_day=pl.lit(None, pl.Date), for_the_horizon=pl.lit(None, pl.Float64))
     from scipy.stats import nbinom
 
     years, cover = pl.col("horizon_years"), pl.col("service_target").replace(0, _USUAL_COVER)
     dispersion = pl.col("dispersion") + pl.col("dispersion_growth_per_day") * years * DAYS_PER_YEAR
-    mean, spread, chance = (
-        ending.select(pl.col("demand_per_year") * years, dispersion.clip(1 + 1e-6), cover).to_numpy().T
-    )
+    units = (pl.col("demand_per_year") * years / pl.col("life_ratio")).clip(1e-9)
+    mean, spread, chance = ending.select(units, dispersion.clip(1 + 1e-6), cover).to_numpy().T
     needed = pl.max_horizontal("goal", pl.Series(np.asarray(nbinom.ppf(chance, mean / (spread - 1), 1 / spread))))
-    ending = ending.with_columns(goal=needed, trigger=needed, order_qty=pl.lit(1, pl.Int64))
-    return pl.concat([plans.join(ending, on=["part_id", "site_id"], how="anti"), ending], how="diagonal")
+    allowed = pl.max_horizontal("goal", pl.min_horizontal(needed, pl.coalesce("pinned_level", "max_stock")))
+    ending = ending.with_columns(for_the_horizon=needed, goal=allowed, trigger=allowed, order_qty=pl.lit(1, pl.Int64))
+    return pl.concat([plans.join(ending, on=KEY, how="anti"), ending], how="diagonal")
+
+
+def warn_of_short_buys(plans: pl.DataFrame, findings: Recorder) -> None:
+    """Say where a limit keeps a last-time buy from lasting the horizon."""
+    problem = pl.format(
+        "{} has no source after {}, and needs {} to last {} years. Its override or max_stock allows only {}.",
+        *("part_id", "last_day", *map(shown, map(pl.col, ("for_the_horizon", "horizon_years", "goal")))),
+    )
+    findings.warn(plans.filter(pl.col("for_the_horizon") > pl.col("goal")), "suppliers", "valid_to", problem)

@@ -13,10 +13,12 @@ from ...schemas.inputs import KEY
 from ..findings import shown
 from .cautions import thin_history
 
+_LINE_ORDER = [*KEY, "due_date", "order_id", "quantity", "ordered_part_id", "supplier", "line_price"]
 _LIKELY = 0.5
 """Units that are expected to be short before a line comes, from which it is worth chasing."""
 _POSITION, _GOAL, _QUANTITY, _PRICE = pl.col("position"), pl.col("goal"), pl.col("quantity"), pl.col("unit_price")
-_IT = pl.lit("it")
+_IT, _FACTOR = pl.lit("it"), pl.col("factor")
+_SERVED = pl.when(pl.col("served_part_id") == pl.col("part_id")).then(_IT).otherwise("served_part_id")
 _IS_DUE = pl.col("trigger") - 1e-9 > _POSITION
 _PER_DAY = pl.col("demand_per_year") / DAYS_PER_YEAR
 _SURPLUS = (_POSITION - _GOAL).floor().clip(0)
@@ -53,8 +55,12 @@ def transfers(plans: pl.DataFrame) -> pl.DataFrame:
 def requisitions(plans: pl.DataFrame) -> pl.DataFrame:
     """What the sites that are supplied through a depot ask of their parents."""
     rows = plans.filter(_IS_DUE, pl.col("supplied_by").is_not_null(), policy="via_depot")
-    rows = rows.with_columns(quantity=(_GOAL - _POSITION).ceil(), from_site_id="supplied_by")
-    reason = pl.format("Ask {} for {}: {}.", "from_site_id", shown(_QUANTITY), _standing())
+    rows = rows.with_columns(quantity=(_GOAL - _POSITION).ceil(), from_site_id="supplied_by").sort(KEY)
+    shelves = plans.select("part_id", from_site_id="site_id", there=pl.col("on_hand").floor().clip(0))
+    rows = rows.join(shelves, on=["part_id", "from_site_id"], how="left", maintain_order="left")
+    waiting = (_QUANTITY.cum_sum().over("part_id", "from_site_id") - pl.col("there")).clip(0, _QUANTITY)
+    wait = pl.when(waiting > 0).then(pl.format(" {} of them must wait for its next delivery.", shown(waiting)))
+    reason = pl.format("Ask {} for {}: {}.{}", "from_site_id", shown(_QUANTITY), _standing(), wait.fill_null(""))
     return _as_actions(rows, "transfer", reason, _downtime(pl.col("lead_time_days")), "from_site_id")
 
 
@@ -64,7 +70,7 @@ def after(plans: pl.DataFrame, moves: pl.DataFrame, cancelled: pl.DataFrame) -> 
         [
             moves.select(*KEY, shelf=_QUANTITY, whole=_QUANTITY),
             moves.select("part_id", site_id="from_site_id", shelf=-_QUANTITY, whole=-_QUANTITY),
-            cancelled.select(part_id="served_part_id", site_id="site_id", shelf=0.0, whole=-_QUANTITY),
+            cancelled.select(part_id="served_part_id", site_id="site_id", shelf=0.0, whole=-_QUANTITY * _FACTOR),
         ]
     )
     rows = plans.join(changes.group_by(KEY).sum(), on=KEY, how="left", maintain_order="left")
@@ -79,8 +85,18 @@ def orders(plans: pl.DataFrame) -> pl.DataFrame:
     wanted = pl.max_horizontal(((pl.col("trigger") - _POSITION) / size).round(9).ceil() * size, "min_order_qty")
     rows = plans.filter(_IS_DUE).with_columns(quantity=(wanted / pack).ceil() * pack, supplier="order_from")
     last_time = pl.format(
-        "Last-time buy: order {}{} by {}. There is no source after that, and {} cover {} years.",
-        *(shown(_QUANTITY), _from(), "last_day", shown(_GOAL), shown(pl.col("horizon_years"))),
+        "Last-time buy: order {}{} by {}. There is no source after {}, and {} cover {} years.{}",
+        shown(_QUANTITY),
+        _from(),
+        pl.min_horizontal("valid_to", "last_day"),
+        pl.when(pl.col("valid_to") < pl.col("last_day"))
+        .then(pl.col("last_day").cast(pl.String))
+        .otherwise(pl.lit("that")),
+        shown(pl.col("for_the_horizon")),
+        shown(pl.col("horizon_years")),
+        pl.when(pl.col("for_the_horizon") > _GOAL)
+        .then(pl.format(" Its override or max_stock allows only {}.", shown(_GOAL)))
+        .otherwise(_why_so_many()),
     )
     in_repair = (
         pl.when("is_repairable")
@@ -94,21 +110,22 @@ def orders(plans: pl.DataFrame) -> pl.DataFrame:
 
 def cancellations(plans: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
     """Open lines that take the position past its level, the last due first. What is left can still be ordered."""
-    rows = lines.join(plans, on=KEY).sort(*KEY, "due_date", "row", descending=True).with_columns(ordered=_QUANTITY)
+    rows = lines.join(plans, on=KEY).sort(*_LINE_ORDER, descending=True).with_columns(ordered=_QUANTITY)
     surplus, pack = _POSITION - _GOAL - (_QUANTITY.cum_sum().over(KEY) - _QUANTITY), pl.col("order_multiple")
     in_part = (pl.min_horizontal(surplus, _QUANTITY - pl.col("min_order_qty")) / pack).floor() * pack
     rows = rows.with_columns(quantity=pl.when(surplus >= _QUANTITY).then(_QUANTITY).otherwise(in_part)).filter(
         _QUANTITY > 0
     )
-    reason = pl.format("Cancel {} of the {}: {}.", shown(_QUANTITY), _line("ordered"), _standing())
-    return _as_actions(_as_ordered(rows), "cancel", reason, pl.lit(0), "supplier", "served_part_id", "row")
+    rows = _as_ordered(rows.with_columns(pl.col("ordered") / _FACTOR))
+    reason = pl.format("Cancel {} of the {}: {}.", shown(_QUANTITY), _line("ordered"), _standing(_SERVED))
+    return _as_actions(rows, "cancel", reason, pl.lit(0), "supplier", "served_part_id", "row", "factor")
 
 
 def expedites(plans: pl.DataFrame, lines: pl.DataFrame, as_of: dt.date) -> pl.DataFrame:
     """Open lines that are overdue, or before which the shelf is expected to run out."""
-    rows = lines.drop_nulls("due_date").join(plans, on=KEY).sort(*KEY, "due_date", "row")
+    rows = lines.drop_nulls("due_date").join(plans, on=KEY).sort(_LINE_ORDER)
     days = (pl.col("due_date") - pl.lit(as_of)).dt.total_days()
-    shelf = pl.col("on_hand").fill_null(_POSITION - pl.col("on_order")) + _QUANTITY.cum_sum().over(KEY) - _QUANTITY
+    shelf = pl.col("on_hand") + _QUANTITY.cum_sum().over(KEY) - _QUANTITY
     rows = rows.with_columns(shelf=shelf, short=_PER_DAY * days.clip(0) - shelf)
     is_late = (pl.col("short") >= _LIKELY) & (days > 1)
     why = (
@@ -154,9 +171,12 @@ def _as_actions(rows: pl.DataFrame, action: str, reason: pl.Expr, more_at_stake:
 
 
 def _as_ordered(rows: pl.DataFrame) -> pl.DataFrame:
-    """A line stays that of the part and the price that it was ordered for."""
+    """A line stays that of the part, the unit and the price that it was ordered for."""
     return rows.with_columns(
-        served_part_id="part_id", part_id="ordered_part_id", unit_price=pl.coalesce("line_price", _PRICE)
+        _QUANTITY / _FACTOR,
+        served_part_id="part_id",
+        part_id="ordered_part_id",
+        unit_price=pl.coalesce("line_price", _PRICE * _FACTOR),
     )
 
 

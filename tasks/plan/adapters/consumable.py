@@ -116,7 +116,8 @@ def _limits(problem: Problem, option: Ints) -> dict[str, Floats]:
     )
     fixed = np.flatnonzero(~np.isnan(level) | ~np.isnan(point))
     level, point = np.where(np.isnan(level), point + least_order, level)[fixed], point[fixed]
-    least_order[fixed] = np.where(np.isnan(point), np.minimum(least_order[fixed], level.clip(1)), level - point)
+    fitting = np.where(least_order[fixed] > level + 1, level.clip(1), least_order[fixed])
+    least_order[fixed] = np.where(np.isnan(point), fitting, level - point)
     limits["min_stock"][fixed] = limits["max_stock"][fixed] = level
     return limits
 

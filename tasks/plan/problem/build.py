@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ....models.core.arrays import Flags, Floats, Ints, ranges
+from ....models.core.arrays import Flags, Ints, ranges
 from ....models.core.discounting import annuity
 from ....schemas.settings import Planning
 from .adapter import Adapter, Policy
+from .bars import with_bars
 from .records import EMPTY, PARAMETERS, SLOTS, CouplingTerms, Decisions, Offers, Options, Points, Problem, Rows
 from .routed import Routed
 
@@ -33,7 +34,7 @@ def build_problem(adapter: Adapter, routed: Routed, settings: Planning) -> Probl
     # Under a portfolio target, offers are compared at that target and stock is shared out later.
     shared = decisions.numbers("in_portfolio") * (settings.portfolio_service_target or _BUDGET_CHOICE_TARGET)
     target = np.maximum(decisions.numbers("service_target"), shared)
-    return Problem(
+    problem = Problem(
         routed,
         settings,
         settings.method(adapter.name),
@@ -43,8 +44,9 @@ def build_problem(adapter: Adapter, routed: Routed, settings: Planning) -> Probl
         decisions,
         offers,
         options,
-        CouplingTerms(target, np.zeros(len(decisions)), _override_penalties(points, offers, options)),
+        CouplingTerms(target, np.zeros(len(decisions)), np.zeros(len(options))),
     )
+    return with_bars(adapter, problem)
 
 
 def at_fixed_levels(problem: Problem, level: Ints) -> Problem:
@@ -59,18 +61,6 @@ def at_fixed_levels(problem: Problem, level: Ints) -> Problem:
 def _within_overrides(points: pl.DataFrame) -> pl.DataFrame:
     fixed = pl.coalesce("pinned_level", pl.col("pinned_reorder_point") + 1)
     return points.with_columns(pl.coalesce(fixed, name).alias(name) for name in ("min_stock", "max_stock"))
-
-
-def _override_penalties(points: Points, offers: Offers, options: Options) -> Floats:
-    """An option that does not use an override's offer is barred."""
-    penalty = np.zeros(len(options))
-    if points.rows["pinned_offer_id"].count():
-        fixed, names = points.rows["pinned_offer_id"].gather(options.row_point), offers.rows["offer_id"]
-        uses = sum(
-            (names.gather(slot[options.row_option]) == fixed).fill_null(False).to_numpy() for slot in options.slots.T
-        )
-        penalty[options.row_option[fixed.is_not_null().to_numpy() & (uses == 0)]] = np.inf
-    return penalty
 
 
 def _decisions(points: pl.DataFrame, discount_rate_per_year: float) -> Decisions:

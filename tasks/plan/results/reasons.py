@@ -97,7 +97,7 @@ def option_notes(solution: Solution) -> pl.Series:
     } | dict(solution.notes)
     texts |= dict.fromkeys(
         np.flatnonzero(np.isinf(problem.coupling.penalty)).tolist(),
-        "an override names another offer, or no printer is free for it",
+        "an override or its least order rules it out, or no printer is free for it",
     )
     notes = pl.Series([None] * len(problem.options), dtype=pl.String)
     return notes.scatter(list(texts), list(texts.values())) if texts else notes

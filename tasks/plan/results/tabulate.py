@@ -6,7 +6,7 @@ import polars.selectors as cs
 
 from ....models.core.arrays import COSTS, Flags
 from ....models.core.discounting import DAYS_PER_YEAR
-from ....schemas.results import NEAR, OWNER, PER_PART
+from ....schemas.results import MODEL_NOTES, NEAR, OWNER, PER_PART
 from ....schemas.settings import Planning
 from ..couplings.solve import solve
 from ..problem.adapter import Adapter
@@ -19,6 +19,7 @@ from .break_evens import break_evens, policy_ranges
 from .override_costs import with_override_costs
 from .reasons import option_notes, reason, source_name
 from .today import by_units_and_lines, today_columns
+from .unhonoured import unhonoured
 
 _ON_THE_EDGE = 1e-3
 """A margin this small is within the search's own tolerance."""
@@ -37,7 +38,11 @@ def tabulate(routed: Routed, settings: Planning) -> dict[str, pl.DataFrame]:
     """Solve some parts, which must be whole groups, and give every per-part table that they have rows for."""
     tables = [_tables(model, solution) for model, solution in solve(routed, settings).items()]
     joined = {name: pl.concat(each[name] for each in tables if name in each) for name in set().union(*tables)}
-    return joined | {"recommendations": with_override_costs(joined["recommendations"], routed, settings)}
+    notes = MODEL_NOTES.conform(unhonoured(joined["recommendations"], routed).with_columns(**{OWNER: "part_id"}), OWNER)
+    return joined | {
+        "recommendations": with_override_costs(joined["recommendations"], routed, settings),
+        "model_notes": pl.concat([joined.get("model_notes", notes.clear()), notes]),
+    }
 
 
 def _tables(model: Adapter, solution: Solution) -> dict[str, pl.DataFrame]:

@@ -130,6 +130,9 @@ def _warn_of_the_rest(points: pl.DataFrame, offers: pl.DataFrame, inputs: Inputs
     findings.warn(
         varying, "suppliers", "lead_time_sd_days", pl.format("an offer of kind {} does not use this.", "kind")
     )
+    in_lots = offers.filter(pl.col("kind").is_in(["repair", "exchange"]), pl.col("min_order_qty") > 1)
+    problem = pl.format("{}: a unit is taken to go for {} as it fails, so this is not used.", "part_id", "kind")
+    findings.warn(in_lots, "suppliers", "min_order_qty", problem)
     if (points["supplied_by"] != points["network_id"]).any():
         findings.note(
             "sites", "networks of three levels or more are searched locally, so a slightly cheaper plan may exist."
