@@ -1,4 +1,6 @@
-"""Order up to S every T days; orders arrive L days later.
+"""Every T days, a position at or below s = S - Q is raised past s in lots of Q. Orders arrive L days later.
+
+With Q = 1 that is ordering up to S at every review. A larger Q skips reviews, as an (R, s, S) policy does.
 
 Stock and backorders are averaged over the cycle, t from L to L + T, and over the positions S-Q+1..S:
 
@@ -17,13 +19,18 @@ from ..core.discounting import DAYS_PER_YEAR
 from ..distributions.counts import loss, losses, probabilities, time_average, units_ahead
 from ..single_site.lumpy_point import (
     as_compound_where_needed,
+    best_lumpy_quantity,
     fill_lumpy_plan,
     is_lumpy,
     lumpy_point,
+    service_only,
     share_that_orders,
 )
 from ..single_site.service import is_too_large
-from ..single_site.stock_point import StockPoint, best_level, fill_idle, fill_plan, whole_cap
+from ..single_site.stock_point import StockPoint, best_level, best_quantity, fill_idle, fill_plan, whole_cap
+
+_LOTS = (1.0, 1.15, 0.85, 0.7, 0.5)
+"""The lots tried, as multiples of the best one if each were an order of its own. A review may order several at once."""
 
 
 def alternatives(
@@ -49,6 +56,7 @@ def alternatives(
     by_lines: ArrayLike = False,
     line_days: ArrayLike = 0,
     line_share: ArrayLike = 1,
+    order_multiple: ArrayLike = 1,
 ) -> Records:
     """One record per alternative, from numbers or arrays. `dispersion` is demand's variance over its mean.
 
@@ -58,51 +66,64 @@ def alternatives(
 
 
 def solve(rows: Records) -> Records:
-    """The cheapest level of each alternative that meets its target within its cap, or else the nearest."""
-    return evaluate(rows, -1)
+    """The cheapest policy of each alternative that meets its target within its cap, or else the nearest."""
+    return evaluate(rows, -1, -1)
 
 
 def evaluate(rows: Records, stock_level: ArrayLike, order_qty: ArrayLike = 1) -> Records:
-    """Cost and service at given levels; a negative one is chosen by the model. Orders are of the minimum size."""
+    """Cost and service of given policies. A negative level or lot is chosen by the model; no lot is below the minimum."""
     plans = blank_plans(len(rows))
-    _plan_all(rows, np.full(len(rows), stock_level, dtype=np.int64), plans)
+    levels, quantities = (np.full(len(rows), values, dtype=np.int64) for values in (stock_level, order_qty))
+    _plan_all(rows, levels, quantities, plans, blank_plans(1))
     return plans
 
 
 @kernel
-def _plan_all(rows: Records, levels: Ints, plans: Records) -> None:
+def _plan_all(rows: Records, levels: Ints, quantities: Ints, plans: Records, trial: Records) -> None:
     for i in range(len(rows)):
-        row, plan = rows[i], plans[i]
-        quantity, per_day = int(row.min_order_qty), row.demand_per_year / DAYS_PER_YEAR
-        start, end = per_day * row.lead_time_days, per_day * (row.lead_time_days + row.review_days)
+        row, least = rows[i], int(rows[i].min_order_qty)
         if is_too_large(row, row.lead_time_days + row.review_days):
-            plan.annual_cost = np.nan
+            plans[i].annual_cost = np.nan
             continue
-        if per_day == 0 and max(levels[i], row.min_stock) <= 0:
-            fill_idle(plan, quantity)
+        if row.demand_per_year == 0 and max(levels[i], row.min_stock) <= 0:
+            fill_idle(plans[i], least)
             continue
-        plan.purchase_cost = row.demand_per_year * row.unit_price
-        if row.order_cost > 0:
-            plan.ordering_cost = row.order_cost * _orders_per_year(row, quantity)
-        if is_lumpy(row) and per_day > 0:
-            fill_lumpy_plan(plan, lumpy_point(row, row.lead_time_days, row.review_days), row, levels[i], quantity)
-            continue
-        ahead = losses(units_ahead(start, end, row.dispersion))
-        # Poisson arrivals see time averages, so one table serves for both.
-        average = ahead if row.dispersion == 1 else losses(time_average(start, end, row.dispersion))
-        holding, downtime = row.holding_rate_per_year * row.unit_price, row.downtime_cost_per_day * DAYS_PER_YEAR
-        point = StockPoint(
-            average,
-            average,
-            ahead,
-            end == 0,
-            holding,
-            downtime,
-            row.service_target,
-            int(row.min_stock),
-            whole_cap(row.max_stock),
+        compound, pack = is_lumpy(row) and row.demand_per_year > 0, max(int(row.order_multiple), 1)
+        lumpy = (
+            lumpy_point(row, row.lead_time_days, row.review_days)
+            if compound
+            else service_only(row, 0.0, 0.0, False, False)
         )
-        fill_plan(plan, point, best_level(point, quantity) if levels[i] < 0 else levels[i], quantity)
+        point, ordering, economic = _stock_point(row, compound), row.order_cost * row.demand_per_year, least
+        if quantities[i] < 0 and compound:
+            economic = best_lumpy_quantity(lumpy, row, least, pack, ordering)
+        elif quantities[i] < 0:
+            economic = best_quantity(point, least, pack, ordering)
+        quantity = max(quantities[i], least)
+        for tried in range(1 + len(_LOTS) * (economic > least)):
+            plan = trial[0]
+            if tried:
+                quantity = least + max(round((_LOTS[tried - 1] * economic - least) / pack), 0) * pack
+            plan.purchase_cost = row.demand_per_year * row.unit_price
+            plan.ordering_cost = row.order_cost * _orders_per_year(row, quantity) if ordering > 0 else 0.0
+            if compound:
+                fill_lumpy_plan(plan, lumpy, row, levels[i], quantity)
+            else:
+                fill_plan(plan, point, best_level(point, quantity) if levels[i] < 0 else levels[i], quantity)
+            if tried == 0 or (plan.feasible and plan.annual_cost < plans[i].annual_cost):
+                plans[i] = plan
+
+
+@kernel
+def _stock_point(row: Records, is_unused: bool) -> StockPoint:
+    per_day, dispersion = (0.0, 1.0) if is_unused else (row.demand_per_year / DAYS_PER_YEAR, row.dispersion)
+    start, end = per_day * row.lead_time_days, per_day * (row.lead_time_days + row.review_days)
+    ahead = losses(units_ahead(start, end, dispersion))
+    # Poisson arrivals see time averages, so one table serves for both.
+    average = ahead if dispersion == 1 else losses(time_average(start, end, dispersion))
+    holding, downtime = row.holding_rate_per_year * row.unit_price, row.downtime_cost_per_day * DAYS_PER_YEAR
+    limits = int(row.min_stock), whole_cap(row.max_stock)
+    return StockPoint(average, average, ahead, end == 0, holding, downtime, row.service_target, *limits)
 
 
 @kernel

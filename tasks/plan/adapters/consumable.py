@@ -108,18 +108,19 @@ class Consumable(Adapter):
 
 
 def _limits(problem: Problem, option: Ints) -> dict[str, Floats]:
-    """The least and most stock, and the least order. An override's reorder point fixes the order's size as well."""
+    """The least and most stock, the least order and the pack. An override's reorder point fixes the order's size as well."""
     decision, least_order = problem.options.decision[option], of_offers(problem, option, SUPPLY, "min_order_qty")
-    limits = of_parts(problem, option, "min_stock", "max_stock") | {"min_order_qty": least_order}
+    found = of_parts(problem, option, "min_stock", "max_stock") | {"min_order_qty": least_order}
     level, point = (
         problem.decisions.numbers(name, np.nan)[decision] for name in ("pinned_level", "pinned_reorder_point")
     )
+    pack = np.where(np.isnan(point), of_offers(problem, option, SUPPLY, "order_multiple"), limits.ORDER_QTY)
     fixed = np.flatnonzero(~np.isnan(level) | ~np.isnan(point))
     level, point = np.where(np.isnan(level), point + least_order, level)[fixed], point[fixed]
     fitting = np.where(least_order[fixed] > level + 1, level.clip(1), least_order[fixed])
     least_order[fixed] = np.where(np.isnan(point), fitting, level - point)
-    limits["min_stock"][fixed] = limits["max_stock"][fixed] = level
-    return limits
+    found["min_stock"][fixed] = found["max_stock"][fixed] = level
+    return found | {"order_multiple": pack}
 
 
 def shared_columns(problem: Problem, terms: Terms, review_days: Floats | float = 0) -> dict[str, Floats]:

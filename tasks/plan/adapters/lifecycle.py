@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from ....models import lifecycle
-from ....models.core import limits
 from ....models.core.arrays import Flags, Floats, Ints, Records
 from ..problem.adapter import Policy
 from ..problem.records import EMPTY, LEAD, LIFE, PRICE, RUSH, SUPPLY, Problem, Terms, of_offers, of_parts
@@ -29,12 +28,7 @@ class Lifecycle(Consumable):
     traits = replace(Consumable.traits, joins_kits=True)
 
     def rows(self, problem: Problem, terms: Terms) -> Records:
-        reorder_point = problem.decisions.numbers("pinned_reorder_point", np.nan)[
-            problem.options.decision[terms.option]
-        ]
-        multiple = of_offers(problem, terms.option, SUPPLY, "order_multiple")
         return lifecycle.alternatives(
-            order_multiple=np.where(np.isnan(reorder_point), multiple, limits.ORDER_QTY),
             fast_resupply=problem.options.slots[terms.option, RUSH] != EMPTY,
             fast_price=terms.offers[:, RUSH, PRICE],
             fast_lead_time_days=terms.offers[:, RUSH, LEAD],

@@ -35,7 +35,7 @@ class Periodic(Consumable):
 
     def evaluate(self, method: str, rows: Records, level: Ints | None = None, quantity: Ints | None = None) -> Records:
         if method == "exact":
-            return periodic.evaluate(rows, -1 if level is None else level)
+            return periodic.evaluate(rows, -1 if level is None else level, -1 if quantity is None else quantity)
         from ....models.periodic import published
 
         return published.solve(rows) if level is None else published.evaluate(rows, level)
