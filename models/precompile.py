@@ -19,7 +19,7 @@ from .demand.trend import trends
 from .erlang.exact import all_levels
 from .lifecycle.kits import on_time_rates, plan_kits
 from .metric.curve import efficient_steps
-from .metric.lateral import solve_lateral
+from .metric.lateral import Moves, solve_lateral
 from .optimise import budget
 from .optimise.break_even import Searches, nearest_changes
 from .optimise.choice import standings, winners
@@ -58,7 +58,7 @@ def _networks() -> None:
     for lumps in (1, 2):
         networks = metric.networks(**_REPAIR, site_count=2, repair_share=0.5, ship_days=5, lumps=lumps)
         efficient_steps(networks, metric.solve(networks).sites.stock_level)
-    solve_lateral(networks, np.arange(2), np.ones(2), np.ones(2))
+    solve_lateral(networks, np.arange(2), Moves(*np.ones((3, 2))))
 
 
 def _exchanges() -> None:

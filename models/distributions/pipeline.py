@@ -13,14 +13,24 @@ from ..core.compiled import helper, kernel
 from .counts import Table, probabilities, units_ahead
 
 FILL, BACKORDERS, VARIANCE = range(3)
+_CLEARLY_LESS = 0.9
 
 
 @kernel
 def _ahead(mean: float, dispersion: float, lumps: float) -> Table:
     """Exact for single units, and where sizes make all the dispersion; between the two, a blend with the right mean."""
     first, alone = probabilities(mean, dispersion)
-    if lumps <= 1 or mean <= 0:
+    if lumps <= 1:
         return first, alone
+    if (
+        mean <= 0 or dispersion < _CLEARLY_LESS * lumps
+    ):  # A share of a known number of backorders varies less than demand does.
+        in_its_order = units_ahead(0.0, 0.0, lumps)[1]
+        chance = np.zeros(len(alone) + len(in_its_order) - 1)
+        for k in range(len(alone)):
+            for ahead in range(len(in_its_order) if alone[k] > 1e-12 else 0):
+                chance[k + ahead] += alone[k] * in_its_order[ahead]
+        return first, chance
     start, behind = units_ahead(mean, mean, max(dispersion, lumps))
     weight, least = (lumps - 1) / (max(dispersion, lumps) - 1), min(first, start)
     chance = np.zeros(max(first + len(alone), start + len(behind)) - least)
@@ -37,9 +47,15 @@ def shelf_table(mean: float, variance: float, lumps: float, doubt: float, batch:
 
     With orders of `batch`, the position is spread evenly over that many values up to the level.
     """
-    dispersion = max(variance / mean, 1.0) if mean > 0 else 1.0
-    first, chance = probabilities(mean, dispersion)
-    start, ahead = (first, chance) if lumps <= 1 and doubt == 0 else _ahead(mean * (1 + doubt), dispersion, lumps)
+    # What varies less than a Poisson count is taken as a sure number and a binomial one.
+    sure = int(max(mean - variance + 1e-9, 0.0))
+    rest = max(mean - sure, 0.0)
+    dispersion = variance / rest if rest > 1e-9 else 1.0
+    trials = math.ceil(rest / (1 - dispersion) + 1e-6) if dispersion < _CLEARLY_LESS else np.inf
+    start, ahead = first, chance = probabilities(rest, max(dispersion, 1.0) - rest / trials)
+    if mean > 0 and (lumps > 1 or doubt > 0):
+        start, ahead = _ahead(rest + mean * doubt, max(dispersion, 1.0), lumps)
+    first, start = first + sure, start + sure
     least = min(first, start)
     table = np.empty((max(first + len(chance), start + len(ahead)) + batch - least, 3))
     here = found = short = above = once = square = 0.0

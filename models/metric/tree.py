@@ -1,7 +1,10 @@
 """Networks of any depth, with lumpy demand, uncertain rates, varying lead times or batch orders (VARI-METRIC).
 
 Each site's outstanding orders are negative binomial, with the mean and variance of its own pipeline and of its part of
-its parent's backorders. Given the stock at the sites that supply others, the leaves are set as in a two-level network.
+its parent's backorders. A depot that orders in batches is seldom short, and then by many, which that shape does not
+follow. So its backorders are split into strata, and the sites below are a mixture over those.
+
+Given the stock at the sites that supply others, the leaves are set as in a two-level network.
 Those upper stocks are all tried where they are few. Otherwise a pattern search finds the most promising, going by a
 lower bound on the leaves' cost, which unlike the cost itself has no plateaus.
 """
@@ -14,20 +17,26 @@ import numpy as np
 from ..core.arrays import Floats, Ints, Records
 from ..core.compiled import helper, kernel
 from ..core.limits import DISPERSION, NETWORK_CELLS, UNITS_IN_REPAIR
-from ..distributions.counts import likely_range
+from ..distributions.counts import Table, likely_range
 from ..distributions.pipeline import at_stock, shelf_table
 from .allocation import Choices, allocate, blank_choices, bracket, choices_of
 from .pipelines import Pipelines
 
 FILL, WAITING, SPREAD, MEAN = range(4)
 """The columns of a `state`: a site's fill rate, all its backorders, their variance, and its mean outstanding orders."""
+_STRATA = (1.0, 0.7, 0.4, 0.15, 0.0)
+"""After the stratum with no backorders, the share of the chance of any that lies past the start and end of each."""
 _ALL_TRIED, _MOST_TRIED, _FINALISTS = 48, 600, 12
 _DEVIATIONS, _TAIL, _LUMP_TAIL = 6, 5, 8
-_OUT_OF_REACH = 1e30
+_OUT_OF_REACH, _NEGLIGIBLE = 1e30, 1e-9
 
 
 class Tree(NamedTuple):
-    """One network. `upper` lists the sites that supply others, parents first; `depot` is the depot's shelf table."""
+    """One network. `upper` lists the sites that supply others, parents first; `depot` is the depot's shelf table.
+
+    `state` is over all the strata, which have their `chance`, and `given` is the state within each. `by_demand` is
+    the share of the variance of the depot's net stock that demand causes, and not its batches.
+    """
 
     sites: Records
     upper: Ints
@@ -36,6 +45,9 @@ class Tree(NamedTuple):
     depot_first: int
     depot: Floats
     state: Floats
+    chance: Floats
+    given: Floats
+    by_demand: float
 
 
 @kernel
@@ -56,16 +68,58 @@ def tree_of(part: Records, sites: Records) -> Tree:
             order[placed], placed = j, placed + 1
     first, table = shelf_table(part.depot_pipeline, root.variance, root.own_lumps, root.own_doubt, batch)
     mean = part.depot_pipeline + (batch - 1) / 2
-    return Tree(sites, order[:uppers], order[uppers:], mean, first, table, np.zeros((count, 4)))
+    strata = len(_STRATA) if count > 1 and (batch > 1 or root.variance > 1.001 * part.depot_pipeline) else 1
+    states = np.zeros((count, 4)), np.ones(strata), np.zeros((strata, count, 4))
+    return Tree(
+        sites,
+        order[:uppers],
+        order[uppers:],
+        mean,
+        first,
+        table,
+        *states,
+        (root.variance + 1e-9) / (root.variance + 1e-9 + (batch**2 - 1) / 12),
+    )
 
 
 @helper
-def _outstanding(tree: Tree, j: int) -> tuple[float, float]:
+def _past(shelf: Table, level: int, cut: int) -> tuple[float, float, float]:
+    """For backorders B at a level: E(1), E(B) and E(B^2), each over B > cut alone."""
+    _, mean, variance = at_stock(shelf, level + cut)
+    chance = max(mean - at_stock(shelf, level + cut + 1)[1], 0.0)
+    return chance, mean + cut * chance, variance + mean * mean + 2 * cut * mean + cut * cut * chance
+
+
+@helper
+def _stratify(tree: Tree, level: int) -> None:
+    """Set the strata's chances, and the depot's backorders within each."""
+    shelf, given = (tree.depot_first, tree.depot), tree.given
+    given[0, 0, WAITING], given[0, 0, SPREAD] = tree.state[0, WAITING], tree.state[0, SPREAD]
+    if len(tree.chance) == 1:
+        return
+    start, cut = _past(shelf, level, 0), 0
+    any_short = start[0]
+    tree.chance[0], given[0, 0, WAITING], given[0, 0, SPREAD] = 1 - any_short, 0.0, 0.0
+    for k in range(1, len(tree.chance)):
+        high = max(cut, tree.depot_first + len(tree.depot) - level)
+        while cut < high:
+            middle = (cut + high) // 2
+            cut, high = (middle + 1, high) if _past(shelf, level, middle)[0] > _STRATA[k] * any_short else (cut, middle)
+        end = _past(shelf, level, cut)
+        tree.chance[k] = chance = start[0] - end[0] if start[0] - end[0] > _NEGLIGIBLE else 0.0
+        given[k, 0, WAITING] = mean = (start[1] - end[1]) / chance if chance else 0.0
+        given[k, 0, SPREAD] = max((start[2] - end[2]) / chance - mean * mean, 0.0) if chance else 0.0
+        start = end
+
+
+@helper
+def _outstanding(tree: Tree, j: int, stratum: int) -> tuple[float, float]:
     """Mean and variance. The rarer the parent's backorders, the more of them belong to its lumpier children."""
     site, state = tree.sites[j], tree.state
     parent = int(site.parent)
-    waiting, spread = state[parent, WAITING], state[parent, SPREAD]
-    rarity = max(0.0, 1 - waiting / state[parent, MEAN]) if waiting > 0 else 0.0
+    waiting, spread = tree.given[stratum, parent, WAITING], tree.given[stratum, parent, SPREAD]
+    rarity = max(0.0, 1 - state[parent, WAITING] / state[parent, MEAN]) if waiting > 0 else 0.0
+    rarity *= tree.by_demand
     share = min(1.0, site.flow_share * (1 + (site.lumps / tree.sites[parent].lumps - 1) * rarity))
     square = spread + waiting * waiting
     in_lumps = min(site.lumps * waiting, square)
@@ -85,12 +139,21 @@ def _fill_with_none(tree: Tree, j: int) -> float:
 def settle(tree: Tree, some: Ints, levels: Ints) -> None:
     """Work out the state of some sites, whose parents come before them or are settled."""
     for j in some:
-        mean, shelf, site = tree.depot_mean, (tree.depot_first, tree.depot), tree.sites[j]
-        if j:
-            mean, variance = _outstanding(tree, j)
-            shelf = shelf_table(mean, variance, site.own_lumps, site.own_doubt, 1)
-        fill, tree.state[j, WAITING], tree.state[j, SPREAD] = at_stock(shelf, levels[j])
-        tree.state[j, FILL], tree.state[j, MEAN] = _fill_with_none(tree, j) if j and not levels[j] else fill, mean
+        site, state = tree.sites[j], tree.state
+        if j == 0:
+            state[0, FILL], state[0, WAITING], state[0, SPREAD] = at_stock((tree.depot_first, tree.depot), levels[0])
+            state[0, MEAN] = tree.depot_mean
+            _stratify(tree, levels[0])
+            continue
+        served = short = square = outstanding = 0.0
+        for k in range(len(tree.chance)):
+            mean, variance = _outstanding(tree, j, k)
+            fill, waiting, spread = at_stock(shelf_table(mean, variance, site.own_lumps, site.own_doubt, 1), levels[j])
+            tree.given[k, j, WAITING], tree.given[k, j, SPREAD], chance = waiting, spread, tree.chance[k]
+            served, short, outstanding = served + chance * fill, short + chance * waiting, outstanding + chance * mean
+            square += chance * (spread + waiting * waiting)
+        state[j, FILL], state[j, MEAN] = served if levels[j] else _fill_with_none(tree, j), outstanding
+        state[j, WAITING], state[j, SPREAD] = short, max(square - short * short, 0.0)
 
 
 @kernel
@@ -136,10 +199,15 @@ def write_row(tree: Tree, tables: Pipelines, row: int, levels: Ints) -> None:
     fill, backorders = tables.fill[row], tables.backorders[row]
     for k in range(1, len(tree.leaves) + 1):
         j, begin = tree.leaves[k - 1], tables.start[k]
-        mean, variance = _outstanding(tree, j)
-        shelf = shelf_table(mean, variance, tree.sites[j].own_lumps, tree.sites[j].own_doubt, 1)
         for c in range(begin, tables.start[k + 1]):
-            fill[c], backorders[c], _ = at_stock(shelf, tables.least[k] + c - begin)
+            fill[c] = backorders[c] = 0.0
+        for stratum in range(len(tree.chance)):
+            mean, variance = _outstanding(tree, j, stratum)
+            shelf = shelf_table(mean, variance, tree.sites[j].own_lumps, tree.sites[j].own_doubt, 1)
+            for c in range(begin, tables.start[k + 1]):
+                in_time, short, _ = at_stock(shelf, tables.least[k] + c - begin)
+                fill[c] += tree.chance[stratum] * in_time
+                backorders[c] += tree.chance[stratum] * short
         fill[begin] = _fill_with_none(tree, j)
 
 

@@ -46,12 +46,13 @@ def simulate_network(
     go_days: float = 0,
     exponential_go: bool = False,
     groups: Ints | None = None,
+    lateral_days: Floats | float = 0,
     events: int = 4000,
 ) -> Network:
     """Site 0 is the depot. `printed_shares` are of the depot's own repairs, those sent to it, and those at bases.
 
     Repairs take exponential times, or fixed ones with `lumps` or a Go time. Bases with one number in `groups` supply
-    each other.
+    each other, which takes the `lateral_days` of the base in need. A move of up to a day makes no unit late.
     """
     sites, total = len(level), demand_per_year.sum()
     parent = np.zeros(sites, np.int64) if parent is None else parent
@@ -99,10 +100,14 @@ def simulate_network(
         below = [j for j in range(1, sites) if parent[j] == here[0]]
         waiting += [[j for j in below if groups[j] == group] for group in dict.fromkeys(groups[below])]
     go = rng.exponential(go_days, count) if exponential_go else go_days
-    late = np.maximum(issued - times - go, 0)[kept]
+    journey = moved * np.full(sites, lateral_days)[site]
+    late, in_time = (
+        np.maximum(issued + journey - times - go, 0)[kept],
+        issued + journey * (journey > 1) - times - go < 1e-9,
+    )
     shares = (~bought & ~printed)[kept].mean(), printed[kept].mean(), bought[kept].mean()
     moves = np.bincount(site[kept], moved[kept], sites) / len(late)
-    return Network((late < 1e-9).mean(), late.sum() / (end - start), *shares, shelved / (end - start), moves)
+    return Network(in_time[kept].mean(), late.sum() / (end - start), *shares, shelved / (end - start), moves)
 
 
 def _deliveries(rng: Generator, needed: Floats, days: float, sd_days: float, batch: int, review_days: float) -> Floats:

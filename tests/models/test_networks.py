@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from sparewise.models import metric
-from sparewise.models.metric.lateral import solve_lateral
+from sparewise.models.metric.lateral import Moves, solve_lateral
 from sparewise.models.simulation.network import simulate_network
 
 THREE_LEVELS, STAR = [0, 0, 0, 1, 1, 2, 2], [0, 0, 0, 0]
@@ -63,12 +63,29 @@ def test_doubt_about_a_rate_is_an_average_over_poisson_rates():
     assert plan.service_level == pytest.approx(np.average(poisson.cdf(3, means), weights=means), abs=1e-4)
 
 
-def test_neighbours():
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("parent", "more"),
+    [([0, 0], {}), (STAR, {}), (THREE_LEVELS, {}), (STAR, {"lumps": np.array([1, 5, 2, 1])})],
+    ids=["one base", "star", "three levels", "bulk issues"],
+)
+def test_a_depot_that_orders_months_of_use_at_once(parent, more, seed):
+    rng, count = np.random.default_rng(seed), len(parent)
+    rates = np.append(0, np.exp(rng.uniform(0.5, 5.3, count - 1)))
+    sites = drawn(rng, parent, demand_per_year=rates, repair_share=np.zeros(count), purchase_days=30, **more)
+    sites["order_qty"] = int(rates.sum() * rng.uniform(0.3, 1.2)) + 2
+    total, plans = metric.solve(network(sites | {"service_target": 0.9}, downtime=0))
+    run = simulate_network(rng, level=plans.stock_level, events=300_000, **sites)
+    assert total.service_level[0] == pytest.approx(run.service, abs=0.015)
+
+
+@pytest.mark.parametrize("days", [0, 14])
+def test_a_neighbours_unit_is_on_time_only_if_its_move_is(days):
     rng, groups = np.random.default_rng(3), np.array([0, 1, 1, 1])
-    sites = drawn(rng, STAR)
-    total, plans = solve_lateral(network(sites), groups, np.zeros(4), np.full(4, 100.0))
-    run = simulate_network(rng, level=plans.stock_level, events=100_000, groups=groups, **sites)
-    assert total.service_level[0] == pytest.approx(run.service, abs=0.01)
+    sites, moves = drawn(rng, STAR), Moves(np.full(4, days > 0), np.full(4, days), np.full(4, 100.0))
+    total, plans = solve_lateral(network(sites, downtime=5), groups, moves)
+    run = simulate_network(rng, level=plans.stock_level, events=100_000, groups=groups, lateral_days=days, **sites)
+    assert total.feasible[0] and total.service_level[0] == pytest.approx(run.service, abs=0.01)
     assert plans.emergencies_per_year.sum() == pytest.approx(run.moved.sum() * sites["demand_per_year"].sum(), rel=0.25)
 
 

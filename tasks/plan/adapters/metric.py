@@ -17,6 +17,8 @@ from .networks import cut_short, installed, repair_networks, unused_lead_time
 
 _PROBE_LOAD = 5_000
 """Mean units in repair and transit past which a break-even search does not wait for an answer."""
+_OVERNIGHT_DAYS = 1
+"""A neighbour's unit that comes within this, or within the Go time, is on time. Its journey is downtime all the same."""
 _REPAIRED = {"supply": ("conventional",), "repair": ("repair",)}
 _PRINTED = {"print": ("additive",), **_REPAIRED}
 _WHERE_PRINTED = {
@@ -132,7 +134,7 @@ def _plans(problem: Problem, terms: Terms, probing: bool = False, level: Ints | 
 
 def _sharing(problem: Problem, terms: Terms, level: Ints | None) -> metric.NetworkPlans:
     """Plans in which the bases of each lateral group supply each other. A site that supplies others is in no group."""
-    from ....models.metric.lateral import solve_lateral
+    from ....models.metric.lateral import Moves, solve_lateral
 
     networks, (owner, point) = repair_networks(problem, terms), points_of(problem, terms.option)
     supplies = np.isin(np.arange(len(owner)), networks.first[owner] + networks.sites.parent)
@@ -143,8 +145,13 @@ def _sharing(problem: Problem, terms: Terms, level: Ints | None) -> metric.Netwo
     first = pl.col("index").min().over("owner", "supplied_by", "lateral_group", "supplies")
     leader = sites.with_row_index().select(pl.when(is_alone).then("index").otherwise(first)).to_series().to_numpy()
     days, price = (problem.points.numbers(name)[point] for name in ("lateral_days", "lateral_cost"))
-    late = (days - problem.points.numbers("go_days")[point]).clip(0)
-    return solve_lateral(networks, leader.astype(np.int64), late, price, -1 if level is None else level)
+    go = problem.points.numbers("go_days")[point]
+    varies = problem.points.holds("go_distribution", "exponential")[point] & (go > 0)
+    late = np.where(varies, -np.expm1(-days / go.clip(1e-9)), days > go)
+    moves = Moves(
+        late * (days > _OVERNIGHT_DAYS), np.where(varies, days - go * late, (days - go).clip(0)).clip(0), price
+    )
+    return solve_lateral(networks, leader.astype(np.int64), moves, -1 if level is None else level)
 
 
 def _steps(solution: Solution) -> pl.DataFrame:
