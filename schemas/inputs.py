@@ -109,7 +109,7 @@ SUPPLIERS = Table(
             rounded=True,
         ),
         Column("order_cost", "money", "Fixed cost of placing an order.", 0),
-        Column("development_cost", "money", "One-off cost of starting to use the offer.", 0),
+        Column("development_cost", "money", "One-off cost of starting to use the offer. A current one's is paid.", 0),
         Column("life_ratio", "number", "Life of this offer's part over the usual life.", 1, least=0.0001, most=10_000),
         Column("valid_from", "date", "The day from which this price holds."),
         Column(

@@ -51,7 +51,7 @@ RECOMMENDATIONS = Table(
     ("part_id", "site_id"),
     (
         *_ALTERNATIVE,
-        Column("baseline_annual_cost", "money", "The current conventional offer, best stocked; null if infeasible."),
+        Column("baseline_annual_cost", "money", "The current offers, best stocked; null if infeasible."),
         Column(
             "annual_saving", "money", "Baseline less annual cost. Sum it over a network's sites or a fleet's parts."
         ),
@@ -107,7 +107,7 @@ OPTIONS = Table(
         *_ALTERNATIVE,
         Column("option_number", "whole", "Numbers a part's alternatives; the same across a network's sites."),
         Column("is_chosen", "flag", "Whether this is the recommendation."),
-        Column("is_baseline", "flag", "Whether this uses the current offers with no printing."),
+        Column("is_baseline", "flag", "Whether this uses the current offers, and no others."),
         *_COSTS,
         Column("note", "text", "Why it is infeasible or left out."),
     ),

@@ -6,6 +6,7 @@ from ...schemas.inputs import KEY
 from ...schemas.published import ACTIONS
 from ...schemas.settings import Acting
 from ..findings import Findings, Recorder, shown
+from ..plan.problem.build import without_price_break
 from ..plan.problem.routed import Routed
 from ..plan.results.plan import Solved
 from . import policies, supply
@@ -70,7 +71,7 @@ def _warn_of_unknown_depots(moves: pl.DataFrame, positions: pl.DataFrame, findin
 
 def _with_switches(chosen: pl.DataFrame, baselines: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
     """Add whether each `is_switch` of source or policy. A price break of today's supplier is none."""
-    name = pl.coalesce("supplier", pl.col("offer_id").str.replace(r" from \d+$", ""))
+    name = pl.coalesce("supplier", without_price_break(pl.col("offer_id")))
     sources = offers.select("part_id", "offer_id", source=pl.concat_str("kind", name, separator=" "))
     new, old = (rows.join(sources, on=["part_id", "offer_id"]) for rows in (chosen, baselines))
 

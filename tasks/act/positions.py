@@ -64,7 +64,12 @@ def _open_lines(inputs: Inputs, routed: Routed, findings: Recorder) -> pl.DataFr
     lines = lines.with_columns(quantity=pl.coalesce("open_quantity", pl.when(not_received).then("quantity"))).filter(
         pl.col("quantity") > 0
     )
-    usual = routed.offers.filter("is_current", kind="conventional").select("part_id", "lead_time_days")
+    bought = routed.offers.filter("is_current", pl.col("kind").is_in(["conventional", "additive"]))
+    usual = (
+        bought.sort(pl.col("kind") != "conventional")
+        .unique("part_id", keep="first")
+        .select("part_id", "lead_time_days")
+    )
     expected = pl.col("order_date") + pl.duration(days=pl.col("lead_time_days").ceil().cast(pl.Int64))
     lines = lines.join(usual, on="part_id", how="left", maintain_order="left").with_columns(
         pl.col("due_date").fill_null(expected)

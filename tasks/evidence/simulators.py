@@ -23,11 +23,11 @@ class Decision:
     def __init__(self, sites: list[Row], offers: dict[tuple[str, str], Row], discount: float) -> None:
         self.sites, self.row, self.discount = sites, sites[0], discount
         used = {slot: offers.get((self.row["part_id"], self.row[f"{slot}_offer_id"])) for slot in _SLOTS}
-        none = {"unit_price": 0.0, "lead_time_days": 0.0, "order_cost": 0.0, "development_cost": 0.0, "life_ratio": 1.0}
+        none = {"unit_price": 0.0, "lead_time_days": 0.0, "order_cost": 0.0, "life_ratio": 1.0}
         self.supply, self.repair, self.printer, self.rush = (offer or none for offer in used.values())
         horizon = self.row["horizon_years"]
         self.years = (1 - math.exp(-discount * horizon)) / discount if discount else horizon
-        self.development = sum(offer["development_cost"] for offer in used.values() if offer) / self.years
+        self.development = sum(offer["development_due"] for offer in used.values() if offer) / self.years
         self.development *= self.row["network_id"] in (None, self.row["site_id"])
         self.rates = np.array([site["demand_per_year"] + site["kit_demand_per_year"] for site in sites])
         self.holding = self.supply["unit_price"] * self.row["holding_rate_per_year"]
@@ -93,12 +93,12 @@ class Decision:
             go_days=row["go_days"],
             exponential_go=row["go_distribution"] == "exponential",
             groups=np.array(groups) if groups else None,
+            lateral_days=np.array([site.get("lateral_days") or 0.0 for site in sites]),
         )
         down = row["downtime_cost_per_day"]
         each = run.repaired * self.repair["unit_price"] + run.printed * self.printer["unit_price"]
         each += run.bought * self.supply["unit_price"] + row["install_hours"] / 24 * down
-        for site, moved in zip(sites, run.moved, strict=True) if groups else ():
-            each += moved * ((site["lateral_cost"] or 0) + max((site["lateral_days"] or 0) - row["go_days"], 0) * down)
+        each += run.moved @ [site.get("lateral_cost") or 0 for site in sites]
         service = 1 - (1 - run.service) * rates.sum() / self.rates.sum()
         return self._spares() + rates.sum() * each + 365 * run.backorders * down, service
 

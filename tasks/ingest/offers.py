@@ -24,7 +24,8 @@ def settle_offers(inputs: Inputs, settings: Reading) -> Inputs:
     rows = _in_force(tables["suppliers"].with_columns(pl.col("unit_price") / pl.col("price_per")), as_of, findings)
     rows = with_own_terms(rows, inputs, settings, findings)
     rows = with_last_resorts(with_real_lead_times(rows, tables["orders"], as_of, findings), settings, findings)
-    rows = _with_current(_as_price_breaks(rows), last_orders(tables["orders"], as_of), findings)
+    repairables = tables["parts"].filter("repairable")["part_id"]
+    rows = _with_current(_as_price_breaks(rows), last_orders(tables["orders"], as_of), repairables, findings)
     offers = OFFERS.conform(
         _with_last_chances(rows, tables["suppliers"], as_of).with_columns(is_estimated=False), "row"
     )
@@ -70,14 +71,18 @@ def _as_price_breaks(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _with_current(rows: pl.DataFrame, orders: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
-    """The conventional offer that is marked; else the one last ordered from; else the first."""
+def _with_current(rows: pl.DataFrame, orders: pl.DataFrame, repairables: pl.Series, findings: Recorder) -> pl.DataFrame:
+    """The conventional offer that is marked; else the one last ordered from; else the first.
+
+    A consumable whose additive offer is marked is printed today, so it needs no conventional one.
+    """
     marked, conventional = pl.col("is_current").fill_null(False), pl.col("kind") == "conventional"
     twice = rows.filter(marked).filter(pl.struct("part_id", "kind").is_duplicated())
     problem = pl.format("two {} offers are marked current. Mark one.", "kind")
     findings.reject(twice, "suppliers", "is_current", problem, "true")
     latest = orders.unique("part_id", keep="last").select("part_id", last_supplier="name")
-    unmarked = conventional & pl.col("is_current").is_null() & ~_in_its_part(marked & conventional)
+    replaces_buying = (pl.col("kind") == "additive") & ~pl.col("part_id").is_in(repairables.implode())
+    unmarked = conventional & pl.col("is_current").is_null() & ~_in_its_part(marked & (conventional | replaces_buying))
     rows = rows.join(latest, on="part_id", how="left", maintain_order="left").with_columns(eligible=unmarked)
     last_used = pl.col("eligible") & supplier_name().eq_missing(pl.col("last_supplier"))
     rows = rows.with_columns(eligible=last_used | (pl.col("eligible") & ~_in_its_part(last_used)))

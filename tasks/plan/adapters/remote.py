@@ -130,7 +130,7 @@ class Remote(Adapter):
         ).to_numpy()
 
     def at_levels(self, problem: Problem, terms: Terms, level: Ints, reorder_point: Ints) -> Records:
-        # Today's offers include no printing, so running to failure changes nothing. Unused stock is only held.
+        # Printed parts are taken as replaced at the resupply, whatever the method. Unused stock is only held.
         rows = _rows(problem, terms)
         useful = np.minimum(level, _LEVELS_PER_FAILURE * (1 + rows.demand_per_year * rows.cycle_days / DAYS_PER_YEAR))
         plans = remote.evaluate(rows, useful.astype(np.int64)).plans
@@ -192,7 +192,8 @@ def _plans(problem: Problem, terms: Terms, probing: bool) -> tuple[RemotePlans, 
         result, actions = run_to_failure.solve(rows)
     else:
         rows.demand_per_year[probing & (work(rows) > _PROBE_WORK)] = _PAST_ANY_LIMIT
-        result = remote.solve(rows, split=not probing)
+        # A search over levels wants only costs. A curve, whose levels are fixed, wants their service too.
+        result = remote.solve(rows, split=not probing or bool((rows.min_stock == rows.max_stock).all()))
     result.plans.annual_cost[barred], result.plans.feasible[barred] = np.inf, False
     return result, actions
 

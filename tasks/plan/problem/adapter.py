@@ -21,7 +21,7 @@ LUMPY = 1.5
 class Policy(NamedTuple):
     """A way to supply a part: an option for each way to fill its slots with offers of the given kinds.
 
-    A `plain` one, with today's offers, is the baseline. `where` limits it to some decisions. `main` is the slot whose
+    A `plain` one is the baseline, unless another has more offers that are marked current. `where` limits it to some decisions. `main` is the slot whose
     offer the action goes to, where that is not by the adapter's `main_slots`.
     """
 
@@ -145,7 +145,7 @@ class Adapter(ABC):
         return f"{row['action'].capitalize()} at {row['main_name']}, {keep(row)}"
 
     def rival(self, row: Row) -> str:
-        """What a saving is against, in words."""
+        """What a saving is against, in words, where the baseline is the plain policy."""
         return row["baseline_name"] if row["baseline_name"] != row["main_name"] else "today's offers"
 
 

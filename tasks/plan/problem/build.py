@@ -79,13 +79,31 @@ def _decisions(points: pl.DataFrame, discount_rate_per_year: float) -> Decisions
     return Decisions(rows, first_point, demand, annuity(discount_rate_per_year, rows["horizon_years"].to_numpy()))
 
 
-def _offers(offers: pl.DataFrame) -> Offers:
-    """An offer is `usual` if it is current or, where none of its kind is, the first quoted."""
+def as_of_today(offers: pl.DataFrame) -> pl.DataFrame:
+    """For offers in the order of their `position`: add `is_usual`, `is_developed` and the `development_due`.
+
+    An offer is usual if it is current or, where none of its kind is, the first quoted. Development is paid for a
+    current offer, for its price breaks, and for the usual repair shop.
+    """
     any_current = pl.col("is_current").any().over("part_id", "kind")
     first_quoted = pl.struct("part_id", "kind").is_first_distinct() & ~pl.col("is_estimated")
-    rows = offers.with_row_index("offer").with_columns(is_usual=pl.col("is_current") | (first_quoted & ~any_current))
+    rows = offers.with_columns(is_usual=pl.col("is_current") | (first_quoted & ~any_current))
+    is_paid = pl.col("is_current") | (pl.col("is_usual") & (pl.col("kind") == "repair"))
+    if (rows["from_qty"] > 1).any():
+        is_paid = is_paid.any().over("part_id", without_price_break(pl.col("offer_id")))
+    return rows.with_columns(is_developed=is_paid, development_due=pl.col("development_cost") * ~is_paid)
+
+
+def without_price_break(offer_id: pl.Expr) -> pl.Expr:
+    """The offer of which one is a price break, or itself."""
+    return offer_id.str.replace(r" from \d+$", "")
+
+
+def _offers(offers: pl.DataFrame) -> Offers:
+    rows = as_of_today(offers).with_row_index("offer")
     with_blank = rows[pl.int_range(rows.height, eager=True).extend_constant(None, 1)]  # `rows.clear(1)` is slow.
-    return Offers(with_blank, np.vstack([rows.select(PARAMETERS).to_numpy(), _NO_OFFER]))
+    figures = rows.with_columns(development_cost="development_due").select(PARAMETERS)
+    return Offers(with_blank, np.vstack([figures.to_numpy(), _NO_OFFER]))
 
 
 def _options(adapter: Adapter, decisions: Decisions, offers: Offers) -> Options:
@@ -98,17 +116,25 @@ def _options(adapter: Adapter, decisions: Decisions, offers: Offers) -> Options:
     rows = _listed(adapter, decisions, decision, slots, policy)
     usual, current = (offers.rows[name].fill_null(True).to_numpy()[slots] for name in ("is_usual", "is_current"))
     row_option, row_point = ranges(decisions.first_point[decision], np.diff(decisions.first_point)[decision])
+    first = np.searchsorted(decision, np.arange(len(decisions) + 1))
     return Options(
         rows,
         decision=decision,
-        first=np.searchsorted(decision, np.arange(len(decisions) + 1)),
+        first=first,
         slots=slots,
         figures=offers.figures[slots],
         precedence=_departures_from_today(usual, current),
-        is_baseline=usual.all(axis=1) & rows["plain"].to_numpy(),
+        is_baseline=_baselines(usual.all(axis=1), (current & (slots != EMPTY)).sum(axis=1), rows, first),
         row_option=row_option,
         row_point=row_point,
     )
+
+
+def _baselines(is_usual: Flags, current_offers: Ints, options: pl.DataFrame, first: Ints) -> Flags:
+    """Of each decision's options with the usual offers: the one with the most that are current, else the plain one."""
+    score, decision = is_usual * (2 * current_offers + options["plain"].to_numpy()), options["decision"].to_numpy()
+    best = np.lexsort((-score, decision))[first[:-1]]
+    return np.isin(np.arange(len(score)), best) & (score > 0)
 
 
 def _offered(decisions: Decisions, offers: Offers) -> Rows:

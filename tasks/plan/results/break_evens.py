@@ -56,7 +56,8 @@ def break_evens(model: Adapter, solution: Solution) -> pl.DataFrame:
     matters[:, [DEVELOPMENT, DEMAND]] = True
     matters[tuple(zip(*model.varies, strict=True))] = True
     options = np.diff(problem.options.first)[decision]
-    side, row = np.nonzero((ends > 0) & matters[slot, parameter] & (options > 1))
+    is_sunk = (parameter == DEVELOPMENT) & (problem.offers.numbers("is_developed")[offer] > 0)
+    side, row = np.nonzero((ends > 0) & matters[slot, parameter] & (options > 1) & ~is_sunk)
     lines = {each: line for each in model.varies if (line := model.line(problem, *each)) is not None}
     block_starts = np.flatnonzero(np.diff(np.cumsum(options[row]) // _ENTRIES)) + 1
     for block in np.split(np.arange(len(row)), block_starts):
@@ -74,7 +75,7 @@ def break_evens(model: Adapter, solution: Solution) -> pl.DataFrame:
             "decision": decision,
             "offer": offer,
             "parameter": pl.Series(NAMES).gather(parameter),
-            "current_value": current,
+            "current_value": np.where(is_sunk, problem.offers.numbers("development_cost")[offer], current),
             "lower": bound[0],
             "upper": bound[1],
             "choice_below": names.gather(successor[0]),

@@ -10,6 +10,7 @@ from ....schemas.inputs import KEY, NO_SITE
 from ....schemas.published import PRINT_RANKING, PRINTER_CASES, SITE_MATERIALS
 from ....schemas.settings import Printing
 from ...findings import Findings, Recorder
+from ..problem.build import as_of_today
 from ..problem.routed import Routed
 from .plan import Solved
 
@@ -40,7 +41,7 @@ def _total(name: str) -> pl.Expr:
 
 def _printer_cases(options: pl.DataFrame, routed: Routed, printers: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
     """Each network's saving under each set-up of printers."""
-    offers = routed.offers.select("part_id", "development_cost", print_offer_id="offer_id")
+    offers = as_of_today(routed.offers).select("part_id", development_cost="development_due", print_offer_id="offer_id")
     options = (
         options.filter(pl.col("policy") != "lateral", model="metric")
         .join(offers, on=["part_id", "print_offer_id"], how="left")
@@ -187,8 +188,10 @@ def _print_ranking(candidates: pl.DataFrame, routed: Routed, settings: Printing,
             _total("demand_per_year").round(9).alias("demand_per_year"),
             pl.max("downtime_cost_per_day", "box_volume_cm3"),
         )
-        terms = routed.offers.filter("is_current", kind="conventional").select(
-            "part_id", "unit_price", "lead_time_days"
+        terms = (
+            as_of_today(routed.offers)
+            .filter("is_usual", kind="conventional")
+            .select("part_id", "unit_price", "lead_time_days")
         )
         candidates = candidates.join(facts, on="part_id", how="left").join(terms, on="part_id", how="left")
     score = pl.sum_horizontal(

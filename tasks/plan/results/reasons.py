@@ -1,5 +1,7 @@
 """Recommendations in words."""
 
+from functools import partial
+
 import numpy as np
 import polars as pl
 
@@ -48,7 +50,8 @@ def reason(row: Row, model: Adapter, measure: str, currency: str | None) -> str:
     if row["total_saving"] is not None and not row["is_baseline"]:
         verb = "saves" if row["total_saving"] >= 0 else "costs an extra"
         scope = " over the network" if row["sites"] > 1 else ""
-        clauses.append(f"{verb} {money(abs(row['total_saving']), currency)} a year{scope} against {model.rival(row)}")
+        rival = (model.rival if row["baseline_is_plain"] else partial(Adapter.rival, model))(row)
+        clauses.append(f"{verb} {money(abs(row['total_saving']), currency)} a year{scope} against {rival}")
     elif (
         abs(row["total_saving"] or 0) > _LEAST_SAVING
     ):  # The same offer and policy, stocked otherwise for its group's sake.

@@ -89,6 +89,7 @@ def _options(model: Adapter, solution: Solution) -> pl.DataFrame:
         ),
         listed["policy"],
         listed["action"],
+        listed["plain"],
         decision=decision,
         is_estimated=problem.offers.numbers("is_estimated")[problem.options.slots[option]].sum(axis=1) > 0,
         feasible=solution.plans.feasible[option],
@@ -117,7 +118,7 @@ def _recommendations(
         **today_columns(model, problem),
         **solution.columns,
     }
-    baselines = options.filter("is_baseline").select("decision", baseline_name="main_name").unique("decision")
+    baselines = options.filter("is_baseline").select("decision", baseline_name="main_name", baseline_is_plain="plain")
     remarks = pl.DataFrame(
         {"decision": list(map(int, solution.remarks)), "remark": list(solution.remarks.values())},
         {"decision": pl.Int64, "remark": pl.String},
@@ -142,7 +143,7 @@ def _recommendations(
                 pl.col("annual_saving").sum().over("decision")
             )
         )
-        .join(baselines, on="decision", how="left", maintain_order="left")
+        .join(baselines.unique("decision"), on="decision", how="left", maintain_order="left")
         .join(remarks, on="decision", how="left", maintain_order="left")
     )
     if bounds is None:
