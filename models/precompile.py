@@ -21,9 +21,11 @@ from .lifecycle.kits import on_time_rates, plan_kits
 from .metric.curve import efficient_steps
 from .metric.lateral import Moves, solve_lateral
 from .optimise import budget
+from .optimise.availability import DOWNTIME, all_running
 from .optimise.break_even import Searches, nearest_changes
 from .optimise.choice import standings, winners
 from .optimise.frontier import efficient_frontier
+from .optimise.mix import cheapest_fleet, undominated
 from .remote.exact import work
 from .single_site.service import service_levels
 
@@ -80,7 +82,10 @@ def _choices() -> None:
     winners(today, precedence, first)
     searches = Searches(_ONE, 2 * _ONE, _YES, _YES, False, first, both, precedence, today)
     nearest_changes(searches, lambda search, entry, value: today[entry])
-    efficient_frontier(_FIRST, _ONE, _ONE)
+    part, plans = np.zeros(2, np.int64), np.ones(2, DOWNTIME)
+    plans["waiting"], plans["fitting"] = (1, 0.1), 0
+    undominated(part, two, two)
+    cheapest_fleet(part, two, plans, efficient_frontier(part, two, all_running(plans)), 10.0, 0.5)
 
 
 def _demand() -> None:

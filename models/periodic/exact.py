@@ -71,7 +71,7 @@ def solve(rows: Records) -> Records:
 
 
 def evaluate(rows: Records, stock_level: ArrayLike, order_qty: ArrayLike = 1) -> Records:
-    """Cost and service of given policies. A negative level or lot is chosen by the model; no lot is below the minimum."""
+    """Cost and service of given policies. The model chooses a negative level or lot. No lot is below the minimum."""
     plans = blank_plans(len(rows))
     levels, quantities = (np.full(len(rows), values, dtype=np.int64) for values in (stock_level, order_qty))
     _plan_all(rows, levels, quantities, plans, blank_plans(1))
