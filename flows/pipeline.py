@@ -10,6 +10,7 @@ import polars as pl
 from ..schemas.results import MODEL_NOTES, RECOMMENDATIONS
 from ..schemas.settings import Acting, Planning, Printing, Reading, Settings
 from ..tasks.act.actions import list_actions
+from ..tasks.act.advice import advise, from_today
 from ..tasks.act.positions import Stock, take_stock
 from ..tasks.demand.estimate import Demand, estimate_demand
 from ..tasks.findings import Findings
@@ -24,6 +25,7 @@ from ..tasks.plan.incremental.batches import without_failed
 from ..tasks.plan.problem.routed import Routed
 from ..tasks.plan.results.comparison import compare_with_today
 from ..tasks.plan.results.cost_curves import cost_curves
+from ..tasks.plan.results.override_costs import with_printers
 from ..tasks.plan.results.plan import Plan, Solved, Totals
 from ..tasks.plan.results.print_cases import case_for_printing
 from ..tasks.plan.routing.route import route
@@ -83,9 +85,20 @@ def plan(inputs: Prepared, settings: Settings, runner: Runner | None = None, sol
         printers, printing = tables["printer_sites"], settings.only(Printing)
         cases, findings = do("weigh printing", case_for_printing, routed, solved, printers, printing, findings)
         tables |= do("compare with today's levels", compare_with_today, routed, chosen, planning, workers)
-        actions, findings = do(
-            "list the actions", list_actions, chosen, solved, routed, stock, settings.only(Acting), findings
+        acting = settings.only(Acting)
+        plans = do(
+            "weigh each change from today",
+            advise,
+            chosen,
+            solved,
+            routed,
+            stock.positions,
+            printers,
+            (planning, acting),
         )
+        overrides = do("cost the overrides' printers", with_printers, chosen, inputs.routed, routed, planning, workers)
+        tables["from_today"] = from_today(plans, overrides, routed.currency)
+        actions, findings = do("list the actions", list_actions, plans, routed, stock, acting, findings)
         curves = do("cost other levels", cost_curves, chosen, actions, routed, planning)
         tables |= cases | {"positions": stock.positions, "actions": actions, "cost_curves": curves}
     notes = solved.read(MODEL_NOTES.name, MODEL_NOTES.names)

@@ -67,7 +67,7 @@ PARTS = Table(
         Column("review_days", "number", "Days between orders, for a part under periodic review.", most=_DAYS),
         _CAP,
         _STOCK,
-        Column("fleet_id", "id", "The fleet whose availability this repairable affects."),
+        Column("fleet_id", "id", "The fleet whose availability this part affects."),
         Column("go_days", "number", "Days that the system may keep running with the part failed.", 0, most=_DAYS),
         Column("go_distribution", "choice", "How the Go time varies.", "fixed", choices=("fixed", "exponential")),
         Column("install_hours", "number", "Downtime to fit a unit.", 0, most=100_000),
@@ -81,7 +81,8 @@ PARTS = Table(
         Column("part_group", "text", "Its family. Parts of a group learn from each other's demand."),
         Column("installed_base", "whole", "Units in service, at all sites together.", most=1e9),
         Column("unit", "text", "The unit that it is stocked and planned in."),
-        Column("superseded_by", "id", "The part that replaces it, and takes over its demand and stock."),
+        Column("superseded_by", "id", "The part that replaces it, and takes over its demand, stock and rules."),
+        Column("resale_share", "share", "What a surplus unit would fetch, as a share of its price.", 0, most=1),
     ),
 )
 

@@ -69,6 +69,7 @@ RUNS = Table(
         Column("service_measure", "text", "What service targets count: units or lines."),
         Column("is_forgotten", "flag", "Whether `retention_runs` has removed its rows from the warehouse."),
         Column("error", "text", "Why it failed."),
+        Column("saving_from_today_per_year", "money", "Total over the recommendations that are not deferred."),
     ),
 )
 
@@ -116,10 +117,10 @@ CALIBRATION = Table(
         Column("history_end", "date", "End of the last."),
         Column("series_tested", "whole", "Series in the test; 0 if there was too little history."),
         Column("memory", "number", "Weight of a period relative to the one after it, under the long memory."),
-        Column("size_factor", "number", "Always null: no spread is scaled."),
-        Column("rate_factor", "number", "Always null."),
+        Column("size_factor", "number", "Not used."),
+        Column("rate_factor", "number", "Not used."),
         Column("promised", "share", "Share of units that the stock was predicted to serve."),
-        Column("delivered_before", "share", "Always null."),
+        Column("delivered_before", "share", "Not used."),
         Column("delivered", "share", "Share of units that it served."),
         Column("promised_by_lines", "share", "Share of lines that it was predicted to serve in full."),
         Column("delivered_by_lines", "share", "Share of lines that it served in full."),
@@ -168,7 +169,7 @@ ACTIONS = Table(
         Column(
             "value",
             "money",
-            "Of those units; for set_levels, of the change in level; for switch_source, its saving a year.",
+            "Of those units; for set_levels, of the change in level; for switch_source, its saving a year from today.",
         ),
         Column("at_stake", "money", "What the ranking goes by: the money to move or save, and the downtime to avoid."),
         Column("reason", "text", "The action as a sentence."),
@@ -272,6 +273,23 @@ PRINT_RANKING = Table(
     ),
 )
 
+_FROM_TODAY = (
+    Column(
+        "saving_from_today_per_year",
+        "money",
+        "Against today's source, levels and stock, net of printers to buy; negative if it costs more. "
+        "A network's is at its depot.",
+    ),
+    Column("is_deferred", "flag", "Whether it pays only in the long run, so that the actions keep to the baseline."),
+)
+RECOMMENDATIONS = replace(results.RECOMMENDATIONS, columns=results.RECOMMENDATIONS.columns + _FROM_TODAY)
+FROM_TODAY = Table(
+    "from_today",
+    "What `recommendations` takes from today's stock and from all the parts together. A null replaces nothing.",
+    ("part_id", "site_id"),
+    (PART_ID, SITE_ID, *_FROM_TODAY, RECOMMENDATIONS["override_cost_per_year"], RECOMMENDATIONS["reason"]),
+)
+
 PART_DIMENSION = replace(PARTS, meaning="Dimension: every accepted part, with defaults filled in.")
 SITE_DIMENSION = replace(SITES, meaning="Dimension: every site.")
 SUPPLIER_DIMENSION = Table(
@@ -337,7 +355,7 @@ PUBLISHED = {
     table.name: table
     for table in (
         ACTIONS,
-        results.RECOMMENDATIONS,
+        RECOMMENDATIONS,
         results.OPTIONS,
         results.BREAK_EVENS,
         results.POLICY_RANGES,

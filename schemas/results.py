@@ -16,7 +16,9 @@ SERVICE = Column("service_level", "share", "Share of units demanded that are ser
 LINE_SERVICE = Column("line_service_level", "share", "Share of lines that are served on time and in full.")
 ANNUAL_COST = Column("annual_cost", "money", "All yearly costs, with one-off costs spread over the horizon.")
 INVESTMENT = Column("stock_investment", "money", "Stock level times price.")
-BACKORDERS = Column("expected_backorders", "number", "Mean units short at any moment; for repairables, systems down.")
+BACKORDERS = Column(
+    "expected_backorders", "number", "Mean units short at any moment; for repairables, systems down if all ran."
+)
 NETWORK_ID = Column("network_id", "id", "The depot of the network, for the metric and depot models.")
 
 _ALTERNATIVE = (
@@ -53,7 +55,9 @@ RECOMMENDATIONS = Table(
         *_ALTERNATIVE,
         Column("baseline_annual_cost", "money", "The current offers, best stocked; null if infeasible."),
         Column(
-            "annual_saving", "money", "Baseline less annual cost. Sum it over a network's sites or a fleet's parts."
+            "annual_saving",
+            "money",
+            "In the long run: baseline less annual cost. Sum it over a network's sites or a fleet's parts.",
         ),
         Column("baseline_stock_level", "whole", "The baseline's stock level."),
         Column("near_break_even", "flag", "Whether a change of 10% or less in one value would flip the choice."),
@@ -84,6 +88,11 @@ RECOMMENDATIONS = Table(
             "What that costs against our own choice, with the parts planned around it; negative if it costs less.",
         ),
         Column("reason", "text", "The recommendation as a sentence."),
+        Column(
+            "keep_one_from_demand_per_year",
+            "number",
+            "For a part used less than once a year, with a downtime cost: the demand from which one spare pays.",
+        ),
     ),
 )
 
@@ -131,6 +140,11 @@ BREAK_EVENS = Table(
         Column("searched_to", "number", "Its high end."),
         Column("margin", "share", "Distance to the nearer bound, as a share of today's value."),
         Column("is_estimated", "flag", "Whether the offer comes from the process catalogue."),
+        Column(
+            "is_approximate",
+            "flag",
+            "Whether the parts planned with it were taken as they are, so that a new run may flip elsewhere.",
+        ),
     ),
 )
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from . import inputs, published, results
 from .column import Column, Table
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 FINGERPRINTS = Table(
     "fingerprints",
@@ -37,6 +37,7 @@ STORED = results.PER_PART | {
         inputs.ORDERS,
         inputs.OVERRIDES,
         published.ACTIONS,
+        published.FROM_TODAY,
         published.POSITIONS,
         published.COST_CURVES,
         published.DEMAND_HISTORY,

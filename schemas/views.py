@@ -21,7 +21,9 @@ def _savings_by(column: str) -> View:
     return View(
         f"Cost, saving and investment by {column.removesuffix('_id')}.",
         f"""SELECT run_id, {column}, count(DISTINCT part_id) AS parts, {_total("annual_cost")},
-                   {_total("annual_saving")}, {_total("stock_investment")}
+                   {_total("annual_saving")}, {_total("stock_investment")},
+                   sum(saving_from_today_per_year ORDER BY saving_from_today_per_year) FILTER (WHERE NOT is_deferred)
+                       AS saving_from_today_per_year
             FROM recommendations GROUP BY run_id, {column}""",
     )
 
@@ -38,7 +40,7 @@ VIEWS = {
     "near_break_even": View(
         "Values that are within 10% of flipping a recommendation.",
         f"""SELECT run_id, part_id, site_id, offer_id, parameter, current_value, lower, upper, choice_below,
-                  choice_above, margin, is_estimated
+                  choice_above, margin, is_estimated, is_approximate
            FROM break_evens WHERE margin <= {NEAR}""",
     ),
     "changes_since_last_night": View(
@@ -51,7 +53,7 @@ VIEWS = {
     "trend_over_runs": View(
         "Totals of each published run.",
         """SELECT run_id, as_of, started_at, annual_cost, annual_saving, stock_investment, parts_rejected,
-                  recommendations_changed
+                  recommendations_changed, saving_from_today_per_year
            FROM runs WHERE status = 'published'""",
     ),
     "excess_and_shortfall": View(

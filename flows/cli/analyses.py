@@ -53,7 +53,8 @@ def run_what_if(input: Path, as_of: dt.date, changes: list["Change"], csv: Path 
     ]
     for title, old, new in figures:
         say(
-            f"{title}: {money(old, currency)} -> {amount(new)} ({'+' * (round(new - old, 2) >= 0)}{amount(round(new - old, 2))})"
+            f"{title}: {money(old, currency)} -> {amount(new)} "
+            f"({'+' * (round(new - old, 2) >= 0)}{amount(round(new - old, 2))})"
         )
     if after.infeasible > before.infeasible:
         say(f"{counted(after.infeasible, 'recommendation')} would miss the target within max_stock.")

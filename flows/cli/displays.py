@@ -146,9 +146,18 @@ def _show_options(options: pl.DataFrame) -> None:
 def _show_bounds(bounds: pl.DataFrame, ranges: pl.DataFrame, where: str) -> None:
     found = bounds.filter(pl.col("lower").is_not_null() | pl.col("upper").is_not_null())
     if found.height:
-        lines = found.select("offer_id", "parameter", "current_value", "lower", "choice_below", "upper", "choice_above")
+        lines = found.select(
+            "offer_id",
+            "parameter",
+            "current_value",
+            "lower",
+            "choice_below",
+            "upper",
+            "choice_above",
+            pl.when("is_approximate").then(pl.lit("approximate")),
+        )
         show_table(
-            f"Break-evens{where}", ["offer", "value", "today", "below", "then", "above", "then"], lines.iter_rows()
+            f"Break-evens{where}", ["offer", "value", "today", "below", "then", "above", "then", ""], lines.iter_rows()
         )
     say(
         f"\nNo {'other ' * bool(found.height)}price, lead time, development cost, "

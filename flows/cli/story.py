@@ -14,6 +14,7 @@ _PERIODS, _BAR = 12, 30
 
 def show_story(chosen: pl.DataFrame, points: pl.DataFrame, rows: Callable[[str], pl.DataFrame]) -> None:
     """Today against ours, the history with its forecast, and cost against stock. `rows` gives the part's of a table."""
+    _show_savings(chosen)
     sites = chosen.join(points.select("site_id", "current_min", "current_max", "demand_per_year"), on="site_id")
     for site in sites.iter_rows(named=True):
         where, here = f" at {site['site_id']}" * (site["site_id"] != NO_SITE), pl.col("site_id") == site["site_id"]
@@ -35,6 +36,22 @@ def show_story(chosen: pl.DataFrame, points: pl.DataFrame, rows: Callable[[str],
             levels = curve.select("stock_level", "service_level", "annual_cost", "is_chosen").iter_rows()
             steps = ([level, percent(service), cost, "chosen" * ours] for level, service, cost, ours in levels)
             show_table(f"Cost against stock{where}", ["keep", "service", "cost a year", ""], steps)
+
+
+def _show_savings(chosen: pl.DataFrame) -> None:
+    names = (
+        "saving_from_today_per_year",
+        "annual_saving",
+        "baseline_stock_level",
+        "baseline_annual_cost",
+        "annual_cost",
+    )
+    today, long_run, level, baseline, ours = chosen.select(pl.sum(*names)).row(0)
+    if chosen["saving_from_today_per_year"].count() and (today or long_run):
+        say(f"\nSaving a year from today's stock and levels: {amount(today)}.")
+    if long_run:
+        usual = f"The current offers would keep {level:,} for {amount(baseline)}"
+        say(f"In the long run: {amount(long_run)}. {usual}, and ours costs {amount(ours)}.")
 
 
 def _show_history(history: pl.DataFrame, title: str) -> None:

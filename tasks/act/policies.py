@@ -5,10 +5,12 @@ import polars as pl
 from ...schemas.inputs import KEY
 from ..findings import shown
 from .cautions import thin_history
+from .sentences import money, percent
 from .supply import when_to_order
 
 _NOTICEABLE = 0.15
 """A level that differs by less than this share is left as it is."""
+_WORTH_SAYING_YEARS = 0.5
 _SERVICE_GAIN = 0.02
 """A change that costs money has to add this much service."""
 
@@ -19,21 +21,14 @@ def level_changes(plans: pl.DataFrame, least_saving: float, currency: str | None
     low = pl.min_horizontal("current_min", high - 1)
     moved = pl.max_horizontal((level - high).abs(), (point - low).abs() * (level > 0))
     freed, gain = (high - level) * pl.col("unit_price"), pl.col("service_level") - pl.col("today_service_level")
-    # Where the source changes too, its saving belongs to that action.
-    saving = (
-        pl.when("is_switch")
-        .then(freed * pl.col("holding_rate_per_year"))
-        .otherwise(pl.col("today_annual_cost") - pl.col("annual_cost"))
-    )
     must = pl.col("is_overridden") | pl.col("superseded_by").is_not_null() | (high < pl.col("min_stock"))
-    worth = (moved >= _NOTICEABLE * high) & ((saving >= least_saving) | (gain >= _SERVICE_GAIN))
-    was, becomes = _percent("today_service_level"), _percent("service_level")
+    was, becomes = percent("today_service_level"), percent("service_level")
     service = (
         pl.when(was == becomes)
         .then(pl.format("stays at about {}", was))
         .otherwise(pl.format("goes from {} to {}", was, becomes))
     )
-    amount = pl.lit(f"{currency} " if currency else "") + _money(freed.abs())
+    amount = money(freed.abs(), currency)
     stock = (
         pl.when(freed == 0)
         .then(pl.lit("for the same stock"))
@@ -47,33 +42,70 @@ def level_changes(plans: pl.DataFrame, least_saving: float, currency: str | None
         + pl.format(" {}.", pl.col("pin_note").str.strip_chars_end(".")).fill_null(""),
     )
     caution = pl.when(freed < 0).then(thin_history()).otherwise(pl.lit(""))
+    # Where the source changes too, the saving belongs to that action. A network's is shared among its sites.
+    sites = pl.len().over("part_id", "place")
+    saving = pl.when("is_switch").then(0).otherwise(pl.col("saving") / pl.col("sites"))
+    scope = pl.when(sites=1).then(pl.lit("That saves")).otherwise(pl.lit("The network's new levels save"))
+    saves = pl.when(saving > 0, pl.col("saving") >= max(least_saving, 1)).then(
+        pl.format(" {} {} a year from today.", scope, money(pl.col("saving"), currency))
+    )
+    pays = (saving * pl.col("sites") >= least_saving) & ~pl.col("is_switch")
+    worth = (moved >= _NOTICEABLE * high) & (pays | (gain >= _SERVICE_GAIN) | _is_listed_switch(least_saving))
+    plans = plans.with_columns(sites=sites)
     return plans.filter(moved >= 1, must.fill_null(False) | worth).select(
         *KEY,
         action=pl.lit("set_levels"),
         quantity=level.cast(pl.Float64),
         value=freed.abs(),
         at_stake=pl.max_horizontal(saving, gain * pl.col("demand_per_year") * pl.col("unit_price"), 0),
-        reason=_new_levels() + why + caution,
+        reason=_new_levels() + why + saves.fill_null("") + caution,
     )
 
 
-def source_changes(plans: pl.DataFrame, least_saving: float) -> pl.DataFrame:
-    """One row for a site or a whole network. A change that saves nothing is needed for a target, or by an override."""
-    place = ["part_id", pl.coalesce("network_id", "site_id")]
-    rows = plans.filter("is_switch").with_columns(
-        saving=pl.when(pl.col("annual_saving").is_not_null()).then(pl.col("annual_saving").sum().over(place))
+def source_changes(plans: pl.DataFrame, least_saving: float, currency: str | None) -> pl.DataFrame:
+    """One row for a site or a whole network. A change that saves nothing is needed for a target, or by an override.
+
+    Where today's levels fall short, our plan may cost more than they do. The switch is then worth its `gain`.
+    """
+    saving, gain, years = pl.col("saving"), pl.col("gain"), pl.col("starts_in_years")
+    serves_more = (saving < least_saving) & (gain >= least_saving)
+    value = pl.when(serves_more).then(gain).otherwise(saving).alias("value")
+
+    def yearly(amount: pl.Expr) -> pl.Expr:
+        verb = pl.when(amount >= 0).then(pl.lit("saves")).otherwise(pl.lit("costs an extra"))
+        return pl.format("{} {} a year", verb, money(amount.abs(), currency).str.replace_all("$", "$$", literal=True))
+
+    clause = (
+        pl.when(serves_more)
+        .then(
+            pl.format(
+                ": {} on today's levels, which serve less; for the same service it {}", yearly(saving), yearly(gain)
+            )
+        )
+        .otherwise(pl.format(": {} from today", yearly(saving)))
     )
-    saving = pl.col("saving")
-    return rows.filter(
-        place[1] == pl.col("site_id"), ~saving.is_between(0, least_saving, "left").fill_null(False)
-    ).select(
+    rows = plans.filter(_is_listed_switch(least_saving), pl.col("place") == pl.col("site_id"))
+    reason = pl.col("reason").str.replace(r" Model \w+, as [^.]*\.$", "")
+    reason = reason.str.replace(r": (saves|costs an extra) [^:;]*? a year in the long run", clause.fill_null("$0"))
+    later = pl.when(years >= _WORTH_SAYING_YEARS).then(
+        pl.format(" It starts in about {} years, when the stock has run down.", shown(years.round_sig_figs(2)))
+    )
+    needed = pl.when(value < 0, pl.col("group").is_not_null(), ~pl.col("is_overridden")).then(
+        pl.lit(" The parts planned with it count on this.")
+    )
+    return rows.select(
         *KEY,
         "supplier",
+        value,
         action=pl.lit("switch_source"),
-        value=saving,
-        at_stake=saving.clip(0).fill_null(pl.col("annual_cost")),
-        reason=pl.col("reason").str.replace(r" Model \w+, as [^.]*\.$", ""),
+        at_stake=value.clip(0).fill_null(pl.col("annual_cost")),
+        reason=pl.concat_str(reason, later, needed, ignore_nulls=True),
     )
+
+
+def _is_listed_switch(least_saving: float) -> pl.Expr:
+    is_small = pl.any_horizontal(pl.col("gain", "long_run").is_between(0, least_saving, "left"))
+    return pl.col("is_switch") & (pl.col("gain").is_null() | ~is_small)
 
 
 def _new_levels() -> pl.Expr:
@@ -101,13 +133,3 @@ def _new_levels() -> pl.Expr:
         .then(pl.format("{} {}, and leave min at {}.", max_verb, of_max, point))
         .otherwise(pl.format("{} {}{}.", min_verb, of_min, and_max))
     )
-
-
-def _percent(name: str) -> pl.Expr:
-    return pl.format("{}%", shown((100 * pl.col(name)).floor()))
-
-
-def _money(amount: pl.Expr) -> pl.Expr:
-    """A whole amount, not below zero, with its thousands set apart."""
-    backwards = amount.round().cast(pl.Int128).cast(pl.String).str.reverse()
-    return backwards.str.replace_all(r"(\d{3})\B", "$1,").str.reverse()

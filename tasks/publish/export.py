@@ -5,6 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from ...schemas.inputs import KEY, NO_SITE, OVERRIDES
+from ...schemas.published import RECOMMENDATIONS
 from .snapshots import current_folder, read_published
 from .spreadsheets import replacing, write_csv, write_workbook
 
@@ -70,7 +71,8 @@ def _levels(folder: Path, actions: pl.DataFrame) -> pl.DataFrame:
     )
     due = pl.when(pl.col("current_stock").is_not_null()).then(pl.col("ordered").fill_null(0))
     return (
-        read_published(folder, "recommendations")
+        RECOMMENDATIONS.conform(read_published(folder, "recommendations").collect())
+        .lazy()
         .join(read_published(folder, "parts").select("part_id", "description"), on="part_id")
         .join(read_published(folder, "positions").select(*KEY, current_stock="position"), on=KEY, how="left")
         .join(offers, on=["part_id", "supply_offer_id"])
@@ -82,8 +84,8 @@ def _levels(folder: Path, actions: pl.DataFrame) -> pl.DataFrame:
             *("order_from", "unit_price", "lead_time_days"),
             (due * pl.col("unit_price")).alias("order_value"),
             *("service_level", "annual_cost", "annual_saving", "stock_investment", "feasible", "is_estimated"),
-            *("near_break_even", "reason", "priority"),
+            *("near_break_even", "reason", "priority", "saving_from_today_per_year"),
         )
-        .sort("priority", -pl.col("annual_saving"), *KEY, nulls_last=True)
+        .sort("priority", -pl.col("saving_from_today_per_year"), *KEY, nulls_last=True)
         .collect()
     )

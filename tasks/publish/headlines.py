@@ -1,5 +1,6 @@
 """The sentences that lead the summary and the report: today against ours, and what service to expect."""
 
+import re
 from typing import Any
 
 import polars as pl
@@ -38,6 +39,23 @@ def today_against_ours(comparison: pl.DataFrame, unit: str) -> list[str]:
     ]
 
 
+def savings_from_today(recommendations: pl.DataFrame, unit: str) -> list[str]:
+    """What acting on the recommendations saves and adds. Nothing for the results of an earlier version."""
+    rows, saving = recommendations.drop_nulls("is_deferred"), pl.col("saving_from_today_per_year")
+    if not rows.height:
+        return []
+    parts = rows.filter(~pl.col("is_deferred")).group_by("part_id").agg(saving.sum())
+    saves, adds = (
+        parts.filter(sign * saving > 0.005).select(pl.len(), saving.sort().sum().abs()).row(0) for sign in (1, -1)
+    )
+    line = f"From today's stock and sources, the changes save {unit}{amount(saves[1])} a year"
+    line += f" on {counted(saves[0], 'part')}"
+    line += f", and add {unit}{amount(adds[1])} on {adds[0]:,} to meet targets and overrides." if adds[0] else "."
+    if waiting := rows.filter("is_deferred")["part_id"].n_unique():
+        line += f" For {waiting:,} more, a change pays only in the long run."
+    return [line]
+
+
 def what_to_expect(calibration: pl.DataFrame) -> list[str]:
     """How the predicted service fared in the run's own backtest."""
     lines = []
@@ -58,6 +76,11 @@ def tally(actions: pl.DataFrame) -> str:
     """How many there are of each action, the most urgent kind first."""
     counts = actions.group_by("action", maintain_order=True).len()
     return ", ".join(f"{action.replace('_', ' ')} {count:,}" for action, count in counts.iter_rows())
+
+
+def instruction(reason: str) -> str:
+    """What a recommendation's reason says to do, without its grounds."""
+    return re.split(r": (?:saves|costs an extra|serves|no other|holds until|[^:]* cannot meet the target)\b", reason)[0]
 
 
 def place(row: dict[str, Any]) -> str:

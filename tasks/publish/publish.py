@@ -39,6 +39,10 @@ _FRONTIERS = """
     UNION ALL BY NAME SELECT * FROM now_frontiers"""
 _DERIVED = {
     "frontiers": _FRONTIERS,
+    "recommendations": """SELECT r.* REPLACE (coalesce(t.reason, r.reason) AS reason,
+                              coalesce(t.override_cost_per_year, r.override_cost_per_year) AS override_cost_per_year),
+                              saving_from_today_per_year, is_deferred
+                          FROM now_recommendations r LEFT JOIN now_from_today t USING (part_id, site_id)""",
     "suppliers": """SELECT supplier, count(*) AS offers, count(DISTINCT part_id) AS parts
                     FROM now_offers WHERE supplier IS NOT NULL GROUP BY supplier""",
     "change_history": """SELECT run_id AS changed_in_run_id, * EXCLUDE (run_id) FROM changes WHERE run_id IN

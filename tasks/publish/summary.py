@@ -6,11 +6,14 @@ from typing import Any
 
 import polars as pl
 
+from ...schemas.inputs import KEY
 from ...schemas.published import PUBLISHED
 from ..wording import amount, counted
-from .headlines import place, tally, today_against_ours, what_to_expect
+from .headlines import instruction, place, savings_from_today, tally, today_against_ours, what_to_expect
 from .ownership import REPORT_FILE, run_in
 from .snapshots import CURRENT, current_folder, read_published
+
+_FROM_TODAY = "saving_from_today_per_year"
 
 
 @dataclass
@@ -52,10 +55,11 @@ class Results:
             f"Run {run['run_id']} as of {run['as_of']}: {counted(planned, 'part')} planned "
             f"({run['parts_evaluated']:,} evaluated, {run['parts_reused']:,} reused), "
             f"{run['parts_rejected']:,} rejected.",
+            *savings_from_today(recommendations.select("part_id", "is_deferred", _FROM_TODAY).collect(), unit),
             *today_against_ours(self._if_published("comparison"), unit),
             "By model: " + ", ".join(f"{model} {count:,}" for model, count in models.iter_rows()) + ".",
-            f"Cost {unit}{amount(run['annual_cost'])} a year, saving {unit}{amount(run['annual_saving'] or 0)} a year; "
-            f"stock {unit}{amount(run['stock_investment'])}.",
+            f"Cost {unit}{amount(run['annual_cost'])} a year, saving {unit}{amount(run['annual_saving'] or 0)} a year "
+            f"in the long run; stock {unit}{amount(run['stock_investment'])}.",
         ]
         if sites := self._if_published("printer_sites").filter(decision="buy")["site_id"].to_list():
             cost = f"{unit}{amount(run['printer_cost_per_year'])}"
@@ -77,21 +81,7 @@ class Results:
             f"To do ({actions.height:,}: {tally(actions)})",
             [f"{row['priority']}. {place(row)}: {row['reason']}" for row in actions.head(5).iter_rows(named=True)],
         )
-        best = (
-            recommendations.group_by("part_id")
-            .agg(pl.col("annual_saving").sum(), pl.col("reason").first())
-            .filter(pl.col("annual_saving") > 0.005)
-            .top_k(5, by=["annual_saving", "part_id"])
-            .sort("annual_saving", descending=True)
-            .collect()
-        )
-        lines += _section(
-            "Largest savings",
-            [
-                f"{part}: {reason.partition('; holds')[0].partition('. Model')[0]}"
-                for part, _, reason in best.iter_rows()
-            ],
-        )
+        lines += _section("Largest savings a year, from today", _largest_savings(recommendations, unit))
         changes = self["changes"].sort(pl.col("change") != "flipped", maintain_order=True)
         lines += _section(
             f"Changes ({changes.height:,})",
@@ -115,6 +105,15 @@ class Results:
 def load(out: str | Path) -> Results:
     """The results that are current in an output folder."""
     return Results(Path(out), current_folder(Path(out)))
+
+
+def _largest_savings(recommendations: pl.LazyFrame, unit: str) -> list[str]:
+    rows = recommendations.filter(~pl.col("is_deferred"), pl.col(_FROM_TODAY) > 0.005)
+    best = rows.top_k(5, by=[_FROM_TODAY, *KEY]).sort(_FROM_TODAY, *KEY, descending=True).collect()
+    return [
+        f"{unit}{amount(row[_FROM_TODAY])}, {place(row)}: {instruction(row['reason'])}."
+        for row in best.iter_rows(named=True)
+    ]
 
 
 def _section(title: str, lines: list[str]) -> list[str]:

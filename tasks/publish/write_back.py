@@ -6,6 +6,7 @@ import polars as pl
 
 from ...data.vocabulary import dialects
 from ...schemas.inputs import KEY, NO_SITE
+from ...schemas.published import RECOMMENDATIONS
 from .snapshots import current_folder, read_published
 from .spreadsheets import FORMULA, replacing
 
@@ -14,11 +15,13 @@ def write_back(out: Path, erp: str, path: Path) -> list[str]:
     """Write the levels that `set_levels` asks for, and those of parts that have none today. Says what it wrote."""
     folder, dialect = current_folder(out), dialects()[erp]
     asked = read_published(folder, "actions").filter(action="set_levels").select(*KEY, is_asked=True)
+    deferred = pl.col("is_deferred").fill_null(False)
     levels = (
-        read_published(folder, "recommendations")
+        RECOMMENDATIONS.conform(read_published(folder, "recommendations").collect())
+        .lazy()
         .join(read_published(folder, "stock_points").select(*KEY, "current_max"), on=KEY)
         .join(asked, on=KEY, how="left")
-        .filter(pl.col("is_asked") | (pl.col("current_max").is_null() & (pl.col("stock_level") > 0)))
+        .filter(pl.col("is_asked") | (pl.col("current_max").is_null() & (pl.col("stock_level") > 0)), ~deferred)
         .sort(KEY)
         .collect()
     )

@@ -7,6 +7,9 @@ import polars as pl
 from ..plan.adapters.chosen import CHOICE
 from ..plan.results.plan import Plan, Totals
 
+_IS_OF_A_PART = pl.col("table").ne_missing("settings")
+"""A warning about a setting has totals over all the parts, of which two plans may hold only some."""
+
 
 class Side(NamedTuple):
     """One of two plans, over the parts that both have: its totals, and the recommendations that miss their target."""
@@ -39,7 +42,7 @@ def compare(before: Plan, after: Plan) -> Difference:
         _side(old, before),
         _side(new, after),
         _only_in(after.findings.rejects, before.findings.rejects),
-        _only_in(after.findings.warnings, before.findings.warnings),
+        _only_in(after.findings.warnings.filter(_IS_OF_A_PART), before.findings.warnings),
         after.routed.currency,
     )
 

@@ -17,7 +17,13 @@ _WORDS = {
     "lump_size": ("units at a time", ""),
     "demand_per_year": ("demand", " a year"),
 }
+_DECIDED = {
+    "has_printer": ("{}gets no printer", "{}has or gets a printer"),
+    "print_hours_allowed": ("{}gives it another share of its printer's hours", "{}no longer shares out printer hours"),
+}
+"""What a coupling leaves on a stock point, in words: with a value, and with none."""
 _UNTOLD = {
+    "resale_share",
     "position",
     "on_hand",
     "is_last_chance",
@@ -80,7 +86,9 @@ def _differences(row: dict[str, Any], holder: str, told: list[str]) -> list[str]
         return [f"{holder.removesuffix('_id')} {name}{'added' if row['run_id'] is None else 'withdrawn'}"]
     texts = []
     for column in told:
-        if row[column] != row[f"{column}_new"]:
+        if column in _DECIDED and row[column] != row[f"{column}_new"]:
+            texts.append(_DECIDED[column][row[f"{column}_new"] is None].format(name))
+        elif row[column] != row[f"{column}_new"]:
             word, unit = _WORDS.get(column, (column, ""))
             texts.append(f"{name}{word} {_plain(row[column])} -> {_plain(row[f'{column}_new'])}{unit}")
     return texts

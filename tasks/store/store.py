@@ -1,6 +1,7 @@
 """The store step: a run's inputs and its plan into the warehouse, and what the next run asks of them."""
 
 import json
+import math
 
 import polars as pl
 
@@ -57,11 +58,12 @@ def store(
     if known:
         causes = [name for name in ("settings", "model version") if name in differing]
         warehouse.replace_table(run, "changes", changes(warehouse, run, causes))
-    evaluated = solved.work.due.height - failed.height
+    evaluated, acted_on = solved.work.due.height - failed.height, plan["from_today"].filter(~pl.col("is_deferred"))
     warehouse.update_run(
         run,
         **plan.totals._asdict(),
         printer_cost_per_year=plan["printer_sites"]["printer_cost_per_year"].sum(),
+        saving_from_today_per_year=math.fsum(acted_on["saving_from_today_per_year"].drop_nulls()),
         currency=routed.currency,
         discount_rate_per_year=settings.discount_rate_per_year,
         service_measure=settings.service_measure,

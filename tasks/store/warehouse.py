@@ -138,9 +138,8 @@ class Warehouse:
                 f"DELETE FROM {name} WHERE run_id = {run}; UPDATE {name} SET until_run_id = NULL WHERE until_run_id "
                 f"= {run}"
             )
-        self.update_run(
-            run, status=status, error=error[:2000], annual_cost=None, annual_saving=None, stock_investment=None
-        )
+        totals = ("annual_cost", "annual_saving", "saving_from_today_per_year", "stock_investment")
+        self.update_run(run, status=status, error=error[:2000], **dict.fromkeys(totals))
         self.db.commit()
 
     def forget_all_but(self, kept_runs: int) -> None:

@@ -108,7 +108,7 @@ class Consumable(Adapter):
 
 
 def _limits(problem: Problem, option: Ints) -> dict[str, Floats]:
-    """The least and most stock, the least order and the pack. An override's reorder point fixes the order's size as well."""
+    """The least and most stock, the least order and the pack. An override's reorder point fixes the order."""
     decision, least_order = problem.options.decision[option], of_offers(problem, option, SUPPLY, "min_order_qty")
     found = of_parts(problem, option, "min_stock", "max_stock") | {"min_order_qty": least_order}
     level, point = (

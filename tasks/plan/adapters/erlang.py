@@ -1,5 +1,6 @@
 """A repairable's options at one site with an exchange offer: two exchange policies, repair alone, and printing."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -72,12 +73,12 @@ class Erlang(Adapter):
 
     def decide(self, problem: Problem) -> Solution:
         solution = super().decide(problem)
-        chosen = solution.plans[solution.chosen]
-        columns = {"exchanges_per_year": chosen.emergencies_per_year, "exchange_spend_per_year": chosen.emergency_cost}
         left_out = np.flatnonzero(np.isinf(solution.plans.annual_cost)).tolist()
-        return replace(
-            solution, columns=columns, notes=dict.fromkeys(left_out, "the paper weighs only its two policies")
-        )
+        return replace(solution, notes=dict.fromkeys(left_out, "the paper weighs only its two policies"))
+
+    def columns(self, solution: Solution) -> Mapping[str, Records]:
+        chosen = solution.plans[solution.chosen]
+        return {"exchanges_per_year": chosen.emergencies_per_year, "exchange_spend_per_year": chosen.emergency_cost}
 
     def tradeoffs(self, problem: Problem, decisions: Ints) -> Tradeoffs:
         option = options_of(problem, decisions)[1]

@@ -18,7 +18,7 @@ from .networks import cut_short, installed, repair_networks, unused_lead_time
 _PROBE_LOAD = 5_000
 """Mean units in repair and transit past which a break-even search does not wait for an answer."""
 _OVERNIGHT_DAYS = 1
-"""A neighbour's unit that comes within this, or within the Go time, is on time. Its journey is downtime all the same."""
+"""A neighbour's unit that comes within this, or within the Go time, is on time. Its journey is still downtime."""
 _REPAIRED = {"supply": ("conventional",), "repair": ("repair",)}
 _PRINTED = {"print": ("additive",), **_REPAIRED}
 _WHERE_PRINTED = {

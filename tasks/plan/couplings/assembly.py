@@ -17,7 +17,7 @@ from ..problem.build import build_problem
 from ..problem.costs import row_costs
 from ..problem.records import PRICE, SUPPLY, CouplingTerms, Problem, revised, terms_of, with_coupling
 from ..problem.selection import choose, without_shadow_prices
-from .fleet import in_a_fleet
+from .fleet_search import in_a_fleet
 from .interface import Coupling, Problems, linked_parts
 
 _PRICES = np.append(0, 1.5 ** np.arange(-12, 18))

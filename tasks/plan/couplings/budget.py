@@ -69,6 +69,10 @@ class Budget(Coupling):
         )
         return solutions | restocked
 
+    def approximate(self) -> pl.Series:
+        """A single site's offer is chosen before the money is shared out. A network's policy is not."""
+        return self.routed.points.filter(_IS_MEMBER).drop_nulls("network_id")["part_id"]
+
     def account(self, recommendations: pl.DataFrame, workers: Workers, findings: Recorder) -> Account:
         if self.settings.portfolio_budget is not None:
             rows = recommendations.join(_left_out(self.routed.points), on=KEY, how="semi", maintain_order="left")

@@ -1,56 +1,42 @@
-"""Planning all the parts that ground a fleet on one frontier, whichever model each has.
-
-Each part is then given a shadow price on downtime at which it chooses its place on that frontier by itself.
-"""
+"""Fleets: their availability targets as a coupling, and their tables."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from ....models.core.arrays import Flags, Floats, Ints
+from ....models.core.arrays import Floats, Ints
 from ....models.core.discounting import DAYS_PER_YEAR
-from ....models.optimise.frontier import Frontier, efficient_frontier
+from ....models.optimise.availability import all_running
 from ....schemas.inputs import KEY
 from ....schemas.results import OWNER
 from ...findings import Recorder
 from ..adapters import of_model
 from ..problem.adapter import Adapter
 from ..problem.costs import development
-from ..problem.records import PRICE, SUPPLY, Problem, revised, terms_of, with_coupling
+from ..problem.records import EMPTY, RUSH, Problem, revised, terms_of, with_coupling
 from ..problem.routed import Routed
-from ..problem.selection import Solution, draft_of, require_solved, with_tables
-from ..problem.tradeoffs import best_at
+from ..problem.selection import Replanner, Solution, draft_of, with_tables
+from .fleet_search import (
+    Fleet,
+    apply_prices,
+    as_downtime,
+    at_picks,
+    downtime_of,
+    members,
+    option_if_replanned,
+    plan_fleets,
+)
 from .interface import Coupling, Problems, Replan, Solutions
 
-_CLEAR_OF_A_TIE = 1e-4
-
-
-class Fleet(NamedTuple):
-    """`points` has a row per plan of each `part`; the frontier indexes those, and the fleet stands `taken` steps up."""
-
-    facts: dict[str, Any]
-    points: pl.DataFrame
-    frontier: Frontier
-    taken: int
-    met: bool
-
-    @property
-    def name(self) -> str:
-        """Its `fleet_id`."""
-        return self.facts["fleet_id"]
-
-    @property
-    def price(self) -> float:
-        """What a year of downtime is worth: between the last step taken and the first one left."""
-        prices = self.frontier.price[max(self.taken - 1, 0) : self.taken + 1]
-        return 0.0 if self.taken == 0 else float(np.sqrt(prices.prod()) if len(prices) == 2 else 2 * prices[0])
-
-    def availability(self, downtime: Any) -> Any:
-        """What some years of downtime a year leave."""
-        return 1 - downtime / (self.facts["size"] * self.facts["utilisation"])
+_WORK, _WORK_OF_A_REPLAN = 4_000_000, 1_000
+"""What all fleets together may spend on confirming break-evens, and what a replan takes besides its efficient plans."""
+_CORNERS_WORKED_OUT = 24
+"""The availability at a curve's other corners is interpolated."""
+_SUMS = ("annual_cost", "exchanges_per_year", "exchange_spend_per_year")
 
 
 class Fleets(Coupling):
@@ -78,22 +64,32 @@ class Fleets(Coupling):
         self._problems = apply_prices(problems, self._fleets)
         return self._problems
 
-    def report(self, solutions: Solutions, replan: Replan) -> Solutions:
+    def after_solve(self, solutions: Solutions) -> Solutions:
+        return {model: at_picks(model, solution) for model, solution in solutions.items()}
+
+    def shortfall(self, solutions: Solutions) -> float:
+        plans = _final_plans(solutions)
+        down = ((each.target, each.target.down(as_downtime(plans[each.name]))) for each in self._fleets)
+        return sum(max(0.0, found - target.most * (1 + 1e-9)) / target.systems for target, found in down)
+
+    def report(self, solutions: Solutions, replan: Replan, links: Mapping[str, pl.DataFrame]) -> Solutions:
         """A member's baseline is its plan in the same fleet under today's offers."""
-        totals = _totals(solutions)
+        plans = _final_plans(solutions)
         usual = {model: _at_todays_offers(problem) for model, problem in self._problems.items()}
         baseline, baseline_costs = _variant(usual, replan)
-        no_go_costs = {each.name: totals[each.name]["annual_cost"] if each.met else None for each in self._fleets}
+        no_go_costs = {each.name: plans[each.name]["annual_cost"].sum() if each.met else None for each in self._fleets}
         if with_go := no_go_costs.keys() & self.routed.points.filter(pl.col("go_days") > 0)["fleet_id"]:
             no_go = {model: revised(each, go_days=np.zeros(len(each.points))) for model, each in self._problems.items()}
-            costs = _variant(no_go, replan, {name: total["backorders"] for name, total in totals.items()})[1]
+            down = {each.name: each.target.down(as_downtime(plans[each.name])) for each in self._fleets}
+            costs = _variant(no_go, replan, down)[1]
             no_go_costs |= {name: costs.get(name) for name in with_go}
         results = [
-            _result(fleet, totals[fleet.name], baseline_costs.get(fleet.name), no_go_costs[fleet.name])
+            _result(fleet, plans[fleet.name], baseline_costs.get(fleet.name), no_go_costs[fleet.name])
             for fleet in self._fleets
         ]
         solutions = solutions | {
-            model: _remarked(solutions[model], solution, results) for model, solution in baseline.items()
+            model: replace(_remarked(solutions[model], solution, results), replanners=self._replanners(model, links))
+            for model, solution in baseline.items()
         }
         table = pl.DataFrame(results, infer_schema_length=None)
         note = pl.format(
@@ -109,75 +105,20 @@ class Fleets(Coupling):
         first = next(iter(solutions))
         return solutions | {first: with_tables(solutions[first], tables)}
 
-
-def plan_fleets(problems: Problems, at_most: dict[str, float] | None = None) -> list[Fleet]:
-    """Each fleet's cheapest point that meets its target, or a downtime `at_most` where that allows more."""
-    plans = [_plans(model, problem, some) for model, problem in problems.items() if len(some := _members(problem))]
-    fleets, known = [], next(iter(problems.values())).routed.fleets
-    for (name,), points in (
-        pl.concat(plans).sort("fleet_id", *KEY, maintain_order=True).group_by("fleet_id", maintain_order=True)
-    ):
-        facts = known.filter(fleet_id=name).row(0, named=True)
-        points = points.with_columns(part=pl.struct(KEY).rle_id().cast(pl.Int64))
-        frontier = efficient_frontier(
-            *(points[column].to_numpy(writable=True) for column in ("part", "cost", "downtime"))
-        )
-        limit = (1 - facts["availability_target"]) * facts["utilisation"] * facts["size"]
-        needed = frontier.first_within(max(limit, (at_most or {}).get(name, 0)))
-        fleets.append(
-            Fleet(facts, points, frontier, len(frontier.steps) if needed is None else needed, needed is not None)
-        )
-    return fleets
-
-
-def in_a_fleet(problem: Problem) -> Flags:
-    """The decisions that count towards a fleet's availability."""
-    known = problem.routed.fleets["fleet_id"].implode()
-    return problem.decisions.rows["fleet_id"].is_in(known).fill_null(False).to_numpy()
-
-
-def _members(problem: Problem) -> Ints:
-    return np.flatnonzero(in_a_fleet(problem))
-
-
-def _plans(model: Adapter, problem: Problem, decisions: Ints) -> pl.DataFrame:
-    problem = with_coupling(problem, shadow_price=np.zeros(len(problem.decisions)))
-    require_solved(problem, model.solve(problem, terms_of(problem)))
-    found = model.tradeoffs(problem, decisions)
-    options = problem.options.rows[found.option]
-    rows = problem.decisions.rows.select("fleet_id", "model", "decision", *KEY)[options["decision"]]
-    return rows.with_columns(
-        problem.offers.rows["offer_id"].gather(options["main"]),
-        options["policy"],
-        value=found.level * problem.options.figures[found.option, SUPPLY, PRICE],
-        **found._asdict(),
-    )
-
-
-def apply_prices(problems: Problems, fleets: list[Fleet]) -> Problems:
-    """The problems with the price that puts each part where its fleet's frontier does."""
-    places, result = pl.concat(map(_places, fleets)), dict(problems)
-    for model, problem in problems.items():
-        its, price = places.filter(model=model.name).sort("decision"), problem.coupling.shadow_price.copy()
-        price[its["decision"].to_numpy()] = its["worth"]
-        if (probed := its.filter(pl.col("price").is_not_nan())).height:  # A probe may have skipped plans between.
-            decisions = probed["decision"].to_numpy().astype(np.int64)
-            there = best_at(model.solve, problem, decisions, price[decisions]).downtime
-            price[decisions] = np.where(
-                np.isclose(there, probed["downtime"], 1e-9, 0), price[decisions], probed["price"]
-            )
-        result[model] = with_coupling(problem, shadow_price=price)
-    return result
-
-
-def _places(fleet: Fleet) -> pl.DataFrame:
-    """Each part's chosen plan, with the fleet's price moved as far as it takes to break a tie between parts."""
-    part, frontier, taken = fleet.points["part"].to_numpy(), fleet.frontier, fleet.taken
-    low, high = np.zeros(part[-1] + 1), np.full(part[-1] + 1, np.inf)
-    np.maximum.at(low, part[frontier.steps[:taken]], frontier.price[:taken] * (1 + _CLEAR_OF_A_TIE))
-    np.minimum.at(high, part[frontier.steps[taken:]], frontier.price[taken:] * (1 - _CLEAR_OF_A_TIE))
-    worth = np.where(low <= high, np.clip(fleet.price, low, high), (low + high) / 2)
-    return fleet.points[frontier.choice(part, taken)].with_columns(worth=worth / DAYS_PER_YEAR)
+    def _replanners(self, model: Adapter, links: Mapping[str, pl.DataFrame]) -> list[Replanner]:
+        """A part can be replanned by its fleet alone if it stands in one place, and no other coupling would answer."""
+        replanners = []
+        of_others = pl.concat(rows for name, rows in links.items() if name not in (self.name, "kit"))
+        for fleet in self._fleets:
+            places = fleet.points[fleet.picked]
+            alone = places.filter(pl.col("part_id").is_unique(), model=model.name)
+            alone = alone.join(links["kit"], on="part_id", how="anti")
+            if alone.height and not places.join(of_others, on="part_id", how="semi").height:
+                share = alone.height / places.height / self.routed.fleets.height
+                replans = int(share * _WORK / (_WORK_OF_A_REPLAN + fleet.points.height))
+                decisions = alone["decision"].to_numpy().astype(np.int64)
+                replanners.append(Replanner(decisions, replans, partial(option_if_replanned, fleet, model)))
+        return replanners
 
 
 def _variant(
@@ -185,9 +126,9 @@ def _variant(
 ) -> tuple[Solutions, dict[str, float]]:
     """The fleets planned from other problems: their members' solutions, and the cost of each that meets its target."""
     fleets = plan_fleets(problems, at_most)
-    solutions = replan({model: each for model, each in apply_prices(problems, fleets).items() if len(_members(each))})
-    totals = _totals(solutions)
-    return solutions, {fleet.name: totals[fleet.name]["annual_cost"] for fleet in fleets if fleet.met}
+    solutions = replan({model: each for model, each in apply_prices(problems, fleets).items() if len(members(each))})
+    plans = _final_plans(solutions)
+    return solutions, {fleet.name: plans[fleet.name]["annual_cost"].sum() for fleet in fleets if fleet.met}
 
 
 def _at_todays_offers(problem: Problem) -> Problem:
@@ -198,64 +139,90 @@ def _at_todays_offers(problem: Problem) -> Problem:
 
 
 def _remarked(solution: Solution, baseline: Solution, results: list[dict[str, Any]]) -> Solution:
-    draft, remarks = draft_of(solution), dict(solution.remarks)
+    """Among a member's options, the baseline shows the plan that its saving is measured against."""
+    draft, remarks, notes, options = (
+        draft_of(solution),
+        dict(solution.remarks),
+        dict(solution.notes),
+        solution.problem.options,
+    )
     for result in results:
-        members = solution.problem.decisions.holds("fleet_id", result["fleet_id"])
-        points, known = members[solution.problem.points.decision], result["baseline_annual_cost"] is not None
+        within = solution.problem.decisions.holds("fleet_id", result["fleet_id"])
+        points, known = within[solution.problem.points.decision], result["baseline_annual_cost"] is not None
         draft.baseline_cost[points] = baseline.baseline_cost[points] if known else np.nan
         draft.baseline_level[points] = baseline.baseline_level[points] if known else np.nan
+        shown = options.is_baseline & within[options.decision] & known
+        shown[solution.chosen] = False
+        draft.plans[shown], draft.rows[shown[options.row_option]] = (
+            baseline.plans[shown],
+            baseline.rows[shown[options.row_option]],
+        )
+        notes |= dict.fromkeys(np.flatnonzero(shown).tolist(), "as its fleet would stock it with today's offers")
         verdict = (
             "reaches"
             if result["target_met"]
             else f"cannot meet its {result['availability_target']:.4%} target; its best is"
         )
         remark = f"Fleet {result['fleet_id']} {verdict} {result['availability']:.4%} availability."
-        remarks |= {each: f"{remarks.get(each, '')} {remark}".strip() for each in np.flatnonzero(members).tolist()}
-    return replace(draft, remarks=remarks)
+        remarks |= {each: f"{remarks.get(each, '')} {remark}".strip() for each in np.flatnonzero(within).tolist()}
+    return replace(draft, remarks=remarks, notes=notes)
 
 
-def _totals(solutions: Solutions) -> dict[str, dict[str, float]]:
-    """Each fleet's sums over the plans as they finally are."""
+def _final_plans(solutions: Solutions) -> dict[str, pl.DataFrame]:
+    """For each fleet, its parts' costs and downtime as they finally are, in a fixed order."""
     frames = []
-    for solution in solutions.values():
-        plans, exchanging = solution.plans[solution.chosen], float("exchanges_per_year" in solution.columns)
+    for model, solution in solutions.items():
+        problem, chosen, plans = solution.problem, solution.chosen, solution.plans[solution.chosen]
+        exchanging = model.traits.repairs & (problem.options.slots[chosen, RUSH] != EMPTY)
         figures: dict[str, Floats] = {
-            "annual_cost": plans.annual_cost
-            + development(solution.problem, terms_of(solution.problem, solution.chosen)),
-            "backorders": plans.backorders.copy(),
+            "annual_cost": plans.annual_cost + development(problem, terms_of(problem, chosen)),
             "exchanges_per_year": plans.emergencies_per_year * exchanging,
             "exchange_spend_per_year": plans.emergency_cost * exchanging,
+            **downtime_of(model, problem, chosen, plans.stock_level, plans.backorders),
         }
-        frames.append(solution.problem.decisions.rows.select("fleet_id", **figures))
-    return (
-        pl.concat(frames)
-        .group_by("fleet_id")
-        .agg(pl.all().sort().sum())
-        .rows_by_key("fleet_id", named=True, unique=True)
-    )
+        frames.append(problem.decisions.rows.select("fleet_id", *KEY, **figures))
+    parts = pl.concat(frames).drop_nulls("fleet_id").sort(KEY).partition_by("fleet_id", as_dict=True)
+    return {name: rows.rechunk() for (name,), rows in parts.items()}
 
 
-def _result(
-    fleet: Fleet, totals: dict[str, float], baseline_cost: float | None, no_go_cost: float | None
-) -> dict[str, Any]:
+def _result(fleet: Fleet, plans: pl.DataFrame, baseline_cost: float | None, no_go_cost: float | None) -> dict[str, Any]:
     """The fleet's row of `fleet_results`."""
-    availability = fleet.availability(totals["backorders"])
+    availability, totals = fleet.availability(as_downtime(plans)), {name: plans[name].sum() for name in _SUMS}
     return totals | {
         "fleet_id": fleet.name,
         "parts": fleet.points["part_id"].n_unique(),
         "availability_target": fleet.facts["availability_target"],
         "availability": availability,
-        "target_met": availability >= fleet.facts["availability_target"] - 1e-11,
+        "target_met": availability >= fleet.facts["availability_target"] - 1e-9,
         "baseline_annual_cost": baseline_cost,
         "downtime_price_per_day": fleet.price / DAYS_PER_YEAR,
-        "go_saving_per_year": None if no_go_cost is None else no_go_cost - totals["annual_cost"],
+        "go_saving_per_year": None if no_go_cost is None else no_go_cost - float(totals["annual_cost"]),
         OWNER: fleet.points["part_id"][0],
     }
 
 
 def _curve(fleet: Fleet) -> pl.DataFrame:
-    """The fleet's rows of `frontiers`. A network has one row, at its depot, with all its stock."""
-    frontier, (points, number) = fleet.frontier, fleet.frontier.listing()
+    """The fleet's rows of `frontiers`: its corners, and the picked plans where they lie between two.
+
+    A network has one row, at its depot, with all its stock.
+    """
+    frontier, part, taken = fleet.frontier, fleet.points["part"].to_numpy(), fleet.taken
+    (points, number), cost, harm, availability = (
+        frontier.listing(),
+        frontier.cost,
+        frontier.harm,
+        _availabilities(fleet),
+    )
+    ours = (fleet.points["cost"].to_numpy()[fleet.picked].sum(), all_running(fleet.plans[fleet.picked]).sum())
+    if taken and (fleet.picked != (corner := frontier.choice(part, taken))).any():
+        there, back = fleet.picked[fleet.picked != frontier.choice(part, taken - 1)], corner[corner != fleet.picked]
+        before, after = number < taken, number > taken
+        points = np.concatenate([points[before], there, back, points[after]])
+        number = np.concatenate([number[before], [taken] * len(there), [taken + 1] * len(back), number[after] + 1])
+        cost, harm, availability = (
+            np.insert(old, taken, new) for old, new in zip((cost, harm, availability), (*ours, 0), strict=True)
+        )
+    availability[taken] = fleet.availability(fleet.plans[fleet.picked])
     added = pl.col("value") - pl.col("value").shift(fill_value=0).over("part")
     return (
         fleet.points[points]
@@ -268,11 +235,20 @@ def _curve(fleet: Fleet) -> pl.DataFrame:
             frontier_id="fleet_id",
             point=number,
             stock_level="level",
-            annual_cost=frontier.cost[number],
+            annual_cost=cost[number],
             stock_investment=added.cum_sum(),
-            downtime_days_per_year=DAYS_PER_YEAR * frontier.harm[number],
-            availability=fleet.availability(frontier.harm[number]),
-            is_chosen=number == fleet.taken,
+            downtime_days_per_year=DAYS_PER_YEAR * harm[number],
+            availability=availability[number],
+            is_chosen=number == taken,
         )
         .with_columns(pl.col("stock_investment").last().over("point"))
     )
+
+
+def _availabilities(fleet: Fleet) -> Floats:
+    """At each corner of the frontier."""
+    frontier, part, last = fleet.frontier, fleet.points["part"].to_numpy(), len(fleet.frontier.steps)
+    spread = np.linspace(0, 1, _CORNERS_WORKED_OUT) ** 2 * last
+    corners: Ints = np.unique(np.append(spread, [fleet.taken - 1, fleet.taken]).clip(0).astype(np.int64))[::-1]
+    down = np.array([fleet.target.down(fleet.plans[frontier.choice(part, each)]) for each in corners])
+    return 1 - np.interp(frontier.harm, frontier.harm[corners], down) / fleet.target.systems

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 import polars as pl
@@ -19,8 +19,27 @@ Problems = dict[Adapter, Problem]
 Solutions = dict[Adapter, Solution]
 Replan = Callable[[Problems], Solutions]
 """Solves a variant of some problems, under all the couplings that the parts are in."""
-Build = Callable[[pl.Series], list[tuple[Adapter, Problem]]]
-"""Gives the problems of some parts and those solved with them, under the terms of the other couplings."""
+
+
+class Final(NamedTuple):
+    """Final plans in sum: how far they miss their targets, their yearly cost, and the portfolio's units served."""
+
+    shortfall: float
+    annual_cost: float
+    served: float
+
+
+class Trials(Protocol):
+    """What a coupling may try out, with the other couplings, before it decides. Whole groups are planned."""
+
+    def problems(self, parts: pl.Series) -> list[tuple[Adapter, Problem]]:
+        """Those of some parts, under the other couplings' terms."""
+
+    def final(self, routed: Routed, parts: pl.Series) -> Final:
+        """The outcome for some parts of a variant of the input."""
+
+    def grouped(self) -> pl.Series:
+        """The parts that are solved together with others."""
 
 
 class Account(NamedTuple):
@@ -59,7 +78,7 @@ class Coupling(ABC):
             self.warn(in_both, pl.format("{}: " + message, "part_id", "link"), findings)
         return self.routed
 
-    def decide(self, build: Build, workers: Workers) -> Routed:
+    def decide(self, trials: Trials, workers: Workers) -> Routed:
         """Make a choice that spans batches."""
         return self.routed
 
@@ -71,9 +90,17 @@ class Coupling(ABC):
         """Revise the plans."""
         return solutions
 
-    def report(self, solutions: Solutions, replan: Replan) -> Solutions:
+    def shortfall(self, solutions: Solutions) -> float:
+        """By how much the plans miss a target of its own, as a share."""
+        return 0.0
+
+    def report(self, solutions: Solutions, replan: Replan, links: Mapping[str, pl.DataFrame]) -> Solutions:
         """Add its tables and remarks. The plans are final, and free of shadow prices."""
         return solutions
+
+    def approximate(self) -> pl.Series:
+        """The parts whose choice, after a change in their own terms, may differ from what their standings say."""
+        return self.links()["part_id"]
 
     def account(self, recommendations: pl.DataFrame, workers: Workers, findings: Recorder) -> Account:
         """Total up, and warn of a limit that the final plans break."""

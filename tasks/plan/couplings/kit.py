@@ -1,6 +1,6 @@
 """Planning lifecycle parts jointly where kits tie them together."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -11,11 +11,14 @@ import polars as pl
 from ....models.core.arrays import Flags, Floats, Ints, Records
 from ....models.lifecycle.kits import KitPlan, on_time_rates, plan_kits
 from ....schemas import limits
+from ....schemas.inputs import KEY, NO_SITE
 from ....schemas.results import OWNER
+from ...findings import Recorder
 from ..adapters.consumable import Consumable
 from ..adapters.lifecycle import Lifecycle, is_barred
 from ..problem.costs import development, standing
 from ..problem.records import Problem, Terms, TooLarge, options_of, terms_of, with_coupling
+from ..problem.routed import Routed
 from ..problem.selection import Solution, draft_of, upheld, with_tables
 from ..problem.tradeoffs import paid
 from .interface import Coupling, Solutions, linked_parts
@@ -59,6 +62,17 @@ class Kits(Coupling):
     def links(self) -> pl.DataFrame:
         return self.routed.kits.select("part_id", link="kit_id")
 
+    def prepare(self, links: Mapping[str, pl.DataFrame], findings: Recorder) -> Routed:
+        rows = self.routed.kits.join(self.routed.points.select(KEY), on="part_id", maintain_order="left")
+        apart = rows.filter(pl.col("site_id").replace(NO_SITE, None).drop_nulls().n_unique().over("kit_id") > 1)
+        problem = pl.format("the parts of kit {} are at several sites. Its rate leaves out moving them.", "kit_id")
+        findings.warn(apart.unique("kit_id", keep="first", maintain_order=True), "kits", "kit_id", problem)
+        return super().prepare(links, findings)
+
+    def approximate(self) -> pl.Series:
+        """`plan_with_kits` marks those of the groups that are not solved again whole."""
+        return self.links()["part_id"].clear()
+
     def after_solve(self, solutions: Solutions) -> Solutions:
         return {
             model: plan_with_kits(model, solution) if isinstance(model, Lifecycle) else solution
@@ -74,6 +88,7 @@ def plan_with_kits(model: Consumable, alone: Solution) -> Solution:
         return alone
     draft, records, remarks = draft_of(alone), [], dict(alone.remarks)
     resolved = np.full(len(alone.problem.decisions), _NOT_RESOLVED)
+    is_approximate = alone.is_approximate.copy()
     for number, group in enumerate(groups):
         plan = group.plan(np.ones(len(group.part), dtype=bool))
         joint = model.evaluate(alone.problem.method, group.rows[plan.row], plan.level, plan.quantity)
@@ -82,9 +97,10 @@ def plan_with_kits(model: Consumable, alone: Solution) -> Solution:
             _restate_whole(model, group, draft)
         else:
             draft = _restate_singly(model, group, plan, joint, draft)
+            is_approximate[group.decisions] = True
         chosen = group.option[plan.row]
         draft.chosen[group.decisions], draft.plans[chosen] = chosen, joint
-        draft.baseline_cost[group.decisions], draft.baseline_level[group.decisions] = _baseline(model, group, alone)
+        _set_baseline(model, group, draft)
         records += _results(model, group, plan, joint, alone)
         remarks = _remarks(group, plan) | remarks
     table = pl.DataFrame(records)
@@ -94,7 +110,11 @@ def plan_with_kits(model: Consumable, alone: Solution) -> Solution:
     )
     notes = table.filter(pl.col("on_time_rate") < pl.col("service_target") - _ROUNDING).select(OWNER, message=note)
     draft = with_tables(draft, {"kit_results": table, "model_notes": notes})
-    return upheld(replace(draft, remarks=remarks, rejudge=partial(_rejudge, model, groups, resolved)))
+    return upheld(
+        replace(
+            draft, remarks=remarks, is_approximate=is_approximate, rejudge=partial(_rejudge, model, groups, resolved)
+        )
+    )
 
 
 def _groups(model: Consumable, problem: Problem, barred: Flags) -> Iterator[_Group]:
@@ -164,15 +184,17 @@ def _stand(standings: Records, at: int, plan: KitPlan, penalty: float) -> None:
     standings["feasible"][at], standings["service"][at] = plan.feasible, round(plan.on_time.min(), 3)
 
 
-def _baseline(model: Consumable, group: _Group, alone: Solution) -> tuple[Floats, Floats]:
-    """Each part's cost and level when the group is planned with today's offers."""
-    is_baseline = alone.problem.options.is_baseline[group.option]
+def _set_baseline(model: Consumable, group: _Group, draft: Solution) -> None:
+    """Each part's plan when the group is planned with today's offers. That option shows it, unless it is chosen."""
+    is_baseline = draft.problem.options.is_baseline[group.option]
     has_one = np.bincount(group.part, is_baseline) > 0
     plan = group.plan(is_baseline | ~has_one[group.part])
-    plans = model.evaluate(alone.problem.method, group.rows[plan.row], plan.level, plan.quantity)
-    counts = has_one & plan.feasible
-    cost = plans.annual_cost + group.development[plan.row]
-    return np.where(counts, cost, np.nan), np.where(counts, plan.level, np.nan)
+    plans = model.evaluate(draft.problem.method, group.rows[plan.row], plan.level, plan.quantity)
+    counts, option = has_one & plan.feasible, group.option[plan.row]
+    draft.baseline_cost[group.decisions] = np.where(counts, plans.annual_cost + group.development[plan.row], np.nan)
+    draft.baseline_level[group.decisions] = np.where(counts, plan.level, np.nan)
+    shown = counts & (option != draft.chosen[group.decisions])
+    draft.plans[option[shown]] = plans[shown]
 
 
 def _results(

@@ -4,24 +4,29 @@ That is decided before the parts are solved, and left on their stock points as `
 So parts that share a printer can still be solved apart, and again only if the decision changes.
 """
 
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
 
-from ....schemas.inputs import KEY
+from ....models.core.arrays import Floats
+from ....schemas.inputs import KEY, NO_SITE
 from ....schemas.published import PRINTER_SITES
 from ....schemas.settings import Planning
 from ...findings import Recorder
 from ...workers import Workers
 from ..adapters.chosen import chosen_options
+from ..problem.adapter import Adapter
 from ..problem.records import points_of
-from ..problem.routed import Routed
-from .interface import Account, Build, Coupling, Problems
-from .printer_search import best_printers
+from ..problem.routed import NO_PRINTER_SETS, Routed
+from .interface import Account, Coupling, Final, Problems, Replan, Solutions, Trials
+from .printer_search import ALL_TRIED, Outcome, best_printers
+from .printer_sets import printer_sets, with_printer_sets
 from .printing import hours_each, within_printers
 
 _ROUNDING = 1 + 1e-6
+_PLANNED_IN_FULL = 3
 _NO_USE = pl.DataFrame(schema={"site_id": pl.String, "units": pl.Float64, "hours": pl.Float64})
 
 
@@ -30,7 +35,10 @@ class Printers(Coupling):
 
     name = "printer"
     is_solved_together = False
-    leaves_out = {"kit": "its site's printer is weighed as if it were stocked alone, without what kit {} adds."}
+    leaves_out = {
+        "kit": "its site's printer is weighed, and its hours shared out, mainly as if it were stocked without kit {}."
+    }
+    _penalties: dict[Adapter, Floats]
 
     @cached_property
     def _sites(self) -> pl.DataFrame:
@@ -40,34 +48,108 @@ class Printers(Coupling):
         return self.routed.sites.with_columns(price=price).filter(is_weighed).sort("site_id")
 
     @cached_property
+    def _printable(self) -> pl.DataFrame:
+        return self.routed.offers.select("part_id", "kind").filter(pl.col("kind").str.starts_with("additive"))
+
+    @cached_property
     def _points(self) -> pl.DataFrame:
-        printable = self.routed.offers.select("part_id", "kind").filter(pl.col("kind").str.starts_with("additive"))
         points = self.routed.points.select(*KEY, "network_id")
-        return points.join(self._sites, on="site_id", how="semi").join(printable, on="part_id", how="semi")
+        return points.join(self._sites, on="site_id", how="semi").join(self._printable, on="part_id", how="semi")
 
     def links(self) -> pl.DataFrame:
         return pl.concat(self._points.select("part_id", link=name) for name in ("site_id", "network_id")).drop_nulls()
 
-    def decide(self, build: Build, workers: Workers) -> Routed:
+    def prepare(self, links: Mapping[str, pl.DataFrame], findings: Recorder) -> Routed:
+        if self._sites.height and self.routed.points.filter(site_id=NO_SITE).join(self._printable, on="part_id").height:
+            problem = pl.format(
+                "no printable part is at {}, so its printer's cost and hours count for nothing. Parts at no site "
+                "print freely: give them a site in part_sites.",
+                "site_id",
+            )
+            findings.warn(self._sites.join(self._points, on="site_id", how="anti"), "sites", "site_id", problem)
+        return super().prepare(links, findings)
+
+    def decide(self, trials: Trials, workers: Workers) -> Routed:
         if not self._points.height:
             return self.routed
-        problems, sites = build(self._points["part_id"]), self._sites.join(self._points, on="site_id", how="semi")
-        outcomes = [
-            best_printers(problems, sites.filter(pl.col("site_id").is_in(some)).sort("site_id"), workers)
-            for some in _networks(self._points)
-        ]
-        bought = pl.col("site_id").is_in([site for each in outcomes for site in each.bought])
-        chosen = pl.concat(each.chosen.with_columns(is_short=each.is_short) for each in outcomes)
-        limited = pl.col("site_id").is_in(sites.drop_nulls("printer_hours_per_year")["site_id"].implode())
-        shares = chosen.filter("is_short", limited).select(
-            *KEY, print_hours_allowed=pl.col("hours").round(9) * _ROUNDING
-        )
-        without = self._points.join(sites.filter(pl.col("price") > 0, ~bought), on="site_id", how="semi")
-        points = self.routed.points.update(without.select(*KEY, has_printer=False), on=KEY).update(shares, on=KEY)
-        return self.routed._replace(points=points)
+        problems, grouped, routed, sets = trials.problems(self._points["part_id"]), trials.grouped(), self.routed, []
+        for some in _networks(self._points):
+            sites = (
+                self._sites.join(self._points, on="site_id", how="semi")
+                .filter(pl.col("site_id").is_in(some))
+                .sort("site_id")
+            )
+            outcomes = best_printers(problems, sites, workers)
+            parts, priced = outcomes[0].chosen["part_id"], sites.filter(pl.col("price") > 0)["site_id"].to_list()
+            equipped = partial(self._equipped, routed, sites, grouped)
+            if parts.is_in(grouped.implode()).any() and priced:
+                routed = equipped(self._best_in_the_end(outcomes, equipped, trials, sites))
+                continue
+            routed = equipped(outcomes[0])
+            # The search's own sums settle a change in one part, unless that moves hours or several of its places.
+            is_searched_whole = (
+                len(priced) <= ALL_TRIED or (outcomes[0].chosen["place"] == outcomes[0].chosen["site_id"]).all()
+            )
+            if is_searched_whole and not sites["printer_hours_per_year"].count() and len(parts):
+                sets.append(printer_sets(outcomes, priced).filter(pl.col("site_id").n_unique().over("part_id") == 1))
+        return routed._replace(printer_sets=pl.concat([NO_PRINTER_SETS, *sets]))
 
     def before_solve(self, problems: Problems) -> Problems:
+        self._penalties = {model: problem.coupling.penalty for model, problem in problems.items()}
         return {model: within_printers(model, problem) for model, problem in problems.items()}
+
+    def report(self, solutions: Solutions, replan: Replan, links: Mapping[str, pl.DataFrame]) -> Solutions:
+        if not self.settings.break_evens:
+            return solutions
+        return {model: with_printer_sets(model, each, self._penalties[model]) for model, each in solutions.items()}
+
+    def approximate(self) -> pl.Series:
+        return self._points.join(self.routed.printer_sets, on="part_id", how="anti")["part_id"]
+
+    def cost_as_decided(self) -> float:
+        """The yearly cost of the printers that the stock points have been given."""
+        equipped = self.routed.points.join(self._points, on=KEY, how="semi").filter(
+            pl.col("has_printer").ne_missing(False)
+        )
+        return float(self._sites.join(equipped, on="site_id", how="semi")["price"].sum())
+
+    def _equipped(self, routed: Routed, sites: pl.DataFrame, grouped: pl.Series, outcome: Outcome) -> Routed:
+        """Leave an outcome on the stock points. A group may change its parts' choices, so they get spare hours."""
+        rows = outcome.chosen.join(sites.drop_nulls("printer_hours_per_year"), on="site_id", maintain_order="left")
+        wanted = (pl.col("most_hours") - pl.col("hours")) * pl.col("part_id").is_in(grouped.implode())
+        spare = pl.col("printer_hours_per_year") - pl.col("hours").sum()
+        rows = rows.with_columns(wanted=wanted).sort("wanted", *KEY)
+        rows = rows.with_columns(fits=(pl.col("wanted").cum_sum() <= spare * _ROUNDING).over("site_id"))
+        shares = rows.filter(outcome.is_short | ~pl.col("fits").all().over("site_id")).select(
+            *KEY, print_hours_allowed=(pl.col("hours") + pl.col("wanted") * pl.col("fits")).round(9) * _ROUNDING
+        )
+        unbought = sites.filter(pl.col("price") > 0, ~pl.col("site_id").is_in(list(outcome.bought)))
+        without = self._points.join(unbought, on="site_id", how="semi").select(*KEY, has_printer=False)
+        return routed._replace(points=routed.points.update(without, on=KEY).update(shares, on=KEY))
+
+    def _best_in_the_end(
+        self, outcomes: list[Outcome], equipped: Callable[[Outcome], Routed], trials: Trials, sites: pl.DataFrame
+    ) -> Outcome:
+        """The search weighs each part alone. So its best sets, and the least and the most, are planned out in full."""
+        by_size, prices = (
+            sorted(outcomes, key=lambda each: len(each.bought)),
+            dict(sites.select("site_id", "price").rows()),
+        )
+        tried = {each.bought: each for each in (*outcomes[:_PLANNED_IN_FULL], by_size[0], by_size[-1])}
+        best, least = outcomes[0], None
+        for outcome in tried.values():
+            final = trials.final(equipped(outcome), outcome.chosen["part_id"])
+            cost = final.annual_cost + sum(prices[site] for site in sorted(outcome.bought))
+            final = Final(
+                round(final.shortfall, 9), round(cost, 6), final.served * (self.settings.portfolio_budget is not None)
+            )
+            # Under a budget, what is cheaper must also serve no less.
+            if least is None or (
+                final[:2] < least[:2]
+                and (final.shortfall < least.shortfall or final.served * _ROUNDING >= least.served)
+            ):
+                best, least = outcome, final
+        return best
 
     def account(self, recommendations: pl.DataFrame, workers: Workers, findings: Recorder) -> Account:
         """A printer is paid for if the final plans use it, whatever was decided before they were made."""

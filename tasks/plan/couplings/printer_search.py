@@ -19,9 +19,9 @@ from .printing import printing_of, prints_at_all
 
 Sites = frozenset[str]
 
-_ALL_TRIED = 4
+ALL_TRIED = 4
 """Up to this many printers in a network, every set is tried. With more, the worst are dropped in turn."""
-_SETS_AT_ONCE = 2**_ALL_TRIED
+_SETS_AT_ONCE = 2**ALL_TRIED
 _MISSING_A_TARGET = 1e3
 """An option that misses its target counts as this many times all the network's costs and printers."""
 _NEEDING_A_PRINTER = 10
@@ -34,7 +34,10 @@ _FIGURES = ("cost", "misses", "hours")
 
 
 class Outcome(NamedTuple):
-    """Under one set of printers: the yearly cost, the chosen options' rows, and whether hours ran short."""
+    """Under one set of printers: the yearly cost, the chosen options' rows, and whether hours ran short.
+
+    A row has its option's whole `cost`, its own `hours`, and the `most_hours` that any option would take there.
+    """
 
     cost: float
     bought: Sites
@@ -42,18 +45,24 @@ class Outcome(NamedTuple):
     is_short: bool
 
 
-def best_printers(problems: Sequence[tuple[Adapter, Problem]], sites: pl.DataFrame, workers: Workers) -> Outcome:
-    """`sites` has each printer's `price`, which is 0 where it is there already, and its hours."""
+def best_printers(problems: Sequence[tuple[Adapter, Problem]], sites: pl.DataFrame, workers: Workers) -> list[Outcome]:
+    """The best set's outcome, and then its rivals': all the sets, or else none, all and those that differ by one.
+
+    `sites` has each printer's `price`, which is 0 where it is there already, and its hours.
+    """
     search = _Search(problems, sites, workers)
     every = list(search.prices)
-    if len(every) <= _ALL_TRIED:
+    if len(every) <= ALL_TRIED:
         sets = [frozenset(some) for size in range(len(every) + 1) for some in combinations(every, size)]
-        return min(search.outcomes(sets), key=lambda outcome: outcome.cost)
+        return sorted(search.outcomes(sets), key=lambda outcome: outcome.cost)
     best, alone = frozenset(every), [frozenset(some) for some in ([], *([site] for site in every))]
     search.cheapest([best, *alone, *(best - {site} for site in every)])
     for site in sorted(every, key=lambda site: search.costs[frozenset(every) - {site}]):
         best = search.cheapest([best - {site}, best])
-    return search.outcomes([search.cheapest([*alone, best])])[0]
+    best = search.cheapest([*alone, best])
+    return search.outcomes(
+        list(dict.fromkeys([best, frozenset(), frozenset(every), *(best ^ {site} for site in every)]))
+    )
 
 
 class _Search:
@@ -96,7 +105,10 @@ class _Search:
             limits["printer_hours_per_year"].to_numpy(),
         )
         cost = float(items["cost"].to_numpy()[picked].sum()) + sum(self.prices[site] for site in sorted(bought))
-        chosen = rows.select(*KEY, "hours").filter(np.isin(rows["item"].to_numpy(), picked))
+        most = pl.col("hours").max().over(KEY)
+        chosen = rows.select(*KEY, "place", "cost", "hours", most_hours=most).filter(
+            np.isin(rows["item"].to_numpy(), picked)
+        )
         return Outcome(cost, bought, chosen, is_short)
 
 

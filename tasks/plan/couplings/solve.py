@@ -1,8 +1,12 @@
 """Taking parts through the steps of every coupling."""
 
-from collections.abc import Sequence
-from functools import partial
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import TypeVar
 
+import numpy as np
 import polars as pl
 
 from ....schemas.settings import Planning
@@ -11,13 +15,16 @@ from ...workers import Workers
 from ..adapters import MODELS
 from ..problem.adapter import Adapter
 from ..problem.build import build_problem
+from ..problem.costs import development
 from ..problem.records import Problem, TooLarge, terms_of
 from ..problem.routed import Routed
 from ..problem.selection import choose, without_shadow_prices
 from ..routing.route import Routing
 from . import COUPLINGS
 from .groups import groups, in_batches
-from .interface import Account, Coupling, Problems, Solutions
+from .interface import Account, Coupling, Final, Problems, Solutions
+
+_Found = TypeVar("_Found")
 
 
 def couple(routed: Routed, settings: Planning, before: Findings) -> Routing:
@@ -31,17 +38,23 @@ def couple(routed: Routed, settings: Planning, before: Findings) -> Routing:
 def decide_shared(routed: Routed, settings: Planning, workers: Workers) -> Routed:
     """Make the choices that span batches, such as which printers to buy."""
     for coupling in COUPLINGS:
-        routed = coupling(routed, settings).decide(partial(_build, routed, settings, workers), workers)
+        routed = coupling(routed, settings).decide(Trying(routed, settings, workers), workers)
     return routed
 
 
 def solve(routed: Routed, settings: Planning) -> Solutions:
     """Each model's solution for some parts, which must be whole groups."""
     couplings = _present(routed, settings)
-    problems = _problems(routed, settings, couplings)
-    solutions = _revised({model: model.decide(problem) for model, problem in problems.items()}, couplings)
+    solutions, links = (
+        _solved(routed, settings, couplings),
+        {each.name: each(routed, settings).links() for each in COUPLINGS},
+    )
     for coupling in couplings:
-        solutions = coupling.report(solutions, partial(_replan, coupling))
+        solutions = coupling.report(solutions, partial(_replan, coupling), links)
+    for parts in (coupling.approximate().implode() for coupling in couplings):
+        for model, solution in solutions.items():
+            theirs = solution.problem.decisions.rows["part_id"].is_in(parts).to_numpy()
+            solutions[model] = replace(solution, is_approximate=solution.is_approximate | theirs)
     return solutions
 
 
@@ -69,6 +82,11 @@ def _problems(routed: Routed, settings: Planning, couplings: Sequence[Coupling])
     return problems
 
 
+def _solved(routed: Routed, settings: Planning, couplings: Sequence[Coupling]) -> Solutions:
+    problems = _problems(routed, settings, couplings)
+    return _revised({model: model.decide(problem) for model, problem in problems.items()}, couplings)
+
+
 def _revised(solutions: Solutions, couplings: Sequence[Coupling]) -> Solutions:
     for coupling in couplings:
         solutions = coupling.after_solve(solutions)
@@ -84,16 +102,61 @@ def _replan(asking: Coupling, problems: Problems) -> Solutions:
     return _revised(alone, sharing)
 
 
-def _build(routed: Routed, settings: Planning, workers: Workers, parts: pl.Series) -> list[tuple[Adapter, Problem]]:
-    among = groups(routed, settings).filter(pl.col("part_id").is_in(parts.implode()).any().over("group"))
-    pieces = routed.split(in_batches(among, workers.chunk_parts))
-    return [each for some in workers.map(partial(_built, settings), pieces) for each in some]
+@dataclass(frozen=True)
+class Trying:
+    """The `Trials` of some parts."""
+
+    routed: Routed
+    settings: Planning
+    workers: Workers
+
+    @cached_property
+    def _groups(self) -> pl.DataFrame:
+        return groups(self.routed, self.settings)
+
+    def problems(self, parts: pl.Series) -> list[tuple[Adapter, Problem]]:
+        built = self.workers.map(
+            partial(_without_the_too_large, _built, self.settings), self._batches(self.routed, parts)
+        )
+        return [each for some in built for each in some]
+
+    def final(self, routed: Routed, parts: pl.Series) -> Final:
+        sums = self.workers.map(partial(_without_the_too_large, _summed, self.settings), self._batches(routed, parts))
+        return Final(*map(math.fsum, zip((0, 0, 0), *(each for some in sums for each in some), strict=True)))
+
+    def grouped(self) -> pl.Series:
+        links = (each(self.routed, self.settings).links() for each in COUPLINGS if each.is_solved_together)
+        return pl.concat(links)["part_id"].unique()
+
+    def _batches(self, routed: Routed, parts: pl.Series) -> Iterator[Routed]:
+        among = self._groups.filter(pl.col("part_id").is_in(parts.implode()).any().over("group"))
+        return routed.split(in_batches(among, self.workers.chunk_parts))
 
 
-def _built(settings: Planning, routed: Routed) -> list[tuple[Adapter, Problem]]:
+def _without_the_too_large(
+    work: Callable[[Routed, Planning], list[_Found]], settings: Planning, routed: Routed
+) -> list[_Found]:
     """A part that is too large for its model is left out here, and rejected when it is solved."""
     while True:
         try:
-            return list(_problems(routed, settings, _present(routed, settings)).items())
+            return work(routed, settings)
         except TooLarge as error:
             routed = routed.only(routed.points.filter(~pl.col("part_id").is_in(error.parts))["part_id"])
+
+
+def _built(routed: Routed, settings: Planning) -> list[tuple[Adapter, Problem]]:
+    return list(_problems(routed, settings, _present(routed, settings)).items())
+
+
+def _summed(routed: Routed, settings: Planning) -> list[tuple[float, float, float]]:
+    """The terms of `Final`, for each coupling and each decision."""
+    couplings = _present(routed, settings)
+    solutions = _solved(routed, settings, couplings)
+    terms = [(each.shortfall(solutions), 0.0, 0.0) for each in couplings]
+    for solution in solutions.values():
+        problem, plans, points = solution.problem, solution.plans[solution.chosen], solution.problem.points
+        missed = np.where(plans.feasible, 0, 2 - plans.service_level)
+        shared = np.bincount(points.decision, points.numbers("demand_per_year") * points.numbers("in_portfolio"))
+        cost = plans.annual_cost + development(problem, terms_of(problem, solution.chosen))
+        terms += zip(missed.tolist(), cost.tolist(), (shared * plans.service_level).tolist(), strict=True)
+    return terms

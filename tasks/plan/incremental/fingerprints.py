@@ -9,7 +9,15 @@ from ...version import model_version
 from ..couplings.groups import groups
 from ..problem.routed import Routed
 
-_POINTS_UNUSED = ("row", "current_stock", "on_hand", "service_floor", "print_volume_cm3", "periods_with_demand")
+_POINTS_UNUSED = (
+    "row",
+    "current_stock",
+    "on_hand",
+    "service_floor",
+    "print_volume_cm3",
+    "periods_with_demand",
+    "resale_share",
+)
 _OFFERS_UNUSED = ("row", "valid_from", "price_source", "lead_time_source", "valid_to", "is_last_chance")
 """The columns that no model reads."""
 
@@ -23,12 +31,14 @@ class Work(NamedTuple):
 
 def fingerprints(routed: Routed, settings: Planning) -> pl.DataFrame:
     """Each part's `group`, `model`, and a `fingerprint` of everything that its group's results depend on."""
-    points = routed.points.drop(_POINTS_UNUSED).join(routed.fleets, on="fleet_id", how="left")
+    fleets = routed.fleets.with_columns(fleets=pl.len())  # They share the work of confirming break-evens.
+    points = routed.points.drop(_POINTS_UNUSED).join(fleets, on="fleet_id", how="left")
     points = points.with_columns(
         method=pl.col("model").replace_strict(settings.methods, default="exact", return_dtype=pl.String),
         currency=pl.lit(routed.currency, pl.String),
     )
-    frames = (points, routed.offers.drop(_OFFERS_UNUSED), routed.kits.drop("row"), routed.breakdown)
+    sets = routed.printer_sets.with_columns(pl.col("lacking").list.join("\x1f"))
+    frames = (points, routed.offers.drop(_OFFERS_UNUSED), routed.kits.drop("row"), routed.breakdown, sets)
     hashes = pl.concat(
         frame.select("part_id").with_columns(hash=frame.hash_rows(seed)) for seed, frame in enumerate(frames)
     )

@@ -21,8 +21,8 @@ LUMPY = 1.5
 class Policy(NamedTuple):
     """A way to supply a part: an option for each way to fill its slots with offers of the given kinds.
 
-    A `plain` one is the baseline, unless another has more offers that are marked current. `where` limits it to some decisions. `main` is the slot whose
-    offer the action goes to, where that is not by the adapter's `main_slots`.
+    A `plain` one is the baseline, unless another has more offers that are marked current. `where` limits it to some
+    decisions. `main` is the slot whose offer the action goes to, where that is not by the adapter's `main_slots`.
     """
 
     name: str
@@ -111,6 +111,10 @@ class Adapter(ABC):
     def decide(self, problem: Problem) -> Solution:
         """Solve every option and choose."""
         return choose(problem, *self.solve_sites(problem, terms_of(problem)))
+
+    def columns(self, solution: Solution) -> Mapping[str, Records]:
+        """Its own columns of `recommendations`, once the plans are final."""
+        return solution.columns
 
     def tradeoffs(self, problem: Problem, decisions: Ints) -> Tradeoffs:
         """Plans of some decisions that trade cost against downtime, with all the efficient ones among them."""

@@ -46,7 +46,7 @@ def _too_large_for_an_override(problem: Problem, barred: Flags) -> Flags:
 
 
 def _bought_in_excess(model: Adapter, problem: Problem, barred: Flags) -> Flags:
-    """These models buy a unit at a time. So bar an offer whose least order makes the units needed dearer than another's.
+    """For a model that buys one at a time: the offers whose least order makes the need dearer than at another.
 
     The need is the stock level and a year's purchases.
     """

@@ -199,3 +199,23 @@ def options_of(problem: Problem, decision: Ints) -> tuple[Ints, Ints]:
 def with_coupling(problem: Problem, **changes: Floats) -> Problem:
     """The same problem under other coupling terms."""
     return replace(problem, coupling=problem.coupling._replace(**changes))
+
+
+def copies(problem: Problem, decision: Ints) -> Problem:
+    """A problem with a copy of each of some decisions, which may repeat. Its figures are free to be changed."""
+    old, sizes = problem.decisions, np.diff(problem.decisions.first_point)[decision]
+    (owner, point), (place, option) = ranges(old.first_point[decision], sizes), options_of(problem, decision)
+    first_point, options, (target, price, penalty) = np.append(0, np.cumsum(sizes)), problem.options, problem.coupling
+    return replace(
+        problem,
+        points=Points(problem.points.rows[point], owner),
+        decisions=Decisions(old.rows[decision], first_point, old.demand[decision], old.years[decision]),
+        options=Options(
+            options.rows[option].with_columns(decision=place),
+            place,
+            np.searchsorted(place, np.arange(len(decision) + 1)),
+            *(each[option] for each in (options.slots, options.figures, options.precedence, options.is_baseline)),
+            *ranges(first_point[place], sizes[place]),
+        ),
+        coupling=CouplingTerms(target[decision], price[decision], penalty[option]),
+    )

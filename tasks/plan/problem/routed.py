@@ -8,10 +8,13 @@ import polars as pl
 
 from ....models.core.arrays import Ints
 
-BY_PART = ("points", "offers", "kits", "breakdown")
+BY_PART = ("points", "offers", "kits", "breakdown", "printer_sets")
 NO_BREAKDOWN = pl.DataFrame(
     schema=dict.fromkeys(("assembly_id", "site_id", "part_id"), pl.String)
     | dict.fromkeys(("share", "units", "tier"), pl.Float64)
+)
+NO_PRINTER_SETS = pl.DataFrame(
+    schema={"part_id": pl.String, "site_id": pl.String, "lacking": pl.List(pl.String), "extra": pl.Float64}
 )
 
 
@@ -26,6 +29,9 @@ class Routed(NamedTuple):
     """For each assembly, site and sub-part: the `share` of repairs, the `units` a year, and the assembly's `tier`."""
     sites: pl.DataFrame
     currency: str | None
+    printer_sets: pl.DataFrame = NO_PRINTER_SETS
+    """For a site or a network's depot: each set of its sites `lacking` a printer that could be best after a change in
+    the part, and the `extra` that the printers and the other parts then cost."""
 
     def only(self, parts: pl.Series) -> "Routed":
         """The same for some parts."""

@@ -1,7 +1,8 @@
 """From solved options to each decision's winner and baseline."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -16,14 +17,29 @@ from .tradeoffs import paid
 _CLEAR_WIN = 1e-8
 """The share of cost by which an upheld option leads: just past what counts as a tie."""
 
+Rejudge = Callable[[Problem, Terms, Records], Records]
+
+
+class Replanner(NamedTuple):
+    """A group that may be planned again so many times, for some of its `decisions`.
+
+    `options(varied, decisions)` gives the option that each decision of `varied` gets in one's place, or -1.
+    """
+
+    decisions: Ints
+    replans: int
+    options: Callable[[Problem, Ints], Ints]
+
 
 @dataclass(frozen=True)
 class Solution:
     """A problem's answer. `plans` is per option, `rows` per option and stock point; neither has development costs.
 
     `today` has the options' standings. The baselines and `columns` are per stock point; `remarks`, which go into the
-    reason, per decision; and `notes`, on why one is left out, per option. A group of parts may `rejudge` standings
-    under changed terms.
+    reason, per decision; and `notes`, on why one is left out, per option.
+
+    Under changed terms, a coupling may `rejudge` the standings of the decisions that are `is_rejudged`. Where standings
+    do not settle what a new plan would choose, a decision `is_approximate`, and a replanner may say instead.
     """
 
     problem: Problem
@@ -33,11 +49,14 @@ class Solution:
     chosen: Ints
     baseline_cost: Floats
     baseline_level: Floats
+    is_rejudged: Flags
+    is_approximate: Flags
     columns: Mapping[str, Records] = field(default_factory=dict)
     remarks: Mapping[int, str] = field(default_factory=dict)
     notes: Mapping[int, str] = field(default_factory=dict)
     tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
-    rejudge: Callable[[Problem, Terms, Records], Records] | None = None
+    rejudge: Rejudge | None = None
+    replanners: Sequence[Replanner] = ()
 
     @property
     def is_chosen(self) -> Flags:
@@ -55,7 +74,10 @@ def choose(problem: Problem, plans: Records, rows: Records | None = None) -> Sol
     counts = (options.is_baseline & plans.feasible)[options.row_option]
     baseline_cost[options.row_point[counts]] = row_costs(problem, rows)[counts]
     baseline_level[options.row_point[counts]] = rows.stock_level[counts]
-    return Solution(problem, plans, rows, today, best_options(problem, today), baseline_cost, baseline_level)
+    none = np.zeros(len(problem.decisions), dtype=bool)
+    return Solution(
+        problem, plans, rows, today, best_options(problem, today), baseline_cost, baseline_level, none, none
+    )
 
 
 def best_options(problem: Problem, standings: Records) -> Ints:

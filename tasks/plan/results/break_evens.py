@@ -1,5 +1,6 @@
 """The `break_evens` and `policy_ranges` of a solved problem."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,12 @@ import polars as pl
 from ....models.core.arrays import Floats, Ints, Records
 from ....models.optimise.break_even import Searches, nearest_changes
 from ....models.single_site.policy_range import highest_safe
+from ....schemas.results import NEAR
 from ..problem.adapter import Adapter, Line
 from ..problem.costs import standing
 from ..problem.records import DEVELOPMENT, EMPTY, LEAD, PARAMETERS, PRICE, SLOTS, Terms, options_of, terms_of
 from ..problem.selection import Solution, best_options
+from .confirm import confirmed
 from .reasons import choice_names
 
 DEMAND = len(PARAMETERS)
@@ -22,6 +25,8 @@ _ENTRIES = 100_000
 """Options under search at once, which bounds the memory."""
 _SOLVED_AT_ONCE = 8_000
 """So many options' arrays stay in the processor's cache."""
+_ON_THE_EDGE = 1e-3
+"""A margin this small is within the search's own tolerance."""
 _STAND_IN_DAYS, _STAND_IN_DEMAND, _STAND_IN_RANGE = 36.5, 10.0, 10.0
 """Where today's value is zero, a search reaches `REACH` times these: ten years, or 1,000 units a year or days."""
 _ALMOST_NO_MONEY, _ALMOST_NOTHING = 1e-13, 1e-7
@@ -41,8 +46,8 @@ class _Values(NamedTuple):
         return _Values(*(column[rows] for column in self))  # type: ignore[arg-type]
 
 
-def break_evens(model: Adapter, solution: Solution) -> pl.DataFrame:
-    """A row per `decision`, `offer` and parameter."""
+def break_evens(model: Adapter, solution: Solution, keep_one_from: Floats) -> pl.DataFrame:
+    """A row per `decision`, `offer` and parameter. `keep_one_from` is the demand from which an insurance spare pays."""
     problem, values = solution.problem, _watched(solution)
     decision, offer, slot, parameter, current = values
     has_no_scale = (current == 0) | (parameter == DEVELOPMENT)
@@ -57,20 +62,22 @@ def break_evens(model: Adapter, solution: Solution) -> pl.DataFrame:
     matters[tuple(zip(*model.varies, strict=True))] = True
     options = np.diff(problem.options.first)[decision]
     is_sunk = (parameter == DEVELOPMENT) & (problem.offers.numbers("is_developed")[offer] > 0)
-    side, row = np.nonzero((ends > 0) & matters[slot, parameter] & (options > 1) & ~is_sunk)
+    can_flip = matters[slot, parameter] & (options > 1) & ~is_sunk
+    side, row = np.nonzero((ends > 0) & can_flip)
     lines = {each: line for each in model.varies if (line := model.line(problem, *each)) is not None}
     block_starts = np.flatnonzero(np.diff(np.cumsum(options[row]) // _ENTRIES)) + 1
-    for block in np.split(np.arange(len(row)), block_starts):
+    is_plain = ~solution.is_rejudged[decision[row]]
+    for whole, plain in product(np.split(np.arange(len(row)), block_starts), (True, False)):
+        if not len(block := whole[is_plain[whole] == plain]):
+            continue
         at = (side[block], row[block])
-        moved = _Moved(model, solution, values.take(row[block]), lines)
+        moved = _Moved(model, solution, values.take(row[block]), lines if plain else {})
         found = nearest_changes(moved.searches(origin[row[block]], ends[at]), moved.resolve)
         bound[at], ends[at] = found.value, found.reached
         successor[at] = np.append(moved.option, -1)[found.successor]
 
     names = choice_names(problem).extend_constant(None, 1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        margin = np.where(current > 0, np.fmin(1 - bound[0] / current, bound[1] / current - 1), np.nan)
-    return pl.DataFrame(
+    rows = pl.DataFrame(
         {
             "decision": decision,
             "offer": offer,
@@ -82,10 +89,53 @@ def break_evens(model: Adapter, solution: Solution) -> pl.DataFrame:
             "choice_above": names.gather(successor[1]),
             "searched_from": ends[0],
             "searched_to": ends[1],
-            "margin": margin,
+            "is_approximate": can_flip & solution.is_approximate[decision],
         },
         nan_to_null=True,
     ).hstack(problem.offers.rows.select("offer_id", "is_estimated", "kind", "supplier")[offer])
+    rows = _with_margins(_with_keeping_one(rows, solution, keep_one_from))
+    return _with_margins(confirmed(rows, solution, names)) if solution.replanners else rows
+
+
+def _with_keeping_one(rows: pl.DataFrame, solution: Solution, demand: Floats) -> pl.DataFrame:
+    """Where no target holds an insurance spare's stock, whether to keep one is a choice too."""
+    decision = rows["decision"].to_numpy()
+    edge = pl.lit(pl.Series(np.where(solution.problem.coupling.target > 0, np.nan, demand)[decision], nan_to_null=True))
+    keeps, of_demand = pl.lit(solution.plans.stock_level[solution.chosen][decision] > 0), pl.col("offer") == EMPTY
+    is_lower = of_demand & keeps & edge.is_between(pl.col("lower").fill_null(0), "current_value")
+    is_upper = of_demand & ~keeps & edge.is_between("current_value", pl.col("upper").fill_null(np.inf))
+    return rows.with_columns(
+        lower=pl.when(is_lower).then(edge).otherwise("lower"),
+        upper=pl.when(is_upper).then(edge).otherwise("upper"),
+        choice_below=pl.when(is_lower).then(pl.lit("keep none")).otherwise("choice_below"),
+        choice_above=pl.when(is_upper).then(pl.lit("keep one")).otherwise("choice_above"),
+        searched_from=pl.min_horizontal("searched_from", pl.when(is_lower).then(edge)),
+        searched_to=pl.max_horizontal("searched_to", pl.when(is_upper).then(edge)),
+    )
+
+
+def _with_margins(rows: pl.DataFrame) -> pl.DataFrame:
+    """Add `margin`, and `is_spoken` for the bound that a reason names: a near one if there is any, then one that
+    is not approximate, then a price, and then the closest.
+    """
+    current = pl.col("current_value")
+    margin = pl.min_horizontal(1 - pl.col("lower") / current, pl.col("upper") / current - 1)
+    rows = rows.with_columns(margin=pl.when(current > 0).then(margin))
+    # An overnight offer is always on the edge of being too slow, which is no news.
+    is_news = (pl.col("margin") <= NEAR) & (
+        (pl.col("margin") > _ON_THE_EDGE) | (pl.col("parameter") != "lead_time_days")
+    )
+    is_price, distance = (
+        pl.col("parameter") == "unit_price",
+        pl.min_horizontal(pl.col("upper") / current, current / pl.col("lower")),
+    )
+    ranked = (
+        rows.with_row_index()
+        .drop_nulls("margin")
+        .sort("decision", ~is_news, "is_approximate", ~is_price, distance, maintain_order=True)
+    )
+    spoken = ranked.unique("decision", keep="first")["index"]
+    return rows.with_columns(is_spoken=pl.int_range(pl.len()).is_in(spoken.cast(pl.Int64).implode()))
 
 
 def _watched(solution: Solution) -> _Values:
@@ -155,7 +205,7 @@ class _Moved:
             end,
             monotone,
             jumps,
-            self.model.traits.costs_rise,
+            self.model.traits.costs_rise and not self.solution.is_rejudged[self.values.decision].any(),
             self.first,
             self.affected,
             precedence,

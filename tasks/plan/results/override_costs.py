@@ -4,8 +4,11 @@ import polars as pl
 
 from ....schemas.inputs import KEY
 from ....schemas.settings import Planning
-from ..couplings.groups import groups, with_their_groups
-from ..couplings.solve import solve
+from ...workers import Workers
+from ..couplings.groups import groups, with_their_groups, within_reach
+from ..couplings.interface import linked_parts
+from ..couplings.printer import Printers
+from ..couplings.solve import Trying, decide_shared, solve
 from ..problem.costs import row_costs
 from ..problem.routed import Routed
 from ..problem.selection import Solution
@@ -18,8 +21,9 @@ def with_override_costs(recommendations: pl.DataFrame, routed: Routed, settings:
         return recommendations
     grouped = groups(routed, settings)
     some = routed.only(with_their_groups(routed.points.filter(IS_OVERRIDDEN)["part_id"], grouped))
-    blanks = (pl.lit(None, some.points.schema[name]).alias(name) for name in OVERRIDDEN)
-    free = pl.concat(map(_costs, solve(some._replace(points=some.points.with_columns(blanks)), settings).values()))
+    free = pl.concat(
+        map(_costs, solve(_without_overrides(some), settings.model_copy(update={"break_evens": False})).values())
+    )
     coupled = grouped.filter(pl.col("group").is_duplicated()).select("part_id", "group")
     rows = recommendations.join(free, on=KEY, how="left", maintain_order="left").join(
         coupled, on="part_id", how="left", maintain_order="left"
@@ -31,6 +35,42 @@ def with_override_costs(recommendations: pl.DataFrame, routed: Routed, settings:
     extra = (pl.col("annual_cost") - pl.col("free_cost")).sum() / pl.col("is_overridden").sum()
     cost = pl.when("is_overridden").then(extra.over(together).round(9))
     return rows.with_columns(override_cost_per_year=cost).select(recommendations.columns)
+
+
+def with_printers(
+    recommendations: pl.DataFrame, undecided: Routed, decided: Routed, settings: Planning, workers: Workers
+) -> pl.DataFrame:
+    """The whole `override_cost_per_year` of the overrides without which the printers would be decided otherwise.
+
+    What that costs is shared among the overrides that print or, if none does, among all at those printers.
+    """
+    overridden, found = recommendations.filter("is_overridden"), []
+    sharing = (
+        linked_parts(Printers(decided, settings).links().unique())
+        if overridden.height
+        else overridden.select("part_id", group="part_id")
+    )
+    for _, rows in overridden.join(sharing, on="part_id").sort("group", *KEY).group_by("group", maintain_order=True):
+        if rows["part_id"].n_unique() == 1 and decided.printer_sets.join(rows, on="part_id", how="semi").height == 1:
+            continue  # No change in this one part could move a printer.
+        parts = within_reach(rows["part_id"], decided, settings)
+        forced = _without_overrides(decided.only(parts))
+        best = decide_shared(_without_overrides(undecided.only(parts)), settings, workers)
+        if not best.points.equals(forced.points):
+            dear, cheap = (
+                Trying(each, settings, workers).final(each, parts).annual_cost
+                + Printers(each, settings).cost_as_decided()
+                for each in (forced, best)
+            )
+            bears = (pl.col("action") == "print") | (pl.col("action") != "print").all()
+            cost = pl.col("override_cost_per_year") + (dear - cheap) * bears / bears.sum()
+            found.append(rows.select(*KEY, cost.round(6)))
+    return pl.concat([overridden.select(*KEY, "override_cost_per_year").clear(), *found])
+
+
+def _without_overrides(routed: Routed) -> Routed:
+    blanks = (pl.lit(None, routed.points.schema[name]).alias(name) for name in OVERRIDDEN)
+    return routed._replace(points=routed.points.with_columns(blanks))
 
 
 def _costs(solution: Solution) -> pl.DataFrame:

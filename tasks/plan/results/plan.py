@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import polars as pl
 
+from ....schemas.inputs import KEY
+from ....schemas.published import FROM_TODAY, RECOMMENDATIONS
 from ....schemas.results import PER_PART
 from ....schemas.settings import Planning
 from ...findings import Findings
@@ -64,6 +66,9 @@ class Plan:
     totals: Totals
 
     def __getitem__(self, name: str) -> pl.DataFrame:
-        if name in PER_PART:
-            return self.solved.read(name, PER_PART[name].names).sort(PER_PART[name].key)
-        return self.tables[name]
+        if name not in PER_PART:
+            return self.tables[name]
+        rows = self.solved.read(name, PER_PART[name].names).sort(PER_PART[name].key)
+        if name != RECOMMENDATIONS.name:
+            return rows
+        return RECOMMENDATIONS.conform(rows).update(self.tables.get(FROM_TODAY.name, FROM_TODAY.empty()), on=KEY)

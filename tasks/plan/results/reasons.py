@@ -9,6 +9,7 @@ from ...wording import amount, money, percent
 from ..problem.adapter import Adapter, Row
 from ..problem.records import SLOTS, Problem
 from ..problem.selection import Solution
+from ..routing.overrides import IS_OVERRIDDEN
 
 _QUANTITIES = {
     "unit_price": "price",
@@ -16,6 +17,7 @@ _QUANTITIES = {
     "development_cost": "development cost",
     "life_ratio": "life ratio",
 }
+_NO_PRINTER = "its site gets no printer, or no hours on one"
 _LEAST_SAVING = 0.005
 """Half a cent a year: less is rounding."""
 
@@ -51,12 +53,16 @@ def reason(row: Row, model: Adapter, measure: str, currency: str | None) -> str:
         verb = "saves" if row["total_saving"] >= 0 else "costs an extra"
         scope = " over the network" if row["sites"] > 1 else ""
         rival = (model.rival if row["baseline_is_plain"] else partial(Adapter.rival, model))(row)
-        clauses.append(f"{verb} {money(abs(row['total_saving']), currency)} a year{scope} against {rival}")
+        clauses.append(
+            f"{verb} {money(abs(row['total_saving']), currency)} a year in the long run{scope} against {rival}"
+        )
     elif (
         abs(row["total_saving"] or 0) > _LEAST_SAVING
     ):  # The same offer and policy, stocked otherwise for its group's sake.
         verb = "saves" if row["total_saving"] > 0 else "costs an extra"
-        clauses.append(f"{verb} {money(abs(row['total_saving']), currency)} a year as the parts planned with it change")
+        kept = f"the {row['baseline_stock_level']:,.0f}" if row["sites"] == 1 else "the stock"
+        against = f" against {kept} that it would keep if the parts planned with it did not change"
+        clauses.append(f"{verb} {money(abs(row['total_saving']), currency)} a year in the long run{against}")
     elif row["is_baseline"] and row["rivals"] and row["feasible"] and not row["is_overridden"]:
         clauses.append("no other option does better")
     elif row["feasible"] and row["baseline_name"] and not row["is_baseline"]:
@@ -77,6 +83,10 @@ def reason(row: Row, model: Adapter, measure: str, currency: str | None) -> str:
         sentence = f"No option is feasible: {row['note']}. Raise max_stock or lower the target. Nearest: {sentence}"
     elif row["stock_level"] and row["stock_level"] == row["min_stock"]:
         sentence += " That is its min_stock."
+    if row["keep_one_from_demand_per_year"] and row["stock_level"] <= 1 and row["limit_parameter"] != "demand_per_year":
+        sentence += (
+            f" One spare pays for itself from a demand of {amount(row['keep_one_from_demand_per_year'])} a year."
+        )
     if row["repair_wait_days"]:
         sentence += f" A repair here waits {amount(round(row['repair_wait_days'], 1))} days for parts."
     extras = [row["remark"], "It rests on an estimated offer; get a quote." if row["is_estimated"] else None]
@@ -98,9 +108,16 @@ def option_notes(solution: Solution) -> pl.Series:
             failing.tolist(), solution.plans[failing], caps, problem.coupling.target[decision], strict=True
         )
     } | dict(solution.notes)
-    texts |= dict.fromkeys(
-        np.flatnonzero(np.isinf(problem.coupling.penalty)).tolist(),
-        "an override or its least order rules it out, or no printer is free for it",
+    barred = np.flatnonzero(np.isinf(problem.coupling.penalty))
+    is_overridden = problem.points.rows.select(IS_OVERRIDDEN).to_series().to_numpy()
+    by_override = np.logical_or.reduceat(is_overridden, problem.decisions.first_point[:-1])[
+        problem.options.decision[barred]
+    ]
+    otherwise = np.where(
+        problem.options.holds("action", "print")[barred], _NO_PRINTER, "its least order is more than is needed"
+    )
+    texts |= dict(
+        zip(barred.tolist(), np.where(by_override, "the override rules it out", otherwise).tolist(), strict=True)
     )
     notes = pl.Series([None] * len(problem.options), dtype=pl.String)
     return notes.scatter(list(texts), list(texts.values())) if texts else notes
@@ -111,4 +128,5 @@ def _limit(row: Row, currency: str | None) -> str:
     subject = "demand" if parameter == "demand_per_year" else f"the {_QUANTITIES[parameter]} of {row['limit_name']}"
     unit = {"lead_time_days": " days", "demand_per_year": " a year"}.get(parameter, "")
     limit = money(value, currency) if parameter in ("unit_price", "development_cost") else amount(value) + unit
-    return f"holds until {subject} {'passes' if row['limit_rises'] else 'falls below'} {limit}"
+    verb = ("passes" if row["limit_rises"] else "falls below") + " about" * row["limit_is_approximate"]
+    return f"holds until {subject} {verb} {limit}"

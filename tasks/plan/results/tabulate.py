@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import polars.selectors as cs
 
-from ....models.core.arrays import COSTS, Flags
+from ....models.core.arrays import COSTS, Flags, Floats
 from ....models.core.discounting import DAYS_PER_YEAR
 from ....schemas.results import MODEL_NOTES, NEAR, OWNER, PER_PART
 from ....schemas.settings import Planning
@@ -16,20 +16,17 @@ from ..problem.routed import Routed
 from ..problem.selection import Solution
 from ..routing.overrides import IS_OVERRIDDEN
 from .break_evens import break_evens, policy_ranges
+from .insurance import keep_one_from
 from .override_costs import with_override_costs
 from .reasons import option_notes, reason, source_name
 from .today import by_units_and_lines, today_columns
 from .unhonoured import unhonoured
 
-_ON_THE_EDGE = 1e-3
-"""A margin this small is within the search's own tolerance."""
 _SINGLE_UNITS = 1.05
-_NEXT_RANK = 1e4
-"""More than the ratio of any break-even to today's value, so that adding it puts one kind after another."""
 _UNSPOKEN = (
     cs.by_name(*COSTS, "decision", "supplier", "kind", "option_number", "is_chosen")
     | cs.ends_with("part_id", "offer_id", "_investment", "_backorders", "_cm3")
-    | cs.starts_with("today_", "baseline_annual", "baseline_stock", "annual_saving", "development_", "downtime_")
+    | cs.starts_with("today_", "annual_saving", "development_", "downtime_")
 )
 """Columns that no reason mentions. Handing a row to Python takes longer than wording it."""
 
@@ -47,12 +44,12 @@ def tabulate(routed: Routed, settings: Planning) -> dict[str, pl.DataFrame]:
 
 def _tables(model: Adapter, solution: Solution) -> dict[str, pl.DataFrame]:
     problem, options, tables = solution.problem, _options(model, solution), dict(solution.tables)
-    bounds = None
+    bounds, keep_one = None, np.full(len(problem.decisions), np.nan)
     if problem.settings.break_evens:
-        bounds = break_evens(model, solution)
+        bounds = break_evens(model, solution, keep_one := keep_one_from(model, solution))
         sites = problem.points.rows.select("part_id", "site_id").with_columns(decision=problem.points.decision)
         tables |= {"break_evens": bounds.join(sites, on="decision"), "policy_ranges": policy_ranges(model, solution)}
-    tables |= {"options": options, "recommendations": _recommendations(model, solution, options, bounds)}
+    tables |= {"options": options, "recommendations": _recommendations(model, solution, options, bounds, keep_one)}
     owned = {
         name: rows if OWNER in rows.columns else rows.with_columns(pl.col("part_id").alias(OWNER))
         for name, rows in tables.items()
@@ -106,7 +103,7 @@ def _counts_lines(model: Adapter, problem: Problem) -> Flags:
 
 
 def _recommendations(
-    model: Adapter, solution: Solution, options: pl.DataFrame, bounds: pl.DataFrame | None
+    model: Adapter, solution: Solution, options: pl.DataFrame, bounds: pl.DataFrame | None, keep_one: Floats
 ) -> pl.DataFrame:
     problem = solution.problem
     extra = {
@@ -116,7 +113,8 @@ def _recommendations(
             problem.points.numbers("wait_days") > 0, problem.points.numbers("wait_days"), np.nan
         ),
         **today_columns(model, problem),
-        **solution.columns,
+        "keep_one_from_demand_per_year": keep_one[problem.points.decision],
+        **model.columns(solution),
     }
     baselines = options.filter("is_baseline").select("decision", baseline_name="main_name", baseline_is_plain="plain")
     remarks = pl.DataFrame(
@@ -157,31 +155,16 @@ def _recommendations(
 
 
 def _nearest(bounds: pl.DataFrame) -> pl.DataFrame:
-    """Each decision's least margin, and the break-even to speak of: a near one, else a price, else the closest."""
+    """Each decision's least margin, and the break-even to speak of."""
     current = pl.col("current_value")
-    up, down = (pl.col("upper") / current).fill_null(np.inf), (current / pl.col("lower")).fill_null(np.inf)
-    distance = pl.min_horizontal(up, down)
-    # An overnight offer is always on the edge of being too slow, which is no news.
-    is_news = (pl.col("margin") <= NEAR) & (
-        (pl.col("margin") > _ON_THE_EDGE) | (pl.col("parameter") != "lead_time_days")
-    )
-    found = bounds.drop_nulls("margin").with_columns(
-        pl.col("margin").min().over("decision"),
-        distance=pl.when(is_news)
-        .then(distance)
-        .when(pl.col("parameter") == "unit_price")
-        .then(_NEXT_RANK + distance)
-        .otherwise(2 * _NEXT_RANK + distance),
-    )
-    return (
-        found.sort("decision", "distance", maintain_order=True)
-        .unique("decision", keep="first")
-        .select(
-            "decision",
-            "margin",
-            limit_parameter="parameter",
-            limit_name=source_name(),
-            limit_rises=up <= down,
-            limit_value=pl.when(up <= down).then("upper").otherwise("lower"),
-        )
+    rises = (pl.col("upper") / current).fill_null(np.inf) <= (current / pl.col("lower")).fill_null(np.inf)
+    spoken = bounds.with_columns(pl.col("margin").min().over("decision")).filter("is_spoken")
+    return spoken.select(
+        "decision",
+        "margin",
+        limit_parameter="parameter",
+        limit_name=source_name(),
+        limit_rises=rises,
+        limit_value=pl.when(rises).then("upper").otherwise("lower"),
+        limit_is_approximate="is_approximate",
     )

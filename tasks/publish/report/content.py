@@ -9,7 +9,7 @@ import polars as pl
 
 from ....schemas.results import COST_SPLIT
 from ...frames import fetched, register
-from ..headlines import tally, today_against_ours, what_to_expect
+from ..headlines import instruction, savings_from_today, tally, today_against_ours, what_to_expect
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -22,6 +22,7 @@ _ACTIONS, _CHARTED, _PERIODS = 20_000, 2_000, 84
 _LINES = 200
 _CURVES, _CURVE_POINTS = 60, 300
 _PLACE = "coalesce(network_id, site_id)"
+_SAVING = "CASE WHEN is_deferred THEN 0 ELSE saving_from_today_per_year END"
 
 
 def overview(db: Connection, out: Path) -> dict[str, Any]:
@@ -35,6 +36,7 @@ def overview(db: Connection, out: Path) -> dict[str, Any]:
         return {"rows": rows(f"FROM {table} ORDER BY {order} LIMIT {_LINES}"), "count": count}
 
     runs = rows("FROM runs WHERE status = 'published' ORDER BY run_id DESC LIMIT 2")
+    unit = f"{runs[0]['currency'] or ''} ".lstrip()
     totals = rows(
         f"""SELECT count(DISTINCT part_id) FILTER (NOT feasible AND NOT is_overridden) AS infeasible,
                    count(DISTINCT part_id) FILTER (near_break_even) AS near,
@@ -43,7 +45,7 @@ def overview(db: Connection, out: Path) -> dict[str, Any]:
     )[0]
     return totals | {
         "run": runs[0],
-        "headlines": today_against_ours(fetched(db, "FROM comparison"), f"{runs[0]['currency'] or ''} ".lstrip()),
+        "headlines": today_against_ours(fetched(db, "FROM comparison"), unit),
         "expectation": what_to_expect(fetched(db, "FROM calibration")),
         "is_first": len(runs) == 1,
         "plans": {row["plan"]: row for row in rows("FROM comparison")},
@@ -59,13 +61,16 @@ def overview(db: Connection, out: Path) -> dict[str, Any]:
         "actions": rows(
             "SELECT action, count(DISTINCT part_id) AS parts FROM recommendations GROUP BY 1 ORDER BY 2 DESC, 1"
         ),
-        "best": rows(
-            f"""SELECT part_id, description, saving, reason
-                FROM (SELECT part_id, sum(annual_saving) AS saving FROM recommendations GROUP BY 1
-                      HAVING saving > 0.005 ORDER BY 2 DESC, 1 LIMIT 5)
-                JOIN parts USING (part_id) JOIN recommendations USING (part_id) WHERE {_PLACE} = site_id
-                QUALIFY row_number() OVER (PARTITION BY part_id ORDER BY annual_saving DESC, site_id) = 1
-                ORDER BY saving DESC, part_id"""
+        "best": [
+            row | {"instruction": instruction(row["reason"])}
+            for row in rows(
+                f"""SELECT part_id, description, {_SAVING} AS saving, reason
+                    FROM recommendations JOIN parts USING (part_id)
+                    WHERE saving > 0.005 ORDER BY saving DESC, part_id, site_id LIMIT 5"""
+            )
+        ],
+        "savings": savings_from_today(
+            fetched(db, "SELECT part_id, is_deferred, saving_from_today_per_year FROM recommendations"), unit
         ),
         "changes": lines("changes", "change <> 'flipped', abs(annual_cost_change) DESC, part_id, site_id"),
         "rejects": lines("rejects", '"table", "row", message'),
@@ -88,7 +93,7 @@ def listed_parts(db: Connection) -> pl.DataFrame:
                 SELECT r.part_id, coalesce(r.network_id, r.site_id) AS place, r.model, action, supplier,
                        is_estimated AS estimated, NOT feasible AND NOT is_overridden AS infeasible,
                        near_break_even AS near,
-                       sum(stock_level)::BIGINT AS stock, sum(annual_cost) AS cost, sum(annual_saving) AS saving,
+                       sum(stock_level)::BIGINT AS stock, sum(annual_cost) AS cost, sum({_SAVING}) AS saving,
                        CASE WHEN count(*) > 1 AND sum(demand_per_year) > 0
                             THEN sum(service_level * demand_per_year) / sum(demand_per_year)
                             ELSE min(service_level) END AS service
@@ -129,7 +134,8 @@ def details(db: Connection, parts: pl.DataFrame, actions: pl.DataFrame) -> dict[
     queries = {
         "reasons": f"""SELECT part_id, {_PLACE} AS place, site_id, stock_level, reorder_point, service_level,
                               annual_cost, today_service_level, today_annual_cost, override_cost_per_year, reason,
-                              current_min, current_max, demand_per_year, position
+                              current_min, current_max, demand_per_year, position, saving_from_today_per_year,
+                              annual_saving, baseline_annual_cost, baseline_stock_level
                        FROM recommendations {among}
                        JOIN (SELECT * EXCLUDE (network_id) FROM stock_points) USING (part_id, site_id)
                        LEFT JOIN positions USING (part_id, site_id)
@@ -150,7 +156,7 @@ def details(db: Connection, parts: pl.DataFrame, actions: pl.DataFrame) -> dict[
                            PARTITION BY part_id, place ORDER BY is_chosen DESC, feasible DESC, total, option_number)
                        ORDER BY part_id, place, is_chosen DESC, feasible DESC, total, option_number""",
         "bounds": f"""SELECT part_id, site_id AS place, b.offer_id, parameter, current_value, lower, upper,
-                             choice_below, choice_above
+                             choice_below, choice_above, is_approximate
                       FROM break_evens b {among} JOIN recommendations USING (part_id, site_id)
                       WHERE {_PLACE} = site_id AND coalesce(lower, upper) IS NOT NULL
                       ORDER BY part_id, place, margin, b.offer_id, parameter""",

@@ -72,7 +72,7 @@ const PART_COLUMNS = [
   ["stock", "Keep", "n", amount],
   ["service", "Service", "n wide", percent],
   ["cost", "Cost", "n", money],
-  ["saving", "Saving", "n", money],
+  ["saving", "Saving from today", "n", money],
 ];
 const SEARCHED = ["part_id", "description", "place", "supplier", "action"];
 if (byId("to-do")) list(byId("actions"), byId("to-do"), actions, ACTION_COLUMNS, SEARCHED, 10);

@@ -37,6 +37,12 @@ function describe(i, body) {
   }
   body.append(element("p", {}, reasons[0].reason));
   body.append(todayAgainstOurs(reasons));
+  const total = (name) => reasons.reduce((sum, r) => sum + r[name], 0);
+  if (reasons[0].annual_saving !== null && (total("annual_saving") || total("saving_from_today_per_year"))) {
+    body.append(note(`Saving a year: ${unit}${money(total("saving_from_today_per_year"))} from today's stock and levels. ` +
+      `In the long run ${money(total("annual_saving"))}: the current offers would keep ${amount(total("baseline_stock_level"))} ` +
+      `for ${money(total("baseline_annual_cost"))}, and ours costs ${money(total("annual_cost"))}.`));
+  }
   const pair = body.appendChild(element("div", { className: "charts" }));
   const figure = (title) => pair.appendChild(element("figure", {}, heading(title), element("div", { className: "chart" }))).lastChild;
   for (const site of reasons.slice(0, CHARTED_SITES)) {
@@ -54,7 +60,7 @@ function describe(i, body) {
   if (bounds.length) {
     drawBounds(chart(), bounds);
     const edge = (value, choice) => (value === null ? "–" : [amount(value), note(`then ${choice}`)]);
-    body.append(tableOf([["", "", (r) => bounds.indexOf(r) + 1], ["Value", "", boundName], ["Today", "n", (r) => amount(r.current_value)],
+    body.append(tableOf([["", "", (r) => bounds.indexOf(r) + 1], ["Value", "", (r) => [boundName(r), " ", r.is_approximate && tag("approximate")]], ["Today", "n", (r) => amount(r.current_value)],
       ["Down to", "", (r) => edge(r.lower, r.choice_below)], ["Up to", "", (r) => edge(r.upper, r.choice_above)]], bounds));
   }
   body.append(note(parts.near[i] === null ? "Break-evens are turned off in the settings."

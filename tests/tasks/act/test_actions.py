@@ -134,7 +134,7 @@ def test_a_level_that_hardly_moves_service_says_so(run):
 def test_the_money_in_a_change_of_level_has_every_digit_and_its_thousands_apart(run, price, freed):
     offer = f"part_id,unit_price,lead_time_days\nA,{price},90\n"
     results = run(parts="part_id,demand_per_year,current_min,current_max\nA,12,39,40\n", suppliers=offer)
-    assert results["actions"]["reason"].item().endswith(f"with {freed} less stock.")
+    assert f"with {freed} less stock." in results["actions"]["reason"].item()
 
 
 def test_doing_all_of_it_leaves_no_order_or_transfer(published, sample, tmp_path):

@@ -221,3 +221,44 @@ def test_a_sixth_coupling_is_one_class_and_one_line_in_the_registry(tmp_path):
         COUPLINGS.pop()
     assert results["recommendations"]["supplier"].to_list() == ["Addiform", "Castwell", "Castwell"]
     assert results.run["annual_cost"] == pytest.approx(results["recommendations"]["annual_cost"].sum() - 300)
+
+
+def one_printable(offers, printer, **columns):
+    return {
+        "parts": pl.DataFrame({"part_id": "A"} | columns),
+        "part_sites": "part_id,site_id,demand_per_year\nA,X,6\n",
+        "suppliers": "part_id,kind,unit_price,lead_time_days\n" + "".join(f"A,{each}\n" for each in offers),
+        "sites": f"site_id,printer_cost_per_year\nX,{printer}\n",
+        "fleets": "fleet_id,size,availability_target\nF,10,0.995\n",
+    }
+
+
+@pytest.mark.parametrize(
+    ("printer", "cap", "decision"), [(20_000, None, "buy"), (30_000, None, "none"), (30_000, 1, "buy")]
+)
+def test_a_fleet_gets_a_printer_that_pays_or_that_its_target_needs(plan, printer, cap, decision):
+    offers = ("conventional,20000,90", "repair,1000,90", "additive,1500,2")
+    planned = plan(**one_printable(offers, printer, repairable=True, fleet_id="F", max_stock=cap))
+    assert planned["printer_sites"]["decision"].item() == decision and planned["fleet_results"]["target_met"].item()
+
+
+def test_a_budget_gets_no_printer_that_costs_more_and_serves_no_better(plan):
+    planned = plan("portfolio_budget = 200", **one_printable(("conventional,1000,180", "additive,1050,2"), 200))
+    assert planned.whole.totals.annual_cost == 6000
+
+
+@pytest.mark.parametrize(("hours", "action"), [(0, "buy"), (44, "buy"), (45, "print")])
+def test_a_kit_prints_only_within_the_printers_hours(plan, hours, action):
+    offers = "".join(f"{part},conventional,1000,180,\n" for part in "ABC") + "A,additive,1130,1,10\n"
+    planned = plan(
+        parts="part_id\nA\nB\nC\n",
+        part_sites="part_id,site_id,demand_per_year\nA,X,3\nB,X,3\nC,X,3\n",
+        suppliers="part_id,kind,unit_price,lead_time_days,print_hours\n" + offers,
+        kits="kit_id,part_id,jobs_per_year\nK,A,1.5\nK,B,1.5\nK,C,1.5\n",
+        sites=f"site_id,printer_hours_per_year\nX,{hours}\n",
+    )
+    assert planned.of("A")["action"] == action
+
+
+def test_a_printer_that_no_part_is_at_is_warned_of(plan):
+    assert plan(sites="site_id,printer_cost_per_year\nX,50000\n").warned("no printable part is at X")

@@ -60,3 +60,19 @@ def test_service_rises_along_every_cost_curve(published):
     curves = published["cost_curves"].filter(pl.col("part_id").str.starts_with("GSE"))
     assert curves.height > 100 and curves.filter(pl.col("stock_level") > 0)["service_level"].min() > 0.5
     assert curves.select(pl.col("service_level").diff().over("part_id").min()).item() >= 0
+
+
+def test_a_fleet_keeps_no_more_than_meets_its_target():
+    planned = fault("fleet-overshoot", MID_YEAR)
+    assert list(planned.levels().values()) == [7, 4, 1, 5] and planned["fleet_results"]["target_met"].item()
+    curve = planned["frontiers"].unique("point", keep="last", maintain_order=True)
+    assert curve.filter("is_chosen")["stock_investment"].item() == 1_135_000
+    assert curve["annual_cost"].is_sorted() and curve["availability"].is_sorted() and curve["availability"].min() > 0
+
+
+def test_a_small_fleets_systems_do_not_fail_while_down(plan):
+    """91.2% is from a simulation of this stock."""
+    overrides = "part_id,stock_level\nF1p0,2\nF1p1,1\nF1p2,1\nF1p3,2\n"
+    planned = plan(**tables_of("fleet-small"), overrides=overrides)
+    assert 1 - planned["recommendations"]["expected_backorders"].sum() / 3 == pytest.approx(0.888, abs=0.001)
+    assert planned["fleet_results"]["availability"].item() == pytest.approx(0.912, abs=0.005)

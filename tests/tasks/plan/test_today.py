@@ -60,7 +60,8 @@ def test_the_summary_leads_with_today_against_ours(plant, tmp_path):
     assert all(service[name] >= today[name] for name in ("service_level", "line_service_level"))
     assert plans["recommended"]["stock_investment"] == pytest.approx(results.run["stock_investment"])
     summary = results.summary()
-    assert summary[1].startswith("Today's min and max") and any("Tested on your history" in line for line in summary)
+    assert summary[1].startswith("From today's stock") and summary[2].startswith("Today's min and max")
+    assert any("Tested on your history" in line for line in summary)
     assert results["service_curve"]["service_level"].is_sorted()
 
 

@@ -1,0 +1,125 @@
+"""The saving from today, against cash flows worked out by hand or day by day."""
+
+import numpy as np
+import polars as pl
+import pytest
+import sparewise
+from portfolios import FAULTS, MID_YEAR, Plan, fault, tables_of, write
+from sparewise.models.core.discounting import annuity
+
+SAVING = "saving_from_today_per_year"
+
+
+@pytest.fixture
+def varied(tmp_path):
+    def with_parts(name, **columns):
+        tables = tables_of(name)
+        return Plan(write(tmp_path / "in", **tables | {"parts": tables["parts"].with_columns(**columns)}), MID_YEAR)
+
+    return with_parts
+
+
+def row_of(planned):
+    return planned.with_stock["recommendations"].row(0, named=True)
+
+
+def test_years_of_stock_defer_a_print_and_its_level_is_not_written_back(tmp_path, cli):
+    results = sparewise.run(FAULTS / "glut", tmp_path, as_of=MID_YEAR)
+    row = results["recommendations"].row(0, named=True)
+    assert row["annual_saving"] > 1000 and (row[SAVING], row["is_deferred"]) == (0, True)
+    assert results["actions"]["action"].to_list() == ["excess"] and results.run[SAVING] == 0
+    assert "Wrote 0 changed levels" in cli("export", "--out", tmp_path, "--for", "sap").out
+
+
+def test_with_an_empty_shelf_a_consumable_saves_what_it_does_in_the_long_run(varied):
+    planned = varied("glut", on_hand=0)
+    row = row_of(planned)
+    assert row[SAVING] == pytest.approx(row["annual_saving"]) == planned.actions("switch_source")["value"].item()
+
+
+@pytest.mark.parametrize("held", [8, 14, 24, 36])
+def test_a_switch_starts_when_the_stock_has_run_down(varied, held):
+    """The stock falls by 4 a year to each plan's level. Until a plan orders, it uses and holds what is owned."""
+    planned = varied("glut", on_hand=held)
+    row, years = row_of(planned), np.arange(0.5, 3650) / 365
+    developing, stock = 15_000 / annuity(0.05, 10), held - 4 * years
+    running_down = 4 * 2000 + 0.2 * 2000 * stock
+    today = np.where(stock > row["baseline_stock_level"], running_down, row["baseline_annual_cost"])
+    ours = np.where(stock > row["stock_level"], running_down, row["annual_cost"] - developing)
+    cash = np.exp(-0.05 * years) @ (today - ours) / 365 - 15_000 * np.exp(-0.05 * (held - row["stock_level"]) / 4)
+    assert row[SAVING] == pytest.approx(cash / annuity(0.05, 10), abs=50)
+    assert row["is_deferred"] == (cash / annuity(0.05, 10) < 50) == planned.actions("switch_source").is_empty()
+
+
+def test_stock_that_will_never_be_used_is_worth_its_resale_share(varied):
+    assert row_of(varied("glut", resale_share=0.25))[SAVING] == pytest.approx((60 - 40 - 2) * 500 / annuity(0.05, 10))
+
+
+def test_owned_spares_are_sunk_but_for_what_they_would_fetch(varied):
+    planned = fault("sunk-pool", MID_YEAR)
+    row = row_of(planned)
+    assert row[SAVING] == pytest.approx(-13_214, abs=1) and row["annual_saving"] == pytest.approx(22_727, abs=1)
+    assert row["is_deferred"] and planned.actions("switch_source", "set_levels", "excess").is_empty()
+    sold = varied("sunk-pool", resale_share=1)
+    assert row_of(sold)[SAVING] == pytest.approx(row["today_annual_cost"] - row["annual_cost"])
+    assert set(sold.actions()["action"]) == {"switch_source", "set_levels", "excess"}
+
+
+def test_spares_that_today_has_yet_to_buy_are_money_saved(varied):
+    three = 3 * 67_460 * (1 / annuity(0.05, 15) + 0.05)
+    assert row_of(varied("sunk-pool", current_stock=4))[SAVING] == pytest.approx(three - 13_214, abs=1)
+
+
+def test_a_pool_above_its_levels_is_costed_as_it_is(varied):
+    as_stated = row_of(varied("sunk-pool", current_stock=12, current_min=11, current_max=12))[SAVING]
+    assert row_of(varied("sunk-pool", current_stock=12))[SAVING] == pytest.approx(as_stated)
+
+
+def test_a_cheaper_seller_of_spares_saves_nothing_on_those_that_are_owned(plan):
+    offers = "part_id,supplier,kind,unit_price,lead_time_days\nP,S,,9000,90\nP,T,,6000,90\nP,Shop,repair,500,30\n"
+    planned = plan(parts="part_id,repairable,demand_per_year,on_hand\nP,true,10,4\n", suppliers=offers)
+    assert row_of(planned)["annual_saving"] > 3000 and row_of(planned)[SAVING] == 0 and planned.actions().is_empty()
+
+
+def test_a_lower_max_saves_only_as_the_stock_runs_down(plan):
+    def saving(held):
+        parts = f"part_id,demand_per_year,on_hand,current_min,current_max\nC,1,{held},29,30\n"
+        return row_of(plan(parts=parts))
+
+    assert saving(0)[SAVING] == pytest.approx(saving(0)["today_annual_cost"] - saving(0)["annual_cost"])
+    years = np.arange(0.5, 3650) / 365
+    assert saving(30)[SAVING] == pytest.approx(np.average(240 * years, weights=np.exp(-0.05 * years)), rel=0.1)
+
+
+def test_a_saving_is_net_of_the_printer_that_it_needs():
+    planned = fault("break-even-printer", MID_YEAR)
+    assert planned.actions("switch_source")["value"].item() == pytest.approx(row_of(planned)["annual_saving"] - 9000)
+
+
+@pytest.mark.parametrize("pinned", [["P"], ["P", "Q"]])
+def test_an_override_that_needs_a_printer_pays_for_it(plan, pinned):
+    tables = tables_of("pin-cost-omits-printer")
+    for name in tables.keys() - {"sites"}:
+        tables[name] = pl.concat(tables[name].with_columns(part_id=pl.lit(part)) for part in pinned)
+    with_pins, without = plan(**tables).with_stock, plan(**tables | {"overrides": None}).whole
+    cost = with_pins["recommendations"]["override_cost_per_year"].sum()
+    assert cost == pytest.approx(with_pins.totals.annual_cost - without.totals.annual_cost) and cost > 90_000
+
+
+def test_a_saving_is_the_difference_of_two_rows_on_the_parts_page(published):
+    options = (
+        published["options"]
+        .group_by("part_id")
+        .agg(
+            shown=pl.col("annual_cost").filter("is_baseline").sum() - pl.col("annual_cost").filter("is_chosen").sum(),
+            is_switch=(pl.col("is_chosen") != pl.col("is_baseline")).any(),
+        )
+    )
+    both = (
+        published["recommendations"]
+        .group_by("part_id")
+        .agg(pl.col("annual_saving").sum())
+        .join(options.filter("is_switch"), on="part_id")
+    )
+    assert both["part_id"].str.starts_with("LRU").sum() > 5
+    assert both["annual_saving"].to_list() == pytest.approx(both["shown"].to_list())
