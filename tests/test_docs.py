@@ -8,11 +8,10 @@ from pathlib import Path
 
 import duckdb
 import pytest
-from portfolios import TODAY, Plan
-from sparewise.flows.runners import Runner
+from portfolios import Plan
 from sparewise.tasks.demand.estimate import estimate_demand
 from sparewise.tasks.frames import fetched
-from sparewise.tasks.ingest.settings_file import parse_settings, read_settings
+from sparewise.tasks.ingest.settings_file import parse_settings
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
@@ -57,9 +56,10 @@ def test_the_python_examples_run(sample, tmp_path, monkeypatch, capsys):
     assert "parts planned" in capsys.readouterr().out
 
 
-def test_the_scenario_in_the_architecture_runs(sample):
-    names = {"folder": sample, "settings": read_settings(sample), "as_of": TODAY, "runner": Runner()}
-    exec(blocks(DOCS / "architecture.md", "python")[0], names)
+def test_the_scenario_in_the_architecture_runs(sample, tmp_path, monkeypatch):
+    shutil.copytree(sample, tmp_path / "my-parts")
+    monkeypatch.chdir(tmp_path)
+    exec(blocks(DOCS / "architecture.md", "python")[0], names := {})
     assert names["difference"].after.totals.annual_cost > names["difference"].before.totals.annual_cost
 
 
