@@ -79,7 +79,8 @@ def with_waits(problems: Problems) -> Problems:
     """The problems with what each repair waits for its parts, from the lowest indenture up."""
     breakdown = next(iter(problems.values())).routed.breakdown
     for _ in range(int(breakdown.select(pl.col("tier").max() + 1).item() or 0)):
-        parts = pl.concat(_chosen(model, problem) for model, problem in problems.items())
+        of_parts = (each for each in problems.items() if each[1].decisions.is_in("part_id", breakdown["part_id"]).any())
+        parts = pl.concat(_chosen(model, problem) for model, problem in of_parts)
         fraction = pl.col("units") / pl.col("demand")
         held = (
             breakdown.join(parts, on=KEY)
@@ -91,7 +92,7 @@ def with_waits(problems: Problems) -> Problems:
             )
         )
         held = held.with_columns(wait_sd_days=pl.col("excess").sqrt() / pl.col("repairs") * DAYS_PER_YEAR)
-        problems = {model: _waiting(problem, held) for model, problem in problems.items()}
+        problems = {model: _waiting(each, held) if model.traits.repairs else each for model, each in problems.items()}
     return problems
 
 

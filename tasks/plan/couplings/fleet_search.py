@@ -105,8 +105,7 @@ def plan_fleets(problems: Problems, at_most: Mapping[str, float] | None = None) 
 
 def in_a_fleet(problem: Problem) -> Flags:
     """The decisions that count towards a fleet's availability."""
-    known = problem.routed.fleets["fleet_id"].implode()
-    return problem.decisions.rows["fleet_id"].is_in(known).fill_null(False).to_numpy()
+    return problem.decisions.is_in("fleet_id", problem.routed.fleets["fleet_id"])
 
 
 def members(problem: Problem) -> Ints:

@@ -54,6 +54,12 @@ class Rows:
             self._arrays[key] = self.rows[name].eq_missing(text).to_numpy()
         return self._arrays[key]
 
+    def is_in(self, name: str, texts: pl.Series) -> Flags:
+        """Where a column holds one of a named series of texts."""
+        if (key := (name, f"in {texts.name}")) not in self._arrays:
+            self._arrays[key] = self.rows[name].is_in(texts.implode()).fill_null(False).to_numpy()
+        return self._arrays[key]
+
     def with_columns(self, columns: dict[str, Floats]) -> Self:
         """The same with other values in some columns."""
         changed = replace(self, rows=self.rows.with_columns(**columns))

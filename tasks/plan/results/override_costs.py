@@ -44,28 +44,36 @@ def with_printers(
 
     What that costs is shared among the overrides that print or, if none does, among all at those printers.
     """
-    overridden, found = recommendations.filter("is_overridden"), []
-    sharing = (
-        linked_parts(Printers(decided, settings).links().unique())
-        if overridden.height
-        else overridden.select("part_id", group="part_id")
+    overridden = recommendations.filter("is_overridden")
+    found = [overridden.select(*KEY, "override_cost_per_year").clear()]
+    if not overridden.height:
+        return found[0]
+    sharing = linked_parts(Printers(decided, settings).links().unique())
+    # With one set of printers in the running, no change in a single part could move a printer.
+    settled = decided.printer_sets.filter(pl.col("part_id").is_unique())["part_id"].implode()
+    is_harmless = (pl.col("part_id").n_unique().over("group") == 1) & pl.col("part_id").is_in(settled)
+    rows = overridden.join(sharing, on="part_id").filter(~is_harmless).sort("group", *KEY)
+    if not rows.height:
+        return found[0]
+    parts = within_reach(rows["part_id"], decided, settings)
+    forced = _without_overrides(decided.only(parts))
+    free = decide_shared(_without_overrides(undecided.only(parts)), settings, workers).points.join(
+        sharing, on="part_id"
     )
-    for _, rows in overridden.join(sharing, on="part_id").sort("group", *KEY).group_by("group", maintain_order=True):
-        if rows["part_id"].n_unique() == 1 and decided.printer_sets.join(rows, on="part_id", how="semi").height == 1:
-            continue  # No change in this one part could move a printer.
-        parts = within_reach(rows["part_id"], decided, settings)
-        forced = _without_overrides(decided.only(parts))
-        best = decide_shared(_without_overrides(undecided.only(parts)), settings, workers)
+    for (group,), its in rows.group_by("group", maintain_order=True):
+        theirs = free.filter(group=group).select(*KEY, "has_printer", "print_hours_allowed")
+        best = forced._replace(points=forced.points.update(theirs, on=KEY, include_nulls=True))
         if not best.points.equals(forced.points):
             dear, cheap = (
-                Trying(each, settings, workers).final(each, parts).annual_cost
+                Trying(each, settings, workers).final(each, theirs["part_id"]).annual_cost
                 + Printers(each, settings).cost_as_decided()
                 for each in (forced, best)
             )
             bears = (pl.col("action") == "print") | (pl.col("action") != "print").all()
-            cost = pl.col("override_cost_per_year") + (dear - cheap) * bears / bears.sum()
-            found.append(rows.select(*KEY, cost.round(6)))
-    return pl.concat([overridden.select(*KEY, "override_cost_per_year").clear(), *found])
+            found.append(
+                its.select(*KEY, (pl.col("override_cost_per_year") + (dear - cheap) * bears / bears.sum()).round(6))
+            )
+    return pl.concat(found)
 
 
 def _without_overrides(routed: Routed) -> Routed:
