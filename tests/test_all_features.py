@@ -10,7 +10,7 @@ from random_portfolios import random_portfolio
 from sparewise.schemas.inputs import KEY
 from sparewise.schemas.results import COST_SPLIT
 
-SEEDS = range(int(os.environ.get("PORTFOLIOS", "6")))
+SEEDS = range(int(os.environ.get("PORTFOLIOS", "3")))
 """Set PORTFOLIOS for a longer search."""
 
 

@@ -15,8 +15,8 @@ from ..core.compiled import helper, kernel
 DOWNTIME = numbers_named("waiting", "fitting", "spares", "sites")
 """A part's mean systems down for want of a unit and for fitting one, and the `spares` at each of some equal `sites`."""
 _MARGIN = 0.002
-_ROUNDS, _TOLERANCE = 60, 1e-11
-_NEGLIGIBLE, _HUGE = 1e-17, 1e150
+_ROUNDS, _TOLERANCE = 60, 1e-10
+_NEGLIGIBLE, _HUGE = 1e-13, 1e150
 
 
 @helper

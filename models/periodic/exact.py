@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Ints, Records, blank_plans, records
-from ..core.compiled import kernel
+from ..core.compiled import helper, kernel
 from ..core.discounting import DAYS_PER_YEAR
 from ..distributions.counts import loss, losses, probabilities, time_average, units_ahead
 from ..single_site.lumpy_point import (
@@ -23,13 +23,12 @@ from ..single_site.lumpy_point import (
     fill_lumpy_plan,
     is_lumpy,
     lumpy_point,
-    service_only,
     share_that_orders,
 )
 from ..single_site.service import is_too_large
 from ..single_site.stock_point import StockPoint, best_level, best_quantity, fill_idle, fill_plan, whole_cap
 
-_LOTS = (1.0, 1.15, 0.85, 0.7, 0.5)
+_LOTS = (0.0, 1.0, 1.15, 0.85, 0.7, 0.5)
 """The lots tried, as multiples of the best one if each were an order of its own. A review may order several at once."""
 
 
@@ -81,46 +80,50 @@ def evaluate(rows: Records, stock_level: ArrayLike, order_qty: ArrayLike = 1) ->
 @kernel
 def _plan_all(rows: Records, levels: Ints, quantities: Ints, plans: Records, trial: Records) -> None:
     for i in range(len(rows)):
-        row, least = rows[i], int(rows[i].min_order_qty)
+        row, level, plan, least = rows[i], levels[i], trial[0], int(rows[i].min_order_qty)
+        pack, ordering = max(int(row.order_multiple), 1), row.order_cost * row.demand_per_year * (quantities[i] < 0)
         if is_too_large(row, row.lead_time_days + row.review_days):
             plans[i].annual_cost = np.nan
-            continue
-        if row.demand_per_year == 0 and max(levels[i], row.min_stock) <= 0:
+        elif row.demand_per_year == 0 and max(level, row.min_stock) <= 0:
             fill_idle(plans[i], least)
-            continue
-        compound, pack = is_lumpy(row) and row.demand_per_year > 0, max(int(row.order_multiple), 1)
-        lumpy = (
-            lumpy_point(row, row.lead_time_days, row.review_days)
-            if compound
-            else service_only(row, 0.0, 0.0, False, False)
-        )
-        point, ordering, economic = _stock_point(row, compound), row.order_cost * row.demand_per_year, least
-        if quantities[i] < 0 and compound:
+        elif is_lumpy(row) and row.demand_per_year > 0:
+            lumpy = lumpy_point(row, row.lead_time_days, row.review_days)
             economic = best_lumpy_quantity(lumpy, row, least, pack, ordering)
-        elif quantities[i] < 0:
+            for tried in range(len(_LOTS) if economic > least else 1):
+                fill_lumpy_plan(plan, lumpy, row, level, _lot(plan, row, quantities[i], economic, tried))
+                _keep_if_better(plans, i, plan, tried)
+        else:
+            point = _stock_point(row)
             economic = best_quantity(point, least, pack, ordering)
-        quantity = max(quantities[i], least)
-        for tried in range(1 + len(_LOTS) * (economic > least)):
-            plan = trial[0]
-            if tried:
-                quantity = least + max(round((_LOTS[tried - 1] * economic - least) / pack), 0) * pack
-            plan.purchase_cost = row.demand_per_year * row.unit_price
-            plan.ordering_cost = row.order_cost * _orders_per_year(row, quantity) if ordering > 0 else 0.0
-            if compound:
-                fill_lumpy_plan(plan, lumpy, row, levels[i], quantity)
-            else:
-                fill_plan(plan, point, best_level(point, quantity) if levels[i] < 0 else levels[i], quantity)
-            if tried == 0 or (plan.feasible and plan.annual_cost < plans[i].annual_cost):
-                plans[i] = plan
+            for tried in range(len(_LOTS) if economic > least else 1):
+                lot = _lot(plan, row, quantities[i], economic, tried)
+                fill_plan(plan, point, best_level(point, lot) if level < 0 else level, lot)
+                _keep_if_better(plans, i, plan, tried)
 
 
 @kernel
-def _stock_point(row: Records, is_unused: bool) -> StockPoint:
-    per_day, dispersion = (0.0, 1.0) if is_unused else (row.demand_per_year / DAYS_PER_YEAR, row.dispersion)
+def _lot(plan: Records, row: Records, given: int, economic: int, tried: int) -> int:
+    """The given lot, or one of those to try. Its purchase and ordering costs go into the plan."""
+    least, pack = int(row.min_order_qty), max(int(row.order_multiple), 1)
+    lot = max(given, least + max(round((_LOTS[tried] * economic - least) / pack), 0) * pack)
+    plan.purchase_cost = row.demand_per_year * row.unit_price
+    plan.ordering_cost = row.order_cost * _orders_per_year(row, lot) if row.order_cost * row.demand_per_year else 0.0
+    return lot
+
+
+@helper
+def _keep_if_better(plans: Records, i: int, plan: Records, tried: int) -> None:
+    if tried == 0 or (plan.feasible and plan.annual_cost < plans[i].annual_cost):
+        plans[i] = plan
+
+
+@kernel
+def _stock_point(row: Records) -> StockPoint:
+    per_day = row.demand_per_year / DAYS_PER_YEAR
     start, end = per_day * row.lead_time_days, per_day * (row.lead_time_days + row.review_days)
-    ahead = losses(units_ahead(start, end, dispersion))
+    ahead = losses(units_ahead(start, end, row.dispersion))
     # Poisson arrivals see time averages, so one table serves for both.
-    average = ahead if dispersion == 1 else losses(time_average(start, end, dispersion))
+    average = ahead if row.dispersion == 1 else losses(time_average(start, end, row.dispersion))
     holding, downtime = row.holding_rate_per_year * row.unit_price, row.downtime_cost_per_day * DAYS_PER_YEAR
     limits = int(row.min_stock), whole_cap(row.max_stock)
     return StockPoint(average, average, ahead, end == 0, holding, downtime, row.service_target, *limits)

@@ -34,7 +34,7 @@ from .interface import Coupling, Problems, Replan, Solutions
 
 _WORK, _WORK_OF_A_REPLAN = 4_000_000, 1_000
 """What all fleets together may spend on confirming break-evens, and what a replan takes besides its efficient plans."""
-_CORNERS_WORKED_OUT = 24
+_CORNERS_WORKED_OUT = 16
 """The availability at a curve's other corners is interpolated."""
 _SUMS = ("annual_cost", "exchanges_per_year", "exchange_spend_per_year")
 

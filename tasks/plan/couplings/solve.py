@@ -44,11 +44,9 @@ def decide_shared(routed: Routed, settings: Planning, workers: Workers) -> Route
 
 def solve(routed: Routed, settings: Planning) -> Solutions:
     """Each model's solution for some parts, which must be whole groups."""
-    couplings = _present(routed, settings)
-    solutions, links = (
-        _solved(routed, settings, couplings),
-        {each.name: each(routed, settings).links() for each in COUPLINGS},
-    )
+    every = [each(routed, settings) for each in COUPLINGS]
+    links = {each.name: each.links() for each in every}
+    solutions = _solved(routed, settings, couplings := [each for each in every if links[each.name].height])
     for coupling in couplings:
         solutions = coupling.report(solutions, partial(_replan, coupling), links)
     for parts in (coupling.approximate().implode() for coupling in couplings):

@@ -3,8 +3,10 @@
 import polars as pl
 
 from ....schemas.inputs import KEY, NO_SITE
+from ....schemas.results import MODEL_NOTES
+from ..adapters import of_model
 from ..problem.routed import Routed
-from ..routing.overrides import OVERRIDDEN
+from ..routing.overrides import IS_OVERRIDDEN, OVERRIDDEN
 
 _PLACE = pl.concat_str(
     "part_id", pl.when(pl.col("site_id") != NO_SITE).then("site_id"), separator=" at ", ignore_nulls=True
@@ -13,12 +15,17 @@ _PLACE = pl.concat_str(
 
 def unhonoured(recommendations: pl.DataFrame, routed: Routed) -> pl.DataFrame:
     """Rows of `model_notes`."""
-    points = routed.points.select(*KEY, *OVERRIDDEN, "supplied_by")
+    in_lots = routed.offers.filter(pl.col("min_order_qty") > 1)["part_id"].implode()
+    is_pool = of_model(lambda traits: traits.repairs)
+    points = routed.points.filter(IS_OVERRIDDEN | (is_pool & pl.col("part_id").is_in(in_lots)))
+    if not points.height:
+        return MODEL_NOTES.empty()
+    points = routed.only(points["part_id"]).points.select(*KEY, *OVERRIDDEN, "supplied_by")
     offers = routed.offers.select("part_id", "min_order_qty", supply_offer_id="offer_id")
     rows = recommendations.join(points, on=KEY).join(offers, on=["part_id", "supply_offer_id"])
     level, point, least = pl.col("stock_level"), pl.col("reorder_point"), pl.col("min_order_qty")
     buys = (pl.col("policy") != "via_depot") | (pl.col("site_id") == pl.col("network_id"))
-    one_for_one = ~buys | pl.col("model").is_in(["erlang", "metric", "remote"]) | pl.col("rush_offer_id").is_not_null()
+    one_for_one = ~buys | ~of_model(lambda traits: traits.orders_batches) | pl.col("rush_offer_id").is_not_null()
     pool = level.sum().over("part_id", pl.coalesce("network_id", "site_id"))
     notes = (
         (
