@@ -30,15 +30,15 @@ def list_actions(
     _warn_of_unknown_depots(moves, stock.positions, findings)
     cancelled = supply.cancellations(supply.after(stocked, moves, no_lines), stock.lines)
     stocked = supply.after(stocked, moves, cancelled)
-    changing, least = plans.filter(~pl.col("is_deferred")), settings.least_saving_per_year
+    least = settings.least_saving_per_year
     found = (
         moves,
         cancelled,
         supply.orders(stocked),
         supply.expedites(stocked, stock.lines.join(cancelled, on="row", how="anti"), stock.as_of),
         supply.excess(stocked),
-        policies.level_changes(changing, least, routed.currency),
-        policies.source_changes(changing.filter(pl.col("superseded_by").is_null()), least, routed.currency),
+        policies.level_changes(plans, least, routed.currency),
+        policies.source_changes(plans.filter(pl.col("superseded_by").is_null()), least, routed.currency),
     )
     rows = pl.concat(map(ACTIONS.conform, found)).with_columns(pl.col("value", "at_stake").round(6))
     rows = rows.sort(-pl.col("at_stake"), *KEY, "action", "reason")

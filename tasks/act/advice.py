@@ -21,10 +21,10 @@ _OF_POINTS = (
 )
 _OF_A_PLAN = (
     *("policy", "offer_id", "supply_offer_id", "rush_offer_id", "stock_level", "reorder_point", "order_qty"),
-    "expected_backorders",
+    *("expected_backorders", "service_level"),
 )
 _OF_CHOSEN = (
-    *("model", "network_id", "supplier", "repair_offer_id", "is_overridden", "service_level", "annual_cost"),
+    *("model", "network_id", "supplier", "repair_offer_id", "is_overridden", "annual_cost"),
     *("annual_saving", "baseline_annual_cost", "baseline_stock_level", "today_service_level", "today_annual_cost"),
     *("repair_wait_days", "reason"),
 )
@@ -49,7 +49,13 @@ def advise(
     rows = _with_deferrals(rows, routed, planning, acting.least_saving_per_year)
     plans = (pl.when("is_deferred").then(f"{name}_base").otherwise(name).alias(name) for name in _OF_A_PLAN)
     offers = routed.offers.select("part_id", *_TERMS, supply_offer_id="offer_id", order_from="supplier")
-    rows = rows.with_columns(plans).drop("^.*_(base|ours)$").join(offers, on=["part_id", "supply_offer_id"])
+    rows = rows.with_columns(
+        *plans,
+        recommended_saving="saving",
+        saving=pl.when("is_deferred").then(pl.col("saving") - pl.col("gain")).otherwise("saving"),
+        is_switch=pl.col("is_switch") & ~pl.col("is_deferred"),
+    )
+    rows = rows.drop("^.*_(base|ours)$").join(offers, on=["part_id", "supply_offer_id"])
     return rows.with_columns(is_repairable=pl.col("repair_offer_id").is_not_null()).sort(KEY)
 
 
@@ -58,6 +64,8 @@ def from_today(plans: pl.DataFrame, override_costs: pl.DataFrame, currency: str 
     why = (
         pl.when(pl.col("starts_in_years") >= pl.col("horizon_years"))
         .then(pl.lit("the stock on hand outlasts the horizon"))
+        .when(pl.col("group").is_not_null() & (pl.col("gain") >= 0))
+        .then(pl.lit("the parts planned with it gain nothing from a change today"))
         .when(pl.col("gain") <= -0.5)
         .then(pl.format("from today's stock a change would cost {} a year more", money(-pl.col("gain"), currency)))
         .otherwise(pl.lit("from today's stock a change does not pay"))
@@ -65,7 +73,7 @@ def from_today(plans: pl.DataFrame, override_costs: pl.DataFrame, currency: str 
     rows = plans.select(
         *KEY,
         "is_deferred",
-        saving_from_today_per_year=pl.col("saving") * _IS_FIRST + 0.0,
+        saving_from_today_per_year=pl.col("recommended_saving") * _IS_FIRST + 0.0,
         reason=pl.when("is_deferred").then(
             pl.format("Keep today's source and policy, as {}. For later: {}", why, "reason")
         ),
@@ -105,6 +113,7 @@ def _beside_baselines(chosen: pl.DataFrame, solved: Solved, routed: Routed) -> p
         .with_columns(
             place=pl.coalesce("network_id", "site_id"),
             is_switch=pl.col("policy_base").is_not_null() & is_switch,
+            service_level_base=pl.when(level == pl.col("stock_level_base")).then("service_level_base"),
             stock_level_base=level,
             reorder_point_base=level - pl.col("order_qty_base"),
         )

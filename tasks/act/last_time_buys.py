@@ -41,6 +41,8 @@ def warn_of_short_buys(plans: pl.DataFrame, findings: Recorder) -> None:
     """Say where a limit keeps a last-time buy from lasting the horizon."""
     problem = pl.format(
         "{} has no source after {}, and needs {} to last {} years. Its override or max_stock allows only {}.",
-        *("part_id", "last_day", *map(shown, map(pl.col, ("for_the_horizon", "horizon_years", "goal")))),
+        "part_id",
+        "last_day",
+        *(shown(pl.col(name)) for name in ("for_the_horizon", "horizon_years", "goal")),
     )
     findings.warn(plans.filter(pl.col("for_the_horizon") > pl.col("goal")), "suppliers", "valid_to", problem)

@@ -15,6 +15,15 @@ _AS_PUBLISHED = {
     "Rejected": "rejects",
     "Warnings": "warnings",
 }
+_OF_A_BASELINE = (
+    "action",
+    "supplier",
+    "supply_offer_id",
+    "order_qty",
+    "service_level",
+    "annual_cost",
+    "stock_investment",
+)
 _IS_ORDER = pl.col("action") == "order"
 
 
@@ -41,6 +50,17 @@ def remote_calendar(folder: Path) -> pl.LazyFrame:
         .agg(from_days_left=days.min(), to_days_left=days.max())
         .drop("stretch")
     )
+
+
+def levels_to_keep(folder: Path) -> pl.LazyFrame:
+    """The recommendations. One that is deferred has the levels and the source of its baseline."""
+    rows = RECOMMENDATIONS.conform(read_published(folder, "recommendations").collect())
+    baselines = read_published(folder, "options").filter("is_baseline").select(*KEY, *_OF_A_BASELINE)
+    deferred = (
+        rows.lazy().filter("is_deferred").select(*KEY, stock_level="baseline_stock_level").join(baselines, on=KEY)
+    )
+    deferred = deferred.with_columns(reorder_point=pl.col("stock_level") - pl.col("order_qty"))
+    return rows.update(deferred.collect(), on=KEY).lazy()
 
 
 def _sheets(folder: Path, actions: pl.DataFrame, levels: pl.DataFrame) -> dict[str, pl.DataFrame]:
@@ -71,8 +91,7 @@ def _levels(folder: Path, actions: pl.DataFrame) -> pl.DataFrame:
     )
     due = pl.when(pl.col("current_stock").is_not_null()).then(pl.col("ordered").fill_null(0))
     return (
-        RECOMMENDATIONS.conform(read_published(folder, "recommendations").collect())
-        .lazy()
+        levels_to_keep(folder)
         .join(read_published(folder, "parts").select("part_id", "description"), on="part_id")
         .join(read_published(folder, "positions").select(*KEY, current_stock="position"), on=KEY, how="left")
         .join(offers, on=["part_id", "supply_offer_id"])

@@ -6,7 +6,7 @@ import polars as pl
 
 from ...data.vocabulary import dialects
 from ...schemas.inputs import KEY, NO_SITE
-from ...schemas.published import RECOMMENDATIONS
+from .export import levels_to_keep
 from .snapshots import current_folder, read_published
 from .spreadsheets import FORMULA, replacing
 
@@ -15,13 +15,11 @@ def write_back(out: Path, erp: str, path: Path) -> list[str]:
     """Write the levels that `set_levels` asks for, and those of parts that have none today. Says what it wrote."""
     folder, dialect = current_folder(out), dialects()[erp]
     asked = read_published(folder, "actions").filter(action="set_levels").select(*KEY, is_asked=True)
-    deferred = pl.col("is_deferred").fill_null(False)
     levels = (
-        RECOMMENDATIONS.conform(read_published(folder, "recommendations").collect())
-        .lazy()
+        levels_to_keep(folder)
         .join(read_published(folder, "stock_points").select(*KEY, "current_max"), on=KEY)
         .join(asked, on=KEY, how="left")
-        .filter(pl.col("is_asked") | (pl.col("current_max").is_null() & (pl.col("stock_level") > 0)), ~deferred)
+        .filter(pl.col("is_asked") | (pl.col("current_max").is_null() & (pl.col("stock_level") > 0)))
         .sort(KEY)
         .collect()
     )

@@ -77,7 +77,7 @@ class Fleets(Coupling):
         plans = _final_plans(solutions)
         usual = {model: _at_todays_offers(problem) for model, problem in self._problems.items()}
         baseline, baseline_costs = _variant(usual, replan)
-        no_go_costs = {each.name: plans[each.name]["annual_cost"].sum() if each.met else None for each in self._fleets}
+        no_go_costs = {each.name: _cost(plans[each.name]) if each.met else None for each in self._fleets}
         if with_go := no_go_costs.keys() & self.routed.points.filter(pl.col("go_days") > 0)["fleet_id"]:
             no_go = {model: revised(each, go_days=np.zeros(len(each.points))) for model, each in self._problems.items()}
             down = {each.name: each.target.down(as_downtime(plans[each.name])) for each in self._fleets}
@@ -128,7 +128,7 @@ def _variant(
     fleets = plan_fleets(problems, at_most)
     solutions = replan({model: each for model, each in apply_prices(problems, fleets).items() if len(members(each))})
     plans = _final_plans(solutions)
-    return solutions, {fleet.name: plans[fleet.name]["annual_cost"].sum() for fleet in fleets if fleet.met}
+    return solutions, {fleet.name: _cost(plans[fleet.name]) for fleet in fleets if fleet.met}
 
 
 def _at_todays_offers(problem: Problem) -> Problem:
@@ -185,6 +185,10 @@ def _final_plans(solutions: Solutions) -> dict[str, pl.DataFrame]:
     return {name: rows.rechunk() for (name,), rows in parts.items()}
 
 
+def _cost(plans: pl.DataFrame) -> float:
+    return float(plans["annual_cost"].sum())
+
+
 def _result(fleet: Fleet, plans: pl.DataFrame, baseline_cost: float | None, no_go_cost: float | None) -> dict[str, Any]:
     """The fleet's row of `fleet_results`."""
     availability, totals = fleet.availability(as_downtime(plans)), {name: plans[name].sum() for name in _SUMS}
@@ -196,7 +200,7 @@ def _result(fleet: Fleet, plans: pl.DataFrame, baseline_cost: float | None, no_g
         "target_met": availability >= fleet.facts["availability_target"] - 1e-9,
         "baseline_annual_cost": baseline_cost,
         "downtime_price_per_day": fleet.price / DAYS_PER_YEAR,
-        "go_saving_per_year": None if no_go_cost is None else no_go_cost - float(totals["annual_cost"]),
+        "go_saving_per_year": None if no_go_cost is None else no_go_cost - _cost(plans),
         OWNER: fleet.points["part_id"][0],
     }
 

@@ -97,8 +97,8 @@ def plan_fleets(problems: Problems, at_most: Mapping[str, float] | None = None) 
         most = max((1 - facts["availability_target"]) * systems, (at_most or {}).get(name, 0))
         target = Target(systems, most, points["is_published"].all())
         points = points.with_columns(part=pl.struct(KEY).rle_id().cast(pl.Int64))
-        plans = as_downtime(points)
-        frontier, picked = target.cheapest(*(points[each].to_numpy(writable=True) for each in ("part", "cost")), plans)
+        part, cost = (points[each].to_numpy(writable=True) for each in ("part", "cost"))
+        frontier, picked = target.cheapest(part, cost, plans := as_downtime(points))
         fleets.append(Fleet(facts, target, points, plans, frontier, picked))
     return fleets
 
@@ -197,9 +197,7 @@ def at_picks(model: Adapter, solution: Solution) -> Solution:
         return solution
     plans, level = solution.plans.copy(), level[differs]
     plans[option[differs]] = model.at_levels(problem, terms_of(problem, option[differs]), level, level - 1)
-    again = choose(problem, plans)
-    baseline = {"baseline_cost": again.baseline_cost, "baseline_level": again.baseline_level}
-    return upheld(replace(solution, plans=plans, rows=plans, chosen=np.where(differs, option, chosen), **baseline))
+    return upheld(replace(choose(problem, plans), chosen=np.where(differs, option, chosen), notes=solution.notes))
 
 
 def _places(fleet: Fleet) -> pl.DataFrame:
@@ -224,7 +222,8 @@ def option_if_replanned(fleet: Fleet, model: Adapter, varied: Problem, decisions
     for i in np.flatnonzero(np.diff(ends)):
         its, own = numbers[decisions[i]], slice(ends[i], ends[i + 1])
         begin, end = np.searchsorted(part, [its, its + 1])
-        swapped = ((part, np.full(len(new[own]), its)), (cost, found.cost[own]), (fleet.plans, new[own]))
-        picked = fleet.target.cheapest(*(np.concatenate([old[:begin], ours, old[end:]]) for old, ours in swapped))[1]
-        options[i] = found.option[own][picked[its] - begin]
+        part_now = np.concatenate([part[:begin], np.full(len(new[own]), its), part[end:]])
+        cost_now = np.concatenate([cost[:begin], found.cost[own], cost[end:]])
+        plans = np.concatenate([fleet.plans[:begin], new[own], fleet.plans[end:]])
+        options[i] = found.option[own][fleet.target.cheapest(part_now, cost_now, plans)[1][its] - begin]
     return options

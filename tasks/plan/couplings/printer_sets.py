@@ -45,14 +45,12 @@ def printer_sets(outcomes: Sequence[Outcome], priced: Sequence[str]) -> pl.DataF
     nearest = np.where(kept, extra - extra[0], np.inf)[1:].min(axis=0, initial=np.inf) / own[0].clip(1)
     far = np.argsort(nearest, kind="stable")[_MOST_PLACES:]
     kept[:, far[np.isfinite(nearest[far])]] = False
-    number, place = np.nonzero(kept)
+    which, place = np.nonzero(kept)
     lacking = [
-        [site for site, lack in zip(priced, each, strict=True) if lack] for each in lacks[number, :, place].tolist()
+        [site for site, lack in zip(priced, each, strict=True) if lack] for each in lacks[which, :, place].tolist()
     ]
     rows = places.select("part_id", site_id="place")[place]
-    return rows.with_columns(
-        pl.Series("lacking", lacking, NO_PRINTER_SETS["lacking"].dtype), extra=extra[number, place]
-    )
+    return rows.with_columns(pl.Series("lacking", lacking, NO_PRINTER_SETS["lacking"].dtype), extra=extra[which, place])
 
 
 def with_printer_sets(model: Adapter, solution: Solution, penalty: Floats) -> Solution:

@@ -84,7 +84,7 @@ def _searched(rows: pl.DataFrame, solution: Solution, replanner: Replanner, name
         rows["row"],
         choice_below=names.gather(below),
         choice_above=names.gather(above),
-        is_approximate=is_fleeting.reshape(2, -1).any(axis=0),
+        is_approximate=np.logical_or(*is_fleeting.reshape(2, -1)),
     )
 
 

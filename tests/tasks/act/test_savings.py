@@ -23,12 +23,14 @@ def row_of(planned):
     return planned.with_stock["recommendations"].row(0, named=True)
 
 
-def test_years_of_stock_defer_a_print_and_its_level_is_not_written_back(tmp_path, cli):
+def test_years_of_stock_defer_a_print_and_todays_source_keeps_its_level(tmp_path, cli):
     results = sparewise.run(FAULTS / "glut", tmp_path, as_of=MID_YEAR)
     row = results["recommendations"].row(0, named=True)
     assert row["annual_saving"] > 1000 and (row[SAVING], row["is_deferred"]) == (0, True)
     assert results["actions"]["action"].to_list() == ["excess"] and results.run[SAVING] == 0
-    assert "Wrote 0 changed levels" in cli("export", "--out", tmp_path, "--for", "sap").out
+    cli("export", "--out", tmp_path, "--for", "odoo")
+    written = pl.read_csv(tmp_path / "write-back" / "odoo.csv")["product_max_qty"].item()
+    assert written == row["baseline_stock_level"] > row["stock_level"]
 
 
 def test_with_an_empty_shelf_a_consumable_saves_what_it_does_in_the_long_run(varied):
@@ -59,7 +61,7 @@ def test_owned_spares_are_sunk_but_for_what_they_would_fetch(varied):
     planned = fault("sunk-pool", MID_YEAR)
     row = row_of(planned)
     assert row[SAVING] == pytest.approx(-13_214, abs=1) and row["annual_saving"] == pytest.approx(22_727, abs=1)
-    assert row["is_deferred"] and planned.actions("switch_source", "set_levels", "excess").is_empty()
+    assert row["is_deferred"] and planned.actions("switch_source", "excess").is_empty()
     sold = varied("sunk-pool", resale_share=1)
     assert row_of(sold)[SAVING] == pytest.approx(row["today_annual_cost"] - row["annual_cost"])
     assert set(sold.actions()["action"]) == {"switch_source", "set_levels", "excess"}
