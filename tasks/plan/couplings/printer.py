@@ -21,7 +21,7 @@ from ..problem.adapter import Adapter
 from ..problem.records import points_of
 from ..problem.routed import NO_PRINTER_SETS, Routed
 from .interface import Account, Coupling, Final, Problems, Replan, Solutions, Trials
-from .printer_search import ALL_TRIED, Outcome, best_printers
+from .printer_search import Outcome, best_printers
 from .printer_sets import printer_sets, with_printer_sets
 from .printing import hours_each, within_printers
 
@@ -80,18 +80,12 @@ class Printers(Coupling):
                 .sort("site_id")
             )
             outcomes = best_printers(problems, sites, workers)
-            parts, priced = outcomes[0].chosen["part_id"], sites.filter(pl.col("price") > 0)["site_id"].to_list()
             equipped = partial(self._equipped, routed, sites, grouped)
-            if parts.is_in(grouped.implode()).any() and priced:
+            if outcomes[0].chosen["part_id"].is_in(grouped.implode()).any() and sites["price"].sum():
                 routed = equipped(self._best_in_the_end(outcomes, equipped, trials, sites))
                 continue
             routed = equipped(outcomes[0])
-            # The search's own sums settle a change in one part, unless that moves hours or several of its places.
-            is_searched_whole = (
-                len(priced) <= ALL_TRIED or (outcomes[0].chosen["place"] == outcomes[0].chosen["site_id"]).all()
-            )
-            if is_searched_whole and not sites["printer_hours_per_year"].count() and len(parts):
-                sets.append(printer_sets(outcomes, priced).filter(pl.col("site_id").n_unique().over("part_id") == 1))
+            sets.append(printer_sets(outcomes, sites))
         return routed._replace(printer_sets=pl.concat([NO_PRINTER_SETS, *sets]))
 
     def before_solve(self, problems: Problems) -> Problems:
@@ -104,7 +98,8 @@ class Printers(Coupling):
         return {model: with_printer_sets(model, each, self._penalties[model]) for model, each in solutions.items()}
 
     def approximate(self) -> pl.Series:
-        return self._points.join(self.routed.printer_sets, on="part_id", how="anti")["part_id"]
+        places = self._points.select("part_id", site_id=pl.coalesce("network_id", "site_id"))
+        return places.join(self.routed.printer_sets, on=KEY, how="anti")["part_id"]
 
     def cost_as_decided(self) -> float:
         """The yearly cost of the printers that the stock points have been given."""

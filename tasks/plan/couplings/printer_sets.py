@@ -18,17 +18,30 @@ from ..problem.costs import standing
 from ..problem.records import Problem, Terms, points_of, revised, terms_of, with_coupling
 from ..problem.routed import NO_PRINTER_SETS
 from ..problem.selection import Rejudge, Solution, best_options
-from .printer_search import Outcome
+from .printer_search import ALL_TRIED, Outcome
 
 _MOST_PLACES = 300
 """So many parts of a network are weighed under other sets than the chosen one. The others' bounds are approximate."""
 
 
-def printer_sets(outcomes: Sequence[Outcome], priced: Sequence[str]) -> pl.DataFrame:
+def printer_sets(outcomes: Sequence[Outcome], sites: pl.DataFrame) -> pl.DataFrame:
     """Rows of `Routed.printer_sets`, from the outcomes of a network's sets of printers. The chosen one is first.
 
-    A set is left out for a part if another costs the rest no more, and equips all of its sites that this one does.
+    There are none where the outcomes' sums do not settle a change in one part: where hours could run short, where a set
+    that was not tried could win, or for a part in several places.
     """
+    chosen, priced = outcomes[0].chosen, sites.filter(pl.col("price") > 0)["site_id"].to_list()
+    most = pl.concat(each.chosen for each in outcomes).group_by("part_id", "site_id").agg(pl.col("most_hours").max())
+    hours = most.group_by("site_id").agg(pl.col("most_hours").sum()).join(sites, on="site_id")
+    is_searched_whole = len(priced) <= ALL_TRIED or (chosen["place"] == chosen["site_id"]).all()
+    if not chosen.height or not is_searched_whole or (hours["most_hours"] > hours["printer_hours_per_year"]).any():
+        return NO_PRINTER_SETS
+    rows = _undominated(outcomes, priced).filter(pl.col("site_id").n_unique().over("part_id") == 1)
+    return rows.with_columns(has_hours_limit=sites["printer_hours_per_year"].count() > 0)
+
+
+def _undominated(outcomes: Sequence[Outcome], priced: Sequence[str]) -> pl.DataFrame:
+    """A set is left out for a part if another costs the rest no more, and equips its sites at least as well."""
     places = outcomes[0].chosen.group_by("part_id", "place", maintain_order=True).agg("site_id")
     own = np.array([each.chosen.filter(pl.struct("part_id", "place").is_first_distinct())["cost"] for each in outcomes])
     others = np.array([each.cost for each in outcomes])[:, None] - own

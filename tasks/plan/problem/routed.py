@@ -14,7 +14,13 @@ NO_BREAKDOWN = pl.DataFrame(
     | dict.fromkeys(("share", "units", "tier"), pl.Float64)
 )
 NO_PRINTER_SETS = pl.DataFrame(
-    schema={"part_id": pl.String, "site_id": pl.String, "lacking": pl.List(pl.String), "extra": pl.Float64}
+    schema={
+        "part_id": pl.String,
+        "site_id": pl.String,
+        "lacking": pl.List(pl.String),
+        "extra": pl.Float64,
+        "has_hours_limit": pl.Boolean,
+    }
 )
 
 

@@ -12,9 +12,9 @@ from ....models.single_site.policy_range import highest_safe
 from ....schemas.results import NEAR
 from ..problem.adapter import Adapter, Line
 from ..problem.costs import standing
-from ..problem.records import DEVELOPMENT, EMPTY, LEAD, PARAMETERS, PRICE, SLOTS, Terms, options_of, terms_of
+from ..problem.records import DEVELOPMENT, EMPTY, LEAD, LIFE, PARAMETERS, PRICE, SLOTS, Terms, options_of, terms_of
 from ..problem.selection import Solution, best_options
-from .confirm import confirmed
+from .confirm import GROUP_REACH, confirmed
 from .reasons import choice_names
 
 DEMAND = len(PARAMETERS)
@@ -51,9 +51,10 @@ def break_evens(model: Adapter, solution: Solution, keep_one_from: Floats) -> pl
     problem, values = solution.problem, _watched(solution)
     decision, offer, slot, parameter, current = values
     has_no_scale = (current == 0) | (parameter == DEVELOPMENT)
-    top = REACH * np.maximum(current, _scale(solution, values) * has_no_scale)
     is_money = (parameter == PRICE) | (parameter == DEVELOPMENT)
-    ends = np.stack([current / np.where(is_money, 10 * REACH, REACH), top])
+    reach = np.where(solution.is_approximate[decision], GROUP_REACH, REACH)
+    top = reach * np.maximum(current, _scale(solution, values) * has_no_scale)
+    ends = np.stack([current / np.where(is_money, 10 * reach, reach), top])
     origin = np.where(current > 0, current, top * np.where(is_money, _ALMOST_NO_MONEY, _ALMOST_NOTHING))
     bound, successor = np.full(ends.shape, np.nan), np.full(ends.shape, -1)
 
@@ -76,6 +77,8 @@ def break_evens(model: Adapter, solution: Solution, keep_one_from: Floats) -> pl
         bound[at], ends[at] = found.value, found.reached
         successor[at] = np.append(moved.option, -1)[found.successor]
 
+    on_limited_hours = problem.routed.printer_sets.filter("has_hours_limit")["part_id"].alias("on limited hours")
+    moves_hours = problem.decisions.is_in("part_id", on_limited_hours)[decision] & np.isin(parameter, (LIFE, DEMAND))
     names = choice_names(problem).extend_constant(None, 1)
     rows = pl.DataFrame(
         {
@@ -89,7 +92,7 @@ def break_evens(model: Adapter, solution: Solution, keep_one_from: Floats) -> pl
             "choice_above": names.gather(successor[1]),
             "searched_from": ends[0],
             "searched_to": ends[1],
-            "is_approximate": can_flip & solution.is_approximate[decision],
+            "is_approximate": can_flip & (solution.is_approximate[decision] | moves_hours),
         },
         nan_to_null=True,
     ).hstack(problem.offers.rows.select("offer_id", "is_estimated", "kind", "supplier")[offer])

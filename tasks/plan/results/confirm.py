@@ -10,7 +10,9 @@ from ....schemas.results import NEAR
 from ..problem.records import EMPTY, PARAMETERS, Problem, copies
 from ..problem.selection import Replanner, Solution
 
-_STEPS = np.log([1.02, 1.045, 1.075, 1 / (1 - NEAR), 1.16, 1.23, 1.35, 1.55, 1.9, 2.6, 4.5, 10])
+GROUP_REACH = 10
+"""How far a value is moved in a group, whose other parts would no longer be as they are long before that."""
+_STEPS = np.log([1.02, 1.045, 1.075, 1 / (1 - NEAR), 1.16, 1.23, 1.35, 1.55, 1.9, 2.6, 4.5, GROUP_REACH])
 """The factors by which a value is moved, up and down, until the choice changes."""
 _WIDTH = 0.004
 """A change is then bracketed this closely."""

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 import pytest
-from portfolios import MID_YEAR, Plan, fault, write
+from portfolios import MID_YEAR, Plan, fault, tables_of, write
 from sparewise.data.sample import sample_tables, write_sample
 from sparewise.tasks.plan.results.tabulate import tabulate
 
@@ -159,3 +159,14 @@ def test_an_insurance_spare_has_the_demand_at_which_it_stops_paying(plan, target
     bound = planned["break_evens"].filter(parameter="demand_per_year").select("lower", "choice_below").row(0)
     assert bound == ((None, None) if target else (pytest.approx(demand, rel=1e-3), "keep none"))
     assert "0.0109 a year" in row["reason"]
+
+
+@pytest.mark.parametrize(
+    ("hours", "approximate"), [(None, set()), (500, {"demand_per_year", "life_ratio"}), (50, None)]
+)
+def test_bounds_are_approximate_where_a_printers_hours_could_move_them(plan, hours, approximate):
+    tables = tables_of("break-even-printer")
+    tables["sites"] = tables["sites"].with_columns(printer_hours_per_year=hours)
+    bounds = plan(**tables | {"suppliers": tables["suppliers"].with_columns(print_hours=5)})["break_evens"]
+    found = set(bounds.filter("is_approximate")["parameter"])
+    assert found == (set(bounds["parameter"]) if approximate is None else approximate)
