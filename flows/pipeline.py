@@ -85,20 +85,10 @@ def plan(inputs: Prepared, settings: Settings, runner: Runner | None = None, sol
         printers, printing = tables["printer_sites"], settings.only(Printing)
         cases, findings = do("weigh printing", case_for_printing, routed, solved, printers, printing, findings)
         tables |= do("compare with today's levels", compare_with_today, routed, chosen, planning, workers)
-        acting = settings.only(Acting)
-        plans = do(
-            "weigh each change from today",
-            advise,
-            chosen,
-            solved,
-            routed,
-            stock.positions,
-            printers,
-            (planning, acting),
-        )
+        plans = do("weigh each change from today", advise, chosen, solved, routed, stock, printers, settings)
         overrides = do("cost the overrides' printers", with_printers, chosen, inputs.routed, routed, planning, workers)
         tables["from_today"] = from_today(plans, overrides, routed.currency)
-        actions, findings = do("list the actions", list_actions, plans, routed, stock, acting, findings)
+        actions, findings = do("list the actions", list_actions, plans, routed, stock, settings.only(Acting), findings)
         curves = do("cost other levels", cost_curves, chosen, actions, routed, planning)
         tables |= cases | {"positions": stock.positions, "actions": actions, "cost_curves": curves}
     notes = solved.read(MODEL_NOTES.name, MODEL_NOTES.names)

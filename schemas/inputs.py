@@ -41,7 +41,7 @@ _BY_SITE = (
     Column(
         "min_stock",
         "whole",
-        "The least stock level, as for an insurance spare. If blank, 0.",
+        "The least position to keep, as for an insurance spare. If blank, 0.",
         most=limits.STOCK,
         rounded=True,
     ),

@@ -69,7 +69,7 @@ RUNS = Table(
         Column("service_measure", "text", "What service targets count: units or lines."),
         Column("is_forgotten", "flag", "Whether `retention_runs` has removed its rows from the warehouse."),
         Column("error", "text", "Why it failed."),
-        Column("saving_from_today_per_year", "money", "Total over the recommendations that are not deferred."),
+        Column("saving_from_today_per_year", "money", "Total over the parts whose level or source an action changes."),
     ),
 )
 

@@ -23,7 +23,7 @@ from ..distributions.compound import (
     moments,
     occurrence_counts,
 )
-from .stock_point import SLACK, whole_cap
+from .stock_point import SLACK, least_level, whole_cap
 
 _HIGHEST_LEVEL = 1e13
 _QUANTITY_STEP = 1.05
@@ -165,7 +165,7 @@ def _least_enough(
 @helper
 def _best_level(point: LumpyPoint, row: Records, quantity: int) -> int:
     """The least of the cheapest levels that meet the target; the nearest to it where the cap forbids that."""
-    level = max(quantity - 1, int(row.min_stock))
+    level = least_level(int(row.min_stock), whole_cap(row.max_stock), quantity)
     cap = max(level, min(whole_cap(row.max_stock), int(_HIGHEST_LEVEL)))
     mean, variance = moments(point.held)
     spread = math.sqrt(variance + row.lump_size**2 * row.lump_variance) + row.lump_size / 4

@@ -52,9 +52,15 @@ def stock_cost(point: StockPoint, level: int, quantity: int) -> float:
 
 
 @helper
+def least_level(floor: int, cap: int, quantity: int) -> int:
+    """The level at which an order comes before the position is below a floor, as far as the cap allows."""
+    return max(quantity - 1, floor, min(floor + quantity - 1, cap))
+
+
+@helper
 def best_level(point: StockPoint, quantity: int) -> int:
     """The least of the cheapest levels that meet the target; the nearest to it where the cap forbids that."""
-    low = max(quantity - 1, point.floor)
+    low = least_level(point.floor, point.cap, quantity)
     high = max(point.held[0] + len(point.held[1]), point.ahead[0] + len(point.ahead[1])) + quantity
     high = max(low, min(high, point.cap))
     while low < high:  # Cost is convex and service rises, so "another unit is worth it" turns false just once.

@@ -18,6 +18,7 @@ def list_actions(
     """What it takes to get from today's stock, levels and sources to the `plans` of `advise`."""
     stocked = plans.join(stock.positions, on=KEY).with_columns(
         pl.col("on_hand").fill_null(pl.col("position") - pl.col("on_order")),
+        sent=0.0,
         goal=pl.col("stock_level").cast(pl.Float64),
         trigger=(pl.col("reorder_point") + 1).clip(0).cast(pl.Float64),
     )
@@ -34,10 +35,10 @@ def list_actions(
     found = (
         moves,
         cancelled,
-        supply.orders(stocked),
+        supply.orders(stocked, routed.offers),
         supply.expedites(stocked, stock.lines.join(cancelled, on="row", how="anti"), stock.as_of),
         supply.excess(stocked),
-        policies.level_changes(plans, least, routed.currency),
+        policies.level_changes(plans.join(stock.positions, on=KEY, how="left"), least, routed.currency),
         policies.source_changes(plans.filter(pl.col("superseded_by").is_null()), least, routed.currency),
     )
     rows = pl.concat(map(ACTIONS.conform, found)).with_columns(pl.col("value", "at_stake").round(6))
@@ -53,3 +54,9 @@ def _warn_of_unknown_depots(moves: pl.DataFrame, positions: pl.DataFrame, findin
         *("site_id", shown(pl.col("quantity")), "part_id"),
     )
     findings.warn(asked.join(positions, on=KEY, how="anti", maintain_order="left"), "part_sites", "on_hand", problem)
+
+
+def acted_on(recommendations: pl.DataFrame, actions: pl.DataFrame) -> pl.DataFrame:
+    """The recommendations that are not deferred, of the parts with a change of level or source among the actions."""
+    changes = actions.filter(pl.col("action").is_in(["set_levels", "switch_source"]))
+    return recommendations.filter(~pl.col("is_deferred")).join(changes, on="part_id", how="semi")

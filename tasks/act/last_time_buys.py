@@ -24,7 +24,11 @@ def with_last_time_buys(plans: pl.DataFrame, offers: pl.DataFrame, as_of: dt.dat
     supplies = (pl.col("policy") == "via_depot") & (pl.col("site_id") == pl.col("network_id"))
     ending = plans.filter(~pl.col("is_repairable"), (pl.col("demand_per_year") > 0) | supplies).join(ends, on="part_id")
     if not ending.height:
-        return plans.with_columns(last_day=pl.lit(None, pl.Date), for_the_horizon=pl.lit(None, pl.Float64))
+        return plans.with_columns(
+            last_day=pl.lit(None, pl.Date),
+            for_the_horizon=pl.lit(None, pl.Float64),
+            for_all_it_serves=pl.lit(None, pl.Float64),
+        )
     from scipy.stats import nbinom
 
     years, cover = pl.col("horizon_years"), pl.col("service_target").replace(0, _USUAL_COVER)
@@ -34,6 +38,8 @@ def with_last_time_buys(plans: pl.DataFrame, offers: pl.DataFrame, as_of: dt.dat
     needed = pl.max_horizontal("goal", pl.Series(np.asarray(nbinom.ppf(chance, mean / (spread - 1), 1 / spread))))
     allowed = pl.max_horizontal("goal", pl.min_horizontal(needed, pl.coalesce("pinned_level", "max_stock")))
     ending = ending.with_columns(for_the_horizon=needed, goal=allowed, trigger=allowed, order_qty=pl.lit(1, pl.Int64))
+    whole = pl.col("for_the_horizon").sum().over("part_id", "place")
+    ending = ending.with_columns(for_all_it_serves=pl.when(supplies).then(whole).otherwise("for_the_horizon"))
     return pl.concat([plans.join(ending, on=KEY, how="anti"), ending], how="diagonal")
 
 

@@ -20,7 +20,10 @@ def level_changes(plans: pl.DataFrame, least_saving: float, currency: str | None
     level, point, high = pl.col("stock_level"), pl.col("reorder_point"), pl.col("current_max")
     low = pl.min_horizontal("current_min", high - 1)
     moved = pl.max_horizontal((level - high).abs(), (point - low).abs() * (level > 0))
-    freed, gain = (high - level) * pl.col("unit_price"), pl.col("service_level") - pl.col("today_service_level")
+    freed, gain = (
+        high * pl.col("price_today") - level * pl.col("unit_price"),
+        pl.col("service_level") - pl.col("today_service_level"),
+    )
     must = pl.col("is_overridden") | pl.col("superseded_by").is_not_null() | (high < pl.col("min_stock"))
     was, becomes = percent("today_service_level"), percent("service_level")
     service = (
@@ -32,6 +35,8 @@ def level_changes(plans: pl.DataFrame, least_saving: float, currency: str | None
     stock = (
         pl.when(freed == 0)
         .then(pl.lit("for the same stock"))
+        .when((freed < 0) & (pl.col("position") >= level))
+        .then(pl.lit("with stock that you already have"))
         .when(freed < 0)
         .then(pl.format("for {} more stock", amount))
         .otherwise(pl.format("with {} less stock", amount))
@@ -90,6 +95,8 @@ def source_changes(plans: pl.DataFrame, least_saving: float, currency: str | Non
     later = pl.when(years >= _WORTH_SAYING_YEARS).then(
         pl.format(" It starts in about {} years, when the stock has run down.", shown(years.round_sig_figs(2)))
     )
+    spares = pl.when("buys_elsewhere").then(pl.format(" Buy new units from {}.", "order_from"))
+    ending = pl.format(" The offer ends on {}, and the saving counts on its renewal.", "ends")
     needed = pl.when(value < 0, pl.col("group").is_not_null(), ~pl.col("is_overridden")).then(
         pl.lit(" The parts planned with it count on this.")
     )
@@ -99,7 +106,7 @@ def source_changes(plans: pl.DataFrame, least_saving: float, currency: str | Non
         value,
         action=pl.lit("switch_source"),
         at_stake=value.clip(0).fill_null(pl.col("annual_cost")),
-        reason=pl.concat_str(reason, later, needed, ignore_nulls=True),
+        reason=pl.concat_str(reason, spares, later, ending, needed, ignore_nulls=True),
     )
 
 

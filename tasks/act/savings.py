@@ -14,9 +14,8 @@ from ..plan.adapters import MODELS, of_model
 from ..plan.problem.build import build_problem
 from ..plan.problem.routed import Routed
 from ..plan.results.today import evaluate_today
+from .baselines import PLACE
 
-PLACE = ["part_id", "place"]
-"""A part at a site, or in a network."""
 _IS_POOL = of_model(lambda traits: traits.stock_is_capital)
 _HELD, _HOLDING, _RATE, _HORIZON = map(pl.col, ("held", "holding_rate_per_year", "demand", "horizon_years"))
 _PLANS = ("ours", "base", "today")
@@ -26,12 +25,18 @@ _PLANS = ("ours", "base", "today")
 def savings(rows: pl.DataFrame, routed: Routed, settings: Planning) -> pl.DataFrame:
     """Per `PLACE`: the `saving` of our plan, the `gain` of that over keeping the current offers, and when it starts.
 
+    `years` is what a one-off cost is spread over.
     `rows` has each stock point's recommendation, its position, and its baseline under names that end in `_base`.
     """
     has_levels = pl.col("today_annual_cost").is_not_null()
     high = pl.col("current_max").fill_null(0).ceil()
     level = pl.when(has_levels).then(high).otherwise("stock_level_base")
     point = pl.min_horizontal(pl.col("current_min").fill_null(0).floor(), high - 1)
+    # A consumable's open orders can be cancelled down to today's level.
+    on_shelf = pl.col("position") - pl.col("on_order")
+    owned = (
+        pl.when(_IS_POOL).then("position").otherwise(pl.col("position").clip(None, pl.max_horizontal(on_shelf, level)))
+    )
     rows = rows.with_columns(
         level_ours="stock_level",
         level_base="stock_level_base",
@@ -43,17 +48,19 @@ def savings(rows: pl.DataFrame, routed: Routed, settings: Planning) -> pl.DataFr
         cost_base=pl.col("baseline_annual_cost") - pl.col("development_cost_per_year_base"),
         cost_today=pl.coalesce("today_annual_cost", "baseline_annual_cost") - pl.col("development_cost_per_year_base"),
         # Spares last, so a pool of unknown size is taken as the one that today's policy needs.
-        held=pl.coalesce(pl.col("position").clip(0), pl.when(has_levels | _IS_POOL).then(level), 0),
+        held=pl.coalesce(owned.clip(0), pl.when(has_levels | _IS_POOL).then(level), 0),
     )
     places = _by_place(_at_the_owned_level(rows, routed, settings))
     places = places.with_columns(years=_worth(pl.lit(0.0), settings.discount_rate_per_year))
-    pools, stocks = places.filter(_IS_POOL), places.filter(~_IS_POOL)
+    pools, stocks = places.filter(_IS_POOL), _with_shared_surplus(places.filter(~_IS_POOL))
     # A pool that is owned may simply be kept.
     staying = pl.when(pl.col("level_base") <= _HELD).then(_of_pool("base").clip(0)).otherwise(_of_pool("base"))
+    is_kept = ~pl.col("is_switch") & (pl.col("level_ours") <= _HELD) & (pl.col("level_ours") == pl.col("level_base"))
+    of_ours = pl.when(is_kept).then(_of_pool("ours").clip(0)).otherwise(_of_pool("ours"))
     ours, base = (_of_consumable(plan, settings.discount_rate_per_year) for plan in _PLANS[:2])
     found = (
-        pools.select(*PLACE, saving=_of_pool("ours"), staying=staying, starts_in_years=0.0),
-        stocks.select(*PLACE, saving=ours, staying=base, starts_in_years=_runs_down_in("ours")),
+        pools.select(*PLACE, "years", saving=of_ours, staying=staying, starts_in_years=0.0),
+        stocks.select(*PLACE, "years", saving=ours, staying=base, starts_in_years=_runs_down_in("ours")),
     )
     return pl.concat(found).with_columns(gain=pl.col("saving") - pl.col("staying")).drop("staying")
 
@@ -106,6 +113,7 @@ def _by_place(rows: pl.DataFrame) -> pl.DataFrame:
     ]
     shared = (
         "model",
+        "is_switch",
         "price_ours",
         "price_base",
         "lead_ours",
@@ -121,6 +129,14 @@ def _by_place(rows: pl.DataFrame) -> pl.DataFrame:
         pl.col(shared).first(), *(pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in summed)
     )
     return pl.concat([rows.filter(is_alone).drop("site_id"), sums])
+
+
+def _with_shared_surplus(places: pl.DataFrame) -> pl.DataFrame:
+    """A consumable's surplus is transferred to where it is used, so its places share it by their demand."""
+    several = places.filter(pl.col("part_id").is_duplicated()).sort(PLACE)
+    surplus = (_HELD - pl.max_horizontal("level_ours", "level_today")).clip(0)
+    shared = _HELD - surplus + surplus.sum().over("part_id") * _RATE / _RATE.sum().over("part_id")
+    return places.update(several.select(*PLACE, held=shared.fill_nan(None)), on=PLACE)
 
 
 def _of_pool(plan: str) -> pl.Expr:

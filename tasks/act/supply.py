@@ -11,6 +11,7 @@ import polars as pl
 from ...models.core.discounting import DAYS_PER_YEAR
 from ...schemas.inputs import KEY
 from ..findings import shown
+from ..plan.problem.build import without_price_break
 from .cautions import thin_history
 
 _LINE_ORDER = [*KEY, "due_date", "order_id", "quantity", "ordered_part_id", "supplier", "line_price"]
@@ -22,7 +23,7 @@ _SERVED = pl.when(pl.col("served_part_id") == pl.col("part_id")).then(_IT).other
 _IS_DUE = pl.col("trigger") - 1e-9 > _POSITION
 _PER_DAY = pl.col("demand_per_year") / DAYS_PER_YEAR
 _SURPLUS = (_POSITION - _GOAL).floor().clip(0)
-_FREE_ON_SHELF = pl.min_horizontal(_SURPLUS, pl.col("on_hand").floor().clip(0))
+_FREE_ON_SHELF = pl.min_horizontal(_SURPLUS, (pl.col("on_hand") - _GOAL).floor().clip(0))
 
 
 def transfers(plans: pl.DataFrame) -> pl.DataFrame:
@@ -49,7 +50,7 @@ def transfers(plans: pl.DataFrame) -> pl.DataFrame:
         "Transfer {} from {}'s surplus. {}.", shown(_QUANTITY), "from_site_id", _standing(pl.col("site_id"))
     )
     rows = pairs.with_columns(quantity=overlap).filter(_QUANTITY > 0)
-    return _as_actions(rows, "transfer", reason, _downtime(pl.col("lead_time_days")), "from_site_id")
+    return _as_actions(_as_owned(rows), "transfer", reason, _downtime(pl.col("lead_time_days")), "from_site_id")
 
 
 def requisitions(plans: pl.DataFrame) -> pl.DataFrame:
@@ -73,17 +74,24 @@ def after(plans: pl.DataFrame, moves: pl.DataFrame, cancelled: pl.DataFrame) -> 
             cancelled.select(part_id="served_part_id", site_id="site_id", shelf=0.0, whole=-_QUANTITY * _FACTOR),
         ]
     )
-    rows = plans.join(changes.group_by(KEY).sum(), on=KEY, how="left", maintain_order="left")
-    return rows.with_columns(
-        _POSITION + pl.col("whole").fill_null(0), pl.col("on_hand") + pl.col("shelf").fill_null(0)
-    ).drop("shelf", "whole")
+    sums = changes.group_by(KEY).agg(pl.col("shelf", "whole").sum(), sent=-pl.col("shelf").clip(None, 0).sum())
+    return (
+        plans.drop("sent")
+        .join(sums, on=KEY, how="left", maintain_order="left")
+        .with_columns(_POSITION + pl.col("whole").fill_null(0), pl.col("on_hand") + pl.col("shelf").fill_null(0))
+        .drop("shelf", "whole")
+    )
 
 
-def orders(plans: pl.DataFrame) -> pl.DataFrame:
-    """As many of the plan's orders as it takes, in the supplier's minimum and packs."""
+def orders(plans: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
+    """As many of the plan's orders as it takes, in the supplier's minimum and packs, at the break that they earn."""
     size, pack = pl.col("order_qty"), pl.col("order_multiple")
     wanted = pl.max_horizontal(((pl.col("trigger") - _POSITION) / size).round(9).ceil() * size, "min_order_qty")
-    rows = plans.filter(_IS_DUE).with_columns(quantity=(wanted / pack).ceil() * pack, supplier="order_from")
+    # A last-time buy that a limit holds back takes no pack that would pass it.
+    within = ((_GOAL - _POSITION) / pack).floor() * pack
+    is_held_back = (pl.col("for_the_horizon") > _GOAL) & (within >= pl.col("min_order_qty"))
+    quantity = pl.when(is_held_back).then(within).otherwise((wanted / pack).ceil() * pack)
+    rows = _at_price_breaks(plans.filter(_IS_DUE).with_columns(quantity=quantity, supplier="order_from"), offers)
     last_time = pl.format(
         "Last-time buy: order {}{} by {}. There is no source after {}, and {} cover {} years.{}",
         shown(_QUANTITY),
@@ -92,7 +100,7 @@ def orders(plans: pl.DataFrame) -> pl.DataFrame:
         pl.when(pl.col("valid_to") < pl.col("last_day"))
         .then(pl.col("last_day").cast(pl.String))
         .otherwise(pl.lit("that")),
-        shown(pl.col("for_the_horizon")),
+        shown(pl.col("for_all_it_serves")),
         shown(pl.col("horizon_years")),
         pl.when(pl.col("for_the_horizon") > _GOAL)
         .then(pl.format(" Its override or max_stock allows only {}.", shown(_GOAL)))
@@ -106,6 +114,16 @@ def orders(plans: pl.DataFrame) -> pl.DataFrame:
     usual = pl.format("Order {}{}: {}.{}{}", shown(_QUANTITY), _from(), _standing(), _why_so_many(), in_repair)
     reason = pl.coalesce(last_time, usual) + thin_history()
     return _as_actions(rows, "order", reason, _downtime(pl.col("lead_time_days")), "supplier")
+
+
+def _at_price_breaks(rows: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
+    breaks = offers.filter(pl.col("from_qty") > 1)
+    breaks = breaks.select("part_id", "from_qty", offer=without_price_break(pl.col("offer_id")), price="unit_price")
+    found = rows.select(*KEY, _QUANTITY, _PRICE, offer=without_price_break(pl.col("supply_offer_id")))
+    found = found.join(breaks, on=["part_id", "offer"]).filter(
+        pl.col("from_qty") <= _QUANTITY, pl.col("price") < _PRICE
+    )
+    return rows.update(found.group_by(KEY).agg(unit_price=pl.col("price").min()), on=KEY)
 
 
 def cancellations(plans: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
@@ -146,19 +164,20 @@ def expedites(plans: pl.DataFrame, lines: pl.DataFrame, as_of: dt.date) -> pl.Da
 
 def excess(plans: pl.DataFrame) -> pl.DataFrame:
     """Stock above the level that no other site needs. What is at stake is holding it until it is used, up to a year."""
-    rows = plans.with_columns(quantity=_FREE_ON_SHELF).filter(_QUANTITY > 0)
-    years = _QUANTITY / pl.col("demand_per_year")
-    lasts = (
-        pl.when(years.is_finite())
-        .then(pl.format("about {} years of use", shown(years.round_sig_figs(2))))
-        .otherwise(pl.lit("never used"))
+    rows = plans.with_columns(quantity=_FREE_ON_SHELF, used=pl.col("demand_per_year").sum().over("part_id"))
+    rows, years = _as_owned(rows.filter(_QUANTITY > 0)), _QUANTITY / pl.col("used")
+    what_next = (
+        pl.when(~years.is_finite())
+        .then(pl.lit(", never used. Order no more; return or sell what you can"))
+        .when("is_repairable")
+        .then(pl.lit(". Buy no more. They still shorten waits, so sell them only at a fair price"))
+        .otherwise(
+            pl.format(
+                ", about {} years of use. Order no more; return or sell what you can", shown(years.round_sig_figs(2))
+            )
+        )
     )
-    reason = pl.format(
-        "{} more than its level of {}, {}. Order no more; return or sell what you can.",
-        shown(_QUANTITY),
-        shown(_GOAL),
-        lasts,
-    )
+    reason = pl.format("{} more than its level of {}{}.", shown(_QUANTITY), shown(_GOAL), what_next)
     kept = pl.col("holding_rate_per_year") * (years / 2).clip(0, 1)
     return _as_actions(rows, "excess", reason, (kept - 1) * _QUANTITY * _PRICE)
 
@@ -170,13 +189,18 @@ def _as_actions(rows: pl.DataFrame, action: str, reason: pl.Expr, more_at_stake:
     )
 
 
+def _as_owned(rows: pl.DataFrame) -> pl.DataFrame:
+    """Stock that is owned is worth the current offer's price, whichever offer is next."""
+    return rows.with_columns(unit_price="price_today")
+
+
 def _as_ordered(rows: pl.DataFrame) -> pl.DataFrame:
     """A line stays that of the part, the unit and the price that it was ordered for."""
     return rows.with_columns(
         _QUANTITY / _FACTOR,
         served_part_id="part_id",
         part_id="ordered_part_id",
-        unit_price=pl.coalesce("line_price", _PRICE * _FACTOR),
+        unit_price=pl.coalesce("line_price", pl.col("price_today") * _FACTOR),
     )
 
 
@@ -193,9 +217,12 @@ def when_to_order() -> pl.Expr:
 
 
 def _standing(place: pl.Expr = _IT) -> pl.Expr:
-    has, goal = (pl.when(each == 0).then(pl.lit("none")).otherwise(shown(each)) for each in (_POSITION, _GOAL))
+    sent = pl.col("sent").fill_null(0)
+    has, goal = (pl.when(each == 0).then(pl.lit("none")).otherwise(shown(each)) for each in (_POSITION + sent, _GOAL))
+    going = pl.when(sent > 0).then(pl.format(" must send {} to other sites,", shown(sent)))
+    has = has + pl.when(sent > 0, pl.col("on_order") == 0).then(pl.lit(",")).otherwise(pl.lit(""))
     coming = pl.when(pl.col("on_order") > 0).then(pl.format(", counting {} on order,", shown(pl.col("on_order"))))
-    return pl.format("{} has {}{} and should hold {}", place, has, coming.fill_null(""), goal)
+    return pl.format("{} has {}{}{} and should hold {}", place, has, coming.fill_null(""), going.fill_null(""), goal)
 
 
 def _why_so_many() -> pl.Expr:

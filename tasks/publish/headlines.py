@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from ...schemas.inputs import NO_SITE
+from ..act.actions import acted_on
 from ..wording import amount, counted, percent
 
 _MISSED_BY = 0.01
@@ -39,18 +40,18 @@ def today_against_ours(comparison: pl.DataFrame, unit: str) -> list[str]:
     ]
 
 
-def savings_from_today(recommendations: pl.DataFrame, unit: str) -> list[str]:
-    """What acting on the recommendations saves and adds. Nothing for the results of an earlier version."""
+def savings_from_today(recommendations: pl.DataFrame, actions: pl.DataFrame, unit: str) -> list[str]:
+    """What the listed changes of level and source save and add. Nothing for the results of an earlier version."""
     rows, saving = recommendations.drop_nulls("is_deferred"), pl.col("saving_from_today_per_year")
     if not rows.height:
         return []
-    parts = rows.filter(~pl.col("is_deferred")).group_by("part_id").agg(saving.sum())
+    parts = acted_on(rows, actions).group_by("part_id").agg(saving.sum())
     saves, adds = (
         parts.filter(sign * saving > 0.005).select(pl.len(), saving.sort().sum().abs()).row(0) for sign in (1, -1)
     )
-    line = f"From today's stock and sources, the changes save {unit}{amount(saves[1])} a year"
+    line = f"From today's stock and sources, the listed changes save {unit}{amount(saves[1])} a year"
     line += f" on {counted(saves[0], 'part')}"
-    line += f", and add {unit}{amount(adds[1])} on {adds[0]:,} to meet targets and overrides." if adds[0] else "."
+    line += f", and add {unit}{amount(adds[1])} on {adds[0]:,} for more service or for overrides." if adds[0] else "."
     if waiting := rows.filter("is_deferred")["part_id"].n_unique():
         line += f" For {waiting:,} more, a change pays only in the long run."
     return [line]

@@ -50,12 +50,13 @@ class Results:
         run, recommendations = self.run, self._if_published("recommendations").lazy()
         unit = f"{run['currency']} " if run["currency"] else ""
         models = recommendations.group_by("model").agg(pl.col("part_id").n_unique()).sort("model").collect()
+        actions = self._if_published("actions")
         planned = run["parts_evaluated"] + run["parts_reused"]
         lines = [
             f"Run {run['run_id']} as of {run['as_of']}: {counted(planned, 'part')} planned "
             f"({run['parts_evaluated']:,} evaluated, {run['parts_reused']:,} reused), "
             f"{run['parts_rejected']:,} rejected.",
-            *savings_from_today(recommendations.select("part_id", "is_deferred", _FROM_TODAY).collect(), unit),
+            *savings_from_today(recommendations.select("part_id", "is_deferred", _FROM_TODAY).collect(), actions, unit),
             *today_against_ours(self._if_published("comparison"), unit),
             "By model: " + ", ".join(f"{model} {count:,}" for model, count in models.iter_rows()) + ".",
             f"Cost {unit}{amount(run['annual_cost'])} a year, saving {unit}{amount(run['annual_saving'] or 0)} a year "
@@ -76,7 +77,6 @@ class Results:
             lines.append(
                 f"{counted(infeasible, 'part')} cannot meet the target within max_stock; the nearest option is given."
             )
-        actions = self._if_published("actions")
         lines += _section(
             f"To do ({actions.height:,}: {tally(actions)})",
             [f"{row['priority']}. {place(row)}: {row['reason']}" for row in actions.head(5).iter_rows(named=True)],

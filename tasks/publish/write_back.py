@@ -17,12 +17,14 @@ def write_back(out: Path, erp: str, path: Path) -> list[str]:
     asked = read_published(folder, "actions").filter(action="set_levels").select(*KEY, is_asked=True)
     levels = (
         levels_to_keep(folder)
-        .join(read_published(folder, "stock_points").select(*KEY, "current_max"), on=KEY)
+        .join(read_published(folder, "stock_points").select(*KEY, "current_max", "max_stock"), on=KEY)
         .join(asked, on=KEY, how="left")
         .filter(pl.col("is_asked") | (pl.col("current_max").is_null() & (pl.col("stock_level") > 0)))
         .sort(KEY)
         .collect()
     )
+    is_too_high = (pl.col("stock_level") > pl.col("max_stock")).fill_null(False) & ~pl.col("is_overridden")
+    levels, too_high = levels.filter(~is_too_high), levels.filter(is_too_high).height
     minimum, is_stocked = pl.col("reorder_point") + int(dialect.min_means == "below"), pl.col("stock_level") > 0
     values = {
         "part_id": pl.col("part_id"),
@@ -39,6 +41,8 @@ def write_back(out: Path, erp: str, path: Path) -> list[str]:
     with replacing(path) as draft:
         safe.select(*columns, *fixed).write_csv(draft)
     lines = [f"Wrote {safe.height:,} changed levels for {dialect.name} to {path}"]
+    if too_high:
+        lines.append(f"{too_high:,} more would pass their max_stock, and are left out. The run's warnings say why.")
     if early := safe.filter(minimum < 0, is_stocked).height:
         lines.append(f"{early:,} of them order only once demand is waiting. Their minimum is 0, so they order sooner.")
     for part, site, low, high in unsafe.select(*KEY, minimum.clip(0), "stock_level").iter_rows():

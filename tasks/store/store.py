@@ -8,6 +8,7 @@ import polars as pl
 from ...schemas.results import PER_PART
 from ...schemas.settings import Planning
 from ...schemas.stored import STORED
+from ..act.actions import acted_on
 from ..ingest.guards import LastRun
 from ..plan.results.plan import Plan
 from ..version import model_version
@@ -58,12 +59,12 @@ def store(
     if known:
         causes = [name for name in ("settings", "model version") if name in differing]
         warehouse.replace_table(run, "changes", changes(warehouse, run, causes))
-    evaluated, acted_on = solved.work.due.height - failed.height, plan["from_today"].filter(~pl.col("is_deferred"))
+    evaluated, changing = solved.work.due.height - failed.height, acted_on(plan["from_today"], plan["actions"])
     warehouse.update_run(
         run,
         **plan.totals._asdict(),
         printer_cost_per_year=plan["printer_sites"]["printer_cost_per_year"].sum(),
-        saving_from_today_per_year=math.fsum(acted_on["saving_from_today_per_year"].drop_nulls()),
+        saving_from_today_per_year=math.fsum(changing["saving_from_today_per_year"].drop_nulls()),
         currency=routed.currency,
         discount_rate_per_year=settings.discount_rate_per_year,
         service_measure=settings.service_measure,

@@ -63,6 +63,8 @@ def through_depot(
             **stock_limits(problem, point),
         )
         networks.parts.is_general = 1
+        floor, cap = networks.sites.min_stock[depot := networks.first[:-1]], networks.sites.max_stock[depot]
+        networks.sites.min_stock[depot] = np.where(floor > 0, np.minimum(floor + batch - 1, cap), 0)
         return networks
 
     total, sites = metric.evaluate(networks_at(wait), -1 if level is None else level)

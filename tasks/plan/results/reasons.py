@@ -60,8 +60,8 @@ def reason(row: Row, model: Adapter, measure: str, currency: str | None) -> str:
         abs(row["total_saving"] or 0) > _LEAST_SAVING
     ):  # The same offer and policy, stocked otherwise for its group's sake.
         verb = "saves" if row["total_saving"] > 0 else "costs an extra"
-        kept = f"the {row['baseline_stock_level']:,.0f}" if row["sites"] == 1 else "the stock"
-        against = f" against {kept} that it would keep if the parts planned with it did not change"
+        kept = f"{row['baseline_stock_level']:,.0f}" if row["sites"] == 1 else "other levels"
+        against = f", since the parts planned with it change; without that it would keep {kept}"
         clauses.append(f"{verb} {money(abs(row['total_saving']), currency)} a year in the long run{against}")
     elif row["is_baseline"] and row["rivals"] and row["feasible"] and not row["is_overridden"]:
         clauses.append("no other option does better")
@@ -81,8 +81,8 @@ def reason(row: Row, model: Adapter, measure: str, currency: str | None) -> str:
         sentence += f" {row['pin_note'].rstrip('.')}." + " That misses its target." * (not row["feasible"])
     elif not row["feasible"]:
         sentence = f"No option is feasible: {row['note']}. Raise max_stock or lower the target. Nearest: {sentence}"
-    elif row["stock_level"] and row["stock_level"] == row["min_stock"]:
-        sentence += " That is its min_stock."
+    elif row["min_stock"] and row["reorder_point"] + 1 == row["min_stock"]:
+        sentence += " That keeps its min_stock."
     if row["keep_one_from_demand_per_year"] and row["stock_level"] <= 1 and row["limit_parameter"] != "demand_per_year":
         sentence += (
             f" One spare pays for itself from a demand of {amount(row['keep_one_from_demand_per_year'])} a year."

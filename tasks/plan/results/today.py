@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from ....models.core.arrays import Floats, Ints, Records, ranges
 from ..problem.adapter import Adapter
+from ..problem.build import without_price_break
 from ..problem.costs import row_development
-from ..problem.records import PRICE, SUPPLY, Problem, terms_of, with_coupling
+from ..problem.records import PRICE, RUSH, SUPPLY, Problem, options_of, terms_of, with_coupling
 
 
 class Today(NamedTuple):
@@ -26,6 +28,7 @@ def evaluate_today(model: Adapter, problem: Problem) -> Today:
     high, low = (problem.points.numbers(name, np.nan) for name in ("current_max", "current_min"))
     has_levels = np.logical_or.reduceat(~np.isnan(high), first[:-1])
     option = np.flatnonzero(options.is_baseline & has_levels[options.decision])
+    option = _at_todays_breaks(model, problem, option, high - low)
     decision = options.decision[option]
     owner, point = ranges(first[decision], np.diff(first)[decision])
     level = np.ceil(np.nan_to_num(high[point])).astype(np.int64)
@@ -33,6 +36,22 @@ def evaluate_today(model: Adapter, problem: Problem) -> Today:
     plans = model.at_levels(problem, terms_of(problem, option), level, reorder_point)
     cost = plans.annual_cost + row_development(problem)[np.isin(options.row_option, option)]
     return Today(option, point, plans, cost, np.nan_to_num(high[point]) * options.figures[option[owner], SUPPLY, PRICE])
+
+
+def _at_todays_breaks(model: Adapter, problem: Problem, option: Ints, lot: Floats) -> Ints:
+    """Some baselines, each at the best price break that today's orders are large enough for."""
+    options, offers = problem.options, problem.offers
+    if not model.traits.orders_batches or not (offers.numbers("from_qty") > 1).any():
+        return option
+    place, other = options_of(problem, options.decision[option])
+    offer = offers.rows.select(without_price_break(pl.col("offer_id")).rank("dense")).to_series().to_numpy()
+    policy, supply = options.rows["policy"].to_numpy(), options.slots[:, SUPPLY]
+    is_alike = (offer[supply[other]] == offer[supply[option[place]]]) & (policy[other] == policy[option[place]])
+    is_alike &= options.slots[other, RUSH] == options.slots[option[place], RUSH]
+    smallest = np.fmin.reduceat(lot, problem.decisions.first_point[:-1])[options.decision[other]]
+    fits = (other == option[place]) | (is_alike & (offers.numbers("from_qty")[supply[other]] <= smallest))
+    order = np.lexsort((np.where(fits, options.figures[other, SUPPLY, PRICE], np.inf), place))
+    return other[order][np.searchsorted(place, np.arange(len(option)))]
 
 
 def by_units_and_lines(model: Adapter, problem: Problem, plans: Records) -> tuple[Floats, Floats]:

@@ -17,10 +17,12 @@ def unhonoured(recommendations: pl.DataFrame, routed: Routed) -> pl.DataFrame:
     """Rows of `model_notes`."""
     in_lots = routed.offers.filter(pl.col("min_order_qty") > 1)["part_id"].implode()
     is_pool = of_model(lambda traits: traits.repairs)
-    points = routed.points.filter(IS_OVERRIDDEN | (is_pool & pl.col("part_id").is_in(in_lots)))
+    points = routed.points.filter(
+        IS_OVERRIDDEN | (pl.col("min_stock") > 0) | (is_pool & pl.col("part_id").is_in(in_lots))
+    )
     if not points.height:
         return MODEL_NOTES.empty()
-    points = routed.only(points["part_id"]).points.select(*KEY, *OVERRIDDEN, "supplied_by")
+    points = routed.only(points["part_id"]).points.select(*KEY, *OVERRIDDEN, "supplied_by", "min_stock")
     offers = routed.offers.select("part_id", "min_order_qty", supply_offer_id="offer_id")
     rows = recommendations.join(points, on=KEY).join(offers, on=["part_id", "supply_offer_id"])
     level, point, least = pl.col("stock_level"), pl.col("reorder_point"), pl.col("min_order_qty")
@@ -28,6 +30,14 @@ def unhonoured(recommendations: pl.DataFrame, routed: Routed) -> pl.DataFrame:
     one_for_one = ~buys | ~of_model(lambda traits: traits.orders_batches) | pl.col("rush_offer_id").is_not_null()
     pool = level.sum().over("part_id", pl.coalesce("network_id", "site_id"))
     notes = (
+        (
+            (point + 1 < pl.col("min_stock")) & (pl.col("min_stock") > 0) & ~pl.col("is_overridden"),
+            pl.format(
+                "its orders of {} leave no room to stay at its min_stock of {}. Raise max_stock.",
+                "order_qty",
+                "min_stock",
+            ),
+        ),
         (
             level != pl.col("pinned_level"),
             pl.format("its override's stock_level of {} cannot be kept, and it has {}.", "pinned_level", level),

@@ -138,7 +138,9 @@ def _warn_of_the_rest(points: pl.DataFrame, offers: pl.DataFrame, inputs: Inputs
             "sites", "networks of three levels or more are searched locally, so a slightly cheaper plan may exist."
         )
     caps = points.group_by("part_id").agg(pl.col("max_stock").min())
-    bulky = offers.join(caps, on="part_id", maintain_order="left").filter(pl.col("min_order_qty") > pl.col("max_stock"))
+    bulky = offers.join(caps, on="part_id", maintain_order="left").filter(
+        pl.col("min_order_qty").min().over("part_id", "supplier", "kind") > pl.col("max_stock")
+    )
     problem = pl.format(
         "the least order of {}, {}, is more than its max_stock, {}. Ask for a smaller pack, or raise that.",
         *("part_id", "min_order_qty", "max_stock"),

@@ -37,6 +37,7 @@ def overview(db: Connection, out: Path) -> dict[str, Any]:
 
     runs = rows("FROM runs WHERE status = 'published' ORDER BY run_id DESC LIMIT 2")
     unit = f"{runs[0]['currency'] or ''} ".lstrip()
+    actions = fetched(db, "SELECT part_id, action FROM actions ORDER BY priority")
     totals = rows(
         f"""SELECT count(DISTINCT part_id) FILTER (NOT feasible AND NOT is_overridden) AS infeasible,
                    count(DISTINCT part_id) FILTER (near_break_even) AS near,
@@ -52,7 +53,7 @@ def overview(db: Connection, out: Path) -> dict[str, Any]:
         "to_do": rows(
             "SELECT action, count(*) AS n, sum(value) AS value FROM actions GROUP BY 1 ORDER BY min(priority)"
         ),
-        "tally": tally(fetched(db, "SELECT action FROM actions ORDER BY priority")),
+        "tally": tally(actions),
         "orders": lines("orders_by_supplier", "value DESC, supplier"),
         "overrides": lines(
             "(FROM recommendations JOIN stock_points USING (part_id, site_id) WHERE is_overridden)",
@@ -70,7 +71,7 @@ def overview(db: Connection, out: Path) -> dict[str, Any]:
             )
         ],
         "savings": savings_from_today(
-            fetched(db, "SELECT part_id, is_deferred, saving_from_today_per_year FROM recommendations"), unit
+            fetched(db, "SELECT part_id, is_deferred, saving_from_today_per_year FROM recommendations"), actions, unit
         ),
         "changes": lines("changes", "change <> 'flipped', abs(annual_cost_change) DESC, part_id, site_id"),
         "rejects": lines("rejects", '"table", "row", message'),

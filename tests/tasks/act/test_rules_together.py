@@ -63,4 +63,32 @@ def test_a_depot_whose_stock_is_unknown_is_named():
 
 def test_only_what_is_on_the_shelf_is_moved_or_called_excess():
     planned = fault("transfer-of-stock-on-order", MID_YEAR)
-    assert planned.actions("transfer", "excess")["quantity"].to_list() == [1]
+    assert planned.actions("transfer", "excess").is_empty()
+
+
+@pytest.mark.parametrize(("held", "moved"), [(31, []), (35, [4])])
+def test_a_transfer_leaves_the_shelf_at_its_level(varied, held, moved):
+    sites = f"part_id,site_id,demand_per_year,current_stock\nP,X,1,{held}\nP,Y,24,0\n"
+    assert varied("transfer-of-stock-on-order", part_sites=sites).actions("transfer")["quantity"].to_list() == moved
+
+
+@pytest.mark.parametrize("terms", ["min_order_qty\nP,5000,90,2", "order_cost\nP,5,90,300"])
+@pytest.mark.parametrize("review", ["", "14"])
+def test_an_order_in_lots_comes_before_the_stock_is_below_its_min_stock(plan, terms, review):
+    parts = f"part_id,demand_per_year,min_stock,service_target,on_hand,review_days\nP,0.5,3,0,2,{review}\n"
+    planned = plan(parts=parts, suppliers=f"part_id,unit_price,lead_time_days,{terms}\n")
+    assert planned.of("P")["reorder_point"] == 2 and planned.actions("order")["quantity"].item() > 1
+
+
+def test_a_last_time_buy_keeps_to_whole_packs_within_its_limit_and_earns_its_break(varied):
+    offers = "part_id,unit_price,lead_time_days,valid_to,order_multiple,from_qty\n"
+    capped = varied(
+        "last-time-buy-wrong-deadline",
+        parts="part_id,demand_per_year,on_hand,max_stock\nP,12,3,40\n",
+        suppliers=offers + "P,100,30,2026-09-30,25,\n",
+    )
+    assert capped.actions("order")["quantity"].item() == 25
+    in_bulk = varied(
+        "last-time-buy-wrong-deadline", suppliers=offers + "P,100,30,2026-09-30,,\nP,95,30,2026-09-30,,100\n"
+    )
+    assert in_bulk.actions("order").select("quantity", "value").row(0) == (138, 138 * 95)

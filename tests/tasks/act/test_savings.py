@@ -1,10 +1,12 @@
 """The saving from today, against cash flows worked out by hand or day by day."""
 
+import datetime as dt
+
 import numpy as np
 import polars as pl
 import pytest
 import sparewise
-from portfolios import FAULTS, MID_YEAR, Plan, fault, tables_of, write
+from portfolios import FAULTS, MID_YEAR, TODAY, Plan, fault, tables_of, write
 from sparewise.models.core.discounting import annuity
 
 SAVING = "saving_from_today_per_year"
@@ -125,3 +127,51 @@ def test_a_saving_is_the_difference_of_two_rows_on_the_parts_page(published):
     )
     assert both["part_id"].str.starts_with("LRU").sum() > 5
     assert both["annual_saving"].to_list() == pytest.approx(both["shown"].to_list())
+
+
+@pytest.mark.parametrize(("levels", "saves"), [("3,53", False), (",", False), ("3,8", True)])
+def test_a_price_break_saves_only_if_todays_orders_miss_it(plan, levels, saves):
+    planned = plan(
+        parts=f"part_id,demand_per_year,current_min,current_max\nP,60,{levels}\n",
+        suppliers="part_id,unit_price,lead_time_days,from_qty\nP,100,30,1\nP,70,30,50\n",
+    )
+    assert (row_of(planned)[SAVING] > 1000) == saves and (saves or abs(row_of(planned)[SAVING]) < 30)
+
+
+@pytest.mark.parametrize(("development", "days", "listed"), [(2000, 6, False), (2000, 400, True), (0, 6, True)])
+def test_a_switch_must_earn_its_development_before_the_offer_ends(plan, development, days, listed):
+    end = TODAY + dt.timedelta(days)
+    planned = plan(
+        parts="part_id,demand_per_year,on_hand\nP,12,0\n",
+        suppliers="part_id,supplier,unit_price,lead_time_days,development_cost,valid_to\n"
+        f"P,A,400,30,,\nP,B,200,30,{development},{end}\n",
+    )
+    switches = planned.actions("switch_source")["reason"]
+    assert len(switches) == listed and f"ends on {end}" in (switches[0] if listed else row_of(planned)["reason"])
+
+
+@pytest.mark.parametrize("printer", [1000, 12_000])
+def test_a_part_that_is_printed_today_pays_for_its_printer_today(plan, printer):
+    tables = tables_of("break-even-printer")
+    tables["suppliers"] = tables["suppliers"].with_columns(is_current=pl.when(kind="additive").then(True))
+    row = row_of(plan(**tables | {"sites": f"site_id,printer_cost_per_year\nPLANT,{printer}\n"}))
+    assert row[SAVING] == pytest.approx(0 if row["action"] == "print" else row["annual_saving"] + printer)
+    assert (row["action"] == "print") == (printer == 1000)
+
+
+def test_a_switch_counts_the_runs_own_transfers_and_cancellations(plan):
+    offers = "part_id,supplier,unit_price,lead_time_days\nP,Old,500,30\nP,New,300,30\n"
+    sites = "part_id,site_id,demand_per_year,on_hand\nP,X,0.1,200\nP,Y,10,0\n"
+    elsewhere = plan(parts="part_id\nP\n", part_sites=sites, suppliers=offers)
+    assert set(elsewhere.actions()["action"]) == {"transfer", "excess"}
+    assert elsewhere.actions("excess").select(pl.col("value") / pl.col("quantity")).item() == 500
+    on_order = plan(
+        parts="part_id,demand_per_year,on_hand\nP,10,0\n", suppliers=offers, orders="part_id,quantity\nP,200\n"
+    )
+    assert set(on_order.actions()["action"]) == {"cancel", "switch_source"}
+
+
+def test_a_pool_that_is_larger_than_it_need_be_costs_nothing_to_keep(plan):
+    offers = "part_id,kind,unit_price,lead_time_days\nP,,9000,90\nP,repair,500,30\n"
+    parts = "part_id,repairable,demand_per_year,on_hand,downtime_cost_per_day\nP,true,10,10,500\n"
+    assert row_of(plan(parts=parts, suppliers=offers))[SAVING] == 0
