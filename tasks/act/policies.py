@@ -20,11 +20,9 @@ def level_changes(plans: pl.DataFrame, least_saving: float, currency: str | None
     level, point, high = pl.col("stock_level"), pl.col("reorder_point"), pl.col("current_max")
     low = pl.min_horizontal("current_min", high - 1)
     moved = pl.max_horizontal((level - high).abs(), (point - low).abs() * (level > 0))
-    freed, gain = (
-        high * pl.col("price_today") - level * pl.col("unit_price"),
-        pl.col("service_level") - pl.col("today_service_level"),
-    )
-    must = pl.col("is_overridden") | pl.col("superseded_by").is_not_null() | (high < pl.col("min_stock"))
+    freed = high * pl.col("price_today") - level * pl.col("unit_price")
+    gain = pl.col("service_level") - pl.col("today_service_level")
+    must = pl.col("is_overridden") | pl.col("superseded_by").is_not_null() | (low + 1 < pl.col("min_stock"))
     was, becomes = percent("today_service_level"), percent("service_level")
     service = (
         pl.when(was == becomes)

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from ...models.simulation import interval
-from ...schemas.published import STOCK_POINTS
+from ...schemas.published import OFFERS, STOCK_POINTS
 from ..plan.problem.build import as_of_today
 from ..publish.snapshots import read_published
 from .simulators import SIMULATORS, Decision, Row
@@ -38,7 +38,7 @@ def simulate(
         STOCK_POINTS.conform(read_published(folder, "stock_points").collect()), on=["part_id", "site_id"]
     ).join(actions, on=["part_id", "site_id"], how="left")
     offers = read_published(folder, "offers").collect().join(rows, on="part_id", how="semi")
-    offers = as_of_today(offers.sort("part_id", "position"))
+    offers = as_of_today(OFFERS.conform(offers).sort("part_id", "position"))
     by_id = {(offer["part_id"], offer["offer_id"]): offer for offer in offers.iter_rows(named=True)}
     records: list[Row] = []
     for done, sites in _decisions(rows):

@@ -121,6 +121,7 @@ def _with_sites(tables: dict[str, pl.DataFrame], heirs: pl.DataFrame) -> dict[st
 def _with_demand(tables: dict[str, pl.DataFrame], heirs: pl.DataFrame, findings: Recorder) -> dict[str, pl.DataFrame]:
     """Histories add up, and so do stated rates. An old part's stated rate wins over its history, as any part's does."""
     parts, sites, demand = tables["parts"], tables["part_sites"], tables["demand"]
+    parts = _without_placeholders(parts, heirs, [*(rows.filter(_RATE > 0) for rows in (parts, sites)), demand])
     stated = pl.concat([parts.with_columns(site_id=pl.lit(NO_SITE)), sites], how="diagonal_relaxed")
     stated = stated.select(*KEY, "row", _RATE).drop_nulls("demand_per_year")
     rates = _passed(stated.filter(_RATE > 0), heirs).with_columns(rate=_RATE * _FACTOR)
@@ -159,6 +160,13 @@ def _with_demand(tables: dict[str, pl.DataFrame], heirs: pl.DataFrame, findings:
         "parts": parts.update(for_all, on="part_id"),
         "part_sites": sites.update(rates.join(own, on=KEY, how="anti"), on=KEY),
     }
+
+
+def _without_placeholders(parts: pl.DataFrame, heirs: pl.DataFrame, in_use: list[pl.DataFrame]) -> pl.DataFrame:
+    """A new part is often listed with a rate of 0. That gives way to the demand of a predecessor that is in use."""
+    used = pl.concat(rows.select("part_id") for rows in in_use)
+    takes_over = pl.col("part_id").is_in(heirs.join(used, on="part_id", how="semi")["heir"].implode())
+    return parts.with_columns(pl.when(~(takes_over & (_RATE == 0))).then(_RATE))
 
 
 def _warn_of_own_rates(passed: pl.DataFrame, own: pl.DataFrame, findings: Recorder) -> None:

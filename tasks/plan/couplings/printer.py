@@ -35,9 +35,7 @@ class Printers(Coupling):
 
     name = "printer"
     is_solved_together = False
-    leaves_out = {
-        "kit": "its site's printer is weighed, and its hours shared out, mainly as if it were stocked without kit {}."
-    }
+    leaves_out = {"kit": "its site's printer is weighed with kit {}, but any limited hours are shared out without it."}
     _penalties: dict[Adapter, Floats]
 
     @cached_property
@@ -73,12 +71,9 @@ class Printers(Coupling):
         if not self._points.height:
             return self.routed
         problems, grouped, routed, sets = trials.problems(self._points["part_id"]), trials.grouped(), self.routed, []
+        in_use = self._sites.join(self._points, on="site_id", how="semi").sort("site_id")
         for some in _networks(self._points):
-            sites = (
-                self._sites.join(self._points, on="site_id", how="semi")
-                .filter(pl.col("site_id").is_in(some))
-                .sort("site_id")
-            )
+            sites = in_use.filter(pl.col("site_id").is_in(some))
             outcomes = best_printers(problems, sites, workers)
             equipped = partial(self._equipped, routed, sites, grouped)
             if outcomes[0].chosen["part_id"].is_in(grouped.implode()).any() and sites["price"].sum():
@@ -126,18 +121,14 @@ class Printers(Coupling):
         self, outcomes: list[Outcome], equipped: Callable[[Outcome], Routed], trials: Trials, sites: pl.DataFrame
     ) -> Outcome:
         """The search weighs each part alone. So its best sets, and the least and the most, are planned out in full."""
-        by_size, prices = (
-            sorted(outcomes, key=lambda each: len(each.bought)),
-            dict(sites.select("site_id", "price").rows()),
-        )
+        by_size = sorted(outcomes, key=lambda each: len(each.bought))
+        prices, has_budget = dict(sites.select("site_id", "price").rows()), self.settings.portfolio_budget is not None
         tried = {each.bought: each for each in (*outcomes[:_PLANNED_IN_FULL], by_size[0], by_size[-1])}
         best, least = outcomes[0], None
         for outcome in tried.values():
             final = trials.final(equipped(outcome), outcome.chosen["part_id"])
             cost = final.annual_cost + sum(prices[site] for site in sorted(outcome.bought))
-            final = Final(
-                round(final.shortfall, 9), round(cost, 6), final.served * (self.settings.portfolio_budget is not None)
-            )
+            final = Final(round(final.shortfall, 9), round(cost, 6), final.served * has_budget)
             # Under a budget, what is cheaper must also serve no less.
             if least is None or (
                 final[:2] < least[:2]

@@ -48,6 +48,11 @@ def test_a_successors_own_rate_stands_with_a_warning(chain):
     assert planned.rate("NEW") == 5 and planned.warned("NEW states 5 a year, so the demand of OLD is not added")
 
 
+def test_a_successors_rate_of_zero_gives_way(chain):
+    assert chain("part_id,demand_per_year,superseded_by\nOLD,120,NEW\nNEW,0,\n").rate("NEW") == 120
+    assert chain("part_id,demand_per_year,superseded_by\nOLD,0,NEW\nNEW,0,\n").planned == ["NEW", "OLD"]
+
+
 def test_the_nearest_predecessors_rules_fill_the_successors_blanks(chain):
     planned = chain(
         """
