@@ -218,7 +218,7 @@ PRINTER_SITES = Table(
     ("site_id",),
     (
         SITE_ID,
-        Column("decision", "text", "keep the printer that it has, buy one, or none."),
+        Column("decision", "text", "In the long run: keep the printer that it has, buy one, or none."),
         Column("printer_cost_per_year", "money", "What that adds to the totals."),
         Column("hours_used", "number", "Printer hours a year."),
         SITES["printer_hours_per_year"],

@@ -110,10 +110,12 @@ def _with_deferrals(rows: pl.DataFrame, routed: Routed, least: float) -> pl.Data
     """A switch that pays only in the long run waits, unless the parts planned with it count on it.
 
     They do not if staying leaves no more downtime in a fleet, or if the whole group gains nothing and stays as well.
+    Even then, a fleet's part changes if that pays and adds no downtime.
     """
-    more_down = (pl.col("expected_backorders_base") - pl.col("expected_backorders")).sort().sum().over(PLACE) > 0
+    down_if_staying = (pl.col("expected_backorders_base") - pl.col("expected_backorders")).sort().sum().over(PLACE)
     is_assembly = pl.col("part_id").is_in(routed.breakdown["assembly_id"].implode())
-    is_needed = more_down | is_assembly | (pl.col("kit_demand_per_year") > 0).any().over(PLACE)
+    is_waited_for = is_assembly | (pl.col("kit_demand_per_year") > 0).any().over(PLACE)
+    is_needed, harms_none = is_waited_for | (down_if_staying > 0), ~is_waited_for & (down_if_staying >= 0)
     is_alone, pays_later = pl.col("group").is_null(), (pl.col("long_run") >= least) & (least > _GAIN)
     waits = pl.when(is_alone).then(pays_later | pl.col("ends_too_soon")).otherwise(~is_needed & (_GAIN < 0))
     rows = rows.with_columns(may_stay=_GAIN.is_not_null() & (pl.col("pinned_offer_id").count().over(PLACE) == 0))
@@ -121,4 +123,6 @@ def _with_deferrals(rows: pl.DataFrame, routed: Routed, least: float) -> pl.Data
     gained = (_GAIN * (_IS_FIRST & ~pl.col("waits"))).sort().sum().over("group")
     all_stay = ~is_alone & (pl.col("may_stay").all() & pl.col("is_switch").any()).over("group") & (gained < 0)
     moves = pl.col("is_switch") | (pl.col("stock_level") != pl.col("stock_level_base")).any().over(PLACE)
-    return rows.with_columns(is_deferred=(pl.col("waits") | (all_stay & moves)).fill_null(False))
+    return rows.with_columns(
+        is_deferred=(pl.col("waits") | (all_stay & moves & ~(harms_none & (least <= _GAIN)))).fill_null(False)
+    )

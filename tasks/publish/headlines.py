@@ -57,6 +57,12 @@ def savings_from_today(recommendations: pl.DataFrame, actions: pl.DataFrame, uni
     return [line]
 
 
+def printers_to_wait_with(printers: pl.DataFrame, recommendations: pl.DataFrame) -> list[str]:
+    """The sites whose new printer only deferred recommendations would use."""
+    printing = recommendations.filter(~pl.col("is_deferred").fill_null(False), action="print")
+    return printers.filter(decision="buy").join(printing, on="site_id", how="anti")["site_id"].sort().to_list()
+
+
 def what_to_expect(calibration: pl.DataFrame) -> list[str]:
     """How the predicted service fared in the run's own backtest."""
     lines = []

@@ -9,7 +9,15 @@ import polars as pl
 from ...schemas.inputs import KEY
 from ...schemas.published import PUBLISHED
 from ..wording import amount, counted
-from .headlines import instruction, place, savings_from_today, tally, today_against_ours, what_to_expect
+from .headlines import (
+    instruction,
+    place,
+    printers_to_wait_with,
+    savings_from_today,
+    tally,
+    today_against_ours,
+    what_to_expect,
+)
 from .ownership import REPORT_FILE, run_in
 from .snapshots import CURRENT, current_folder, read_published
 
@@ -67,6 +75,9 @@ class Results:
             lines.append(
                 f"That is net of {cost} a year for printers at {', '.join(sites[:10])}{', ...' * (len(sites) > 10)}."
             )
+            rows = recommendations.select("site_id", "action", "is_deferred").collect()
+            if waiting := printers_to_wait_with(self["printer_sites"], rows):
+                lines[-1] += f" From today's stock, {counted(len(waiting), 'such printer')} would not pay yet."
         lines += what_to_expect(self._if_published("calibration"))
         if (
             infeasible := recommendations.filter(~pl.col("feasible"), ~pl.col("is_overridden").fill_null(False))

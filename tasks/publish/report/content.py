@@ -9,7 +9,14 @@ import polars as pl
 
 from ....schemas.results import COST_SPLIT
 from ...frames import fetched, register
-from ..headlines import instruction, savings_from_today, tally, today_against_ours, what_to_expect
+from ..headlines import (
+    instruction,
+    printers_to_wait_with,
+    savings_from_today,
+    tally,
+    today_against_ours,
+    what_to_expect,
+)
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -79,6 +86,10 @@ def overview(db: Connection, out: Path) -> dict[str, Any]:
         "fleets": lines("fleet_results", "target_met, fleet_id"),
         "kits": lines("kit_results", "on_time_rate >= service_target, kit_id"),
         "printers": fetched(db, f"FROM printer_cases ORDER BY network_id, printers, scenario LIMIT {_LINES}"),
+        "printers_later": printers_to_wait_with(
+            fetched(db, "FROM printer_sites"),
+            fetched(db, "SELECT DISTINCT site_id, action, is_deferred FROM recommendations"),
+        ),
         "printer_sites": lines("printer_sites", "site_id"),
         "calendars": _calendars(db),
         "materials": {row["site_id"]: row for row in rows("FROM site_materials")},

@@ -175,3 +175,22 @@ def test_a_pool_that_is_larger_than_it_need_be_costs_nothing_to_keep(plan):
     offers = "part_id,kind,unit_price,lead_time_days\nP,,9000,90\nP,repair,500,30\n"
     parts = "part_id,repairable,demand_per_year,on_hand,downtime_cost_per_day\nP,true,10,10,500\n"
     assert row_of(plan(parts=parts, suppliers=offers))[SAVING] == 0
+
+
+def test_a_printer_whose_parts_all_wait_is_said_not_to_pay_yet(tmp_path):
+    tables = tables_of("break-even-printer")
+    tables["part_sites"] = tables["part_sites"].with_columns(on_hand=100)
+    results = sparewise.run(write(tmp_path / "in", **tables), tmp_path / "out")
+    assert results["printer_sites"]["decision"].item() == "buy" and results["recommendations"]["is_deferred"].item()
+    assert "not pay yet" in " ".join(results.summary())
+
+
+def test_where_a_fleet_waits_only_changes_that_add_no_downtime_go_ahead(published):
+    chosen = published["recommendations"].filter(model="erlang")
+    baselines = published["options"].filter("is_baseline").select("part_id", staying="expected_backorders")
+    same_option = published["options"].filter("is_baseline", "is_chosen")["part_id"].implode()
+    rows = chosen.join(baselines, on="part_id").filter(~pl.col("part_id").is_in(same_option))
+    assert (
+        rows["is_deferred"].any()
+        and rows.filter(~pl.col("is_deferred"), pl.col("expected_backorders") > pl.col("staying")).is_empty()
+    )

@@ -143,9 +143,7 @@ def test_printing_ends_where_the_printer_stops_paying():
 
 def test_the_samples_switches_hold_until_bounds_that_are_confirmed(published):
     reasons = published["actions"].filter(action="switch_source")["reason"]
-    assert (
-        reasons.str.contains("holds until").sum() > 20 and not reasons.str.contains("holds until.* about [E0-9]").any()
-    )
+    assert reasons.str.contains("holds until").sum() > 20 and not reasons.str.contains("(passes|below) about").any()
     assert 0 < published["break_evens"]["is_approximate"].mean() < 0.2
 
 
