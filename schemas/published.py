@@ -169,7 +169,8 @@ ACTIONS = Table(
         Column(
             "value",
             "money",
-            "Of those units; for set_levels, of the change in level; for switch_source, its saving a year from today.",
+            "Of those units; for set_levels, of the change in level; for switch_source, its saving a year from today "
+            "or, if today's levels miss their target, against meeting that with the current offers.",
         ),
         Column("at_stake", "money", "What the ranking goes by: the money to move or save, and the downtime to avoid."),
         Column("reason", "text", "The action as a sentence."),

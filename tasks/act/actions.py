@@ -25,6 +25,8 @@ def list_actions(
     stocked = with_last_time_buys(stocked, routed.offers, stock.as_of).drop("supplier", "reason")
     findings, moves = Recorder(before), supply.transfers(stocked)
     warn_of_short_buys(stocked, findings)
+    idle = "{} is given printer hours at {} for a change that waits. To free them, override it to its current offer."
+    findings.warn(plans.filter("holds_hours"), "sites", "printer_hours_per_year", pl.format(idle, *KEY))
     no_lines = supply.cancellations(stocked, stock.lines.clear())
     while (asked := supply.requisitions(supply.after(stocked, moves, no_lines))).height:
         moves = pl.concat([moves, asked])  # What a site sends down may make it due in turn.
@@ -36,7 +38,7 @@ def list_actions(
         moves,
         cancelled,
         supply.orders(stocked, routed.offers),
-        supply.expedites(stocked, stock.lines.join(cancelled, on="row", how="anti"), stock.as_of),
+        supply.expedites(stocked, supply.still_open(stock.lines, cancelled), stock.as_of),
         supply.excess(stocked),
         policies.level_changes(plans.join(stock.positions, on=KEY, how="left"), least, routed.currency),
         policies.source_changes(plans.filter(pl.col("superseded_by").is_null()), least, routed.currency),

@@ -40,6 +40,8 @@ def advise(
         recommended_saving="saving",
         saving=pl.when("is_deferred").then(pl.col("saving") - _GAIN).otherwise("saving"),
         is_switch=pl.col("is_switch") & ~pl.col("is_deferred"),
+        annual_cost=pl.when("is_deferred").then("baseline_annual_cost").otherwise("annual_cost"),
+        holds_hours=pl.col("is_deferred") & (pl.col("print_hours_allowed") > 0) & (pl.col("action_base") != "print"),
         price_today=pl.coalesce("price_base", "price_ours"),
     )
     offers = routed.offers.select("part_id", *_TERMS, supply_offer_id="offer_id", order_from="supplier")
@@ -55,10 +57,10 @@ def from_today(plans: pl.DataFrame, override_costs: pl.DataFrame, currency: str 
         .when(pl.col("starts_in_years") >= pl.col("horizon_years"))
         .then(pl.lit("the stock on hand outlasts the horizon"))
         .when(pl.col("group").is_not_null() & (_GAIN >= 0))
-        .then(pl.lit("the parts planned with it, taken together, gain nothing from a change today"))
+        .then(pl.lit("the parts planned with it, taken together, gain too little from a change today"))
         .when(_GAIN <= -0.5)
         .then(pl.format("from today's stock a change would cost {} a year more", money(-_GAIN, currency)))
-        .otherwise(pl.lit("from today's stock a change of those does not pay"))
+        .otherwise(pl.lit("from today's stock a change of those saves too little"))
     )
     reason = pl.format("Keep today's source and policy, as {}. For later: {}", why, "reason")
     rows = plans.select(
@@ -109,20 +111,27 @@ def _with_ends(rows: pl.DataFrame, routed: Routed, stock: Stock) -> pl.DataFrame
 def _with_deferrals(rows: pl.DataFrame, routed: Routed, least: float) -> pl.DataFrame:
     """A switch that pays only in the long run waits, unless the parts planned with it count on it.
 
-    They do not if staying leaves no more downtime in a fleet, or if the whole group gains nothing and stays as well.
+    They do not if staying leaves no more downtime in a fleet, or if the whole group gains too little and stays as well.
     Even then, a fleet's part changes if that pays and adds no downtime.
     """
+    gain = pl.col("gain")
     down_if_staying = (pl.col("expected_backorders_base") - pl.col("expected_backorders")).sort().sum().over(PLACE)
     is_assembly = pl.col("part_id").is_in(routed.breakdown["assembly_id"].implode())
     is_waited_for = is_assembly | (pl.col("kit_demand_per_year") > 0).any().over(PLACE)
     is_needed, harms_none = is_waited_for | (down_if_staying > 0), ~is_waited_for & (down_if_staying >= 0)
-    is_alone, pays_later = pl.col("group").is_null(), (pl.col("long_run") >= least) & (least > _GAIN)
-    waits = pl.when(is_alone).then(pays_later | pl.col("ends_too_soon")).otherwise(~is_needed & (_GAIN < 0))
-    rows = rows.with_columns(may_stay=_GAIN.is_not_null() & (pl.col("pinned_offer_id").count().over(PLACE) == 0))
+    is_alone, matters = pl.col("group").is_null(), (pl.col("long_run") >= least) | pl.col("has_other_levels")
+    is_allowed = (pl.col("long_run") >= 0) & pl.col("note_base").is_null()  # A note says what rules the baseline out.
+    pays_later = matters & is_allowed & (gain < least)
+    waits = pl.when(is_alone).then(pays_later | pl.col("ends_too_soon")).otherwise(~is_needed & (gain < 0))
+    other = pl.any_horizontal(pl.col(name) != pl.col(f"{name}_base") for name in ("stock_level", "reorder_point"))
+    rows = rows.with_columns(
+        has_other_levels=other.any().over(PLACE),
+        may_stay=gain.is_not_null() & (pl.col("pinned_offer_id").count().over(PLACE) == 0),
+    )
     rows = rows.with_columns(waits=pl.col("is_switch") & pl.col("may_stay") & waits)
-    gained = (_GAIN * (_IS_FIRST & ~pl.col("waits"))).sort().sum().over("group")
-    all_stay = ~is_alone & (pl.col("may_stay").all() & pl.col("is_switch").any()).over("group") & (gained < 0)
-    moves = pl.col("is_switch") | (pl.col("stock_level") != pl.col("stock_level_base")).any().over(PLACE)
+    gained = (gain * (_IS_FIRST & ~pl.col("waits"))).sort().sum().over("group")
+    all_stay = ~is_alone & (pl.col("may_stay").all() & pl.col("is_switch").any()).over("group") & (gained < least)
+    moves = pl.col("is_switch") | pl.col("has_other_levels")
     return rows.with_columns(
-        is_deferred=(pl.col("waits") | (all_stay & moves & ~(harms_none & (least <= _GAIN)))).fill_null(False)
+        is_deferred=(pl.col("waits") | (all_stay & moves & ~(harms_none & (gain >= least)))).fill_null(False)
     )

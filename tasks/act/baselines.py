@@ -18,7 +18,7 @@ _OF_POINTS = (
     *("dispersion", "dispersion_growth_per_day", "downtime_cost_per_day", "holding_rate_per_year", "horizon_years"),
     *("service_target", "current_min", "current_max", "min_stock", "superseded_by", "pin_note", "supplied_by"),
     *("demand_source", "kit_demand_per_year", "periods_with_demand", "pinned_level", "pinned_offer_id", "max_stock"),
-    *("resale_share", "in_portfolio"),
+    *("resale_share", "print_hours_allowed"),
 )
 _OF_CHOSEN = (
     *("model", "network_id", "supplier", "repair_offer_id", "is_overridden", "annual_saving", "baseline_annual_cost"),

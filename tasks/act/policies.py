@@ -52,7 +52,9 @@ def level_changes(plans: pl.DataFrame, least_saving: float, currency: str | None
     saves = pl.when(saving > 0, pl.col("saving") >= max(least_saving, 1)).then(
         pl.format(" {} {} a year from today.", scope, money(pl.col("saving"), currency))
     )
-    pays = (saving * pl.col("sites") >= least_saving) & ~pl.col("is_switch")
+    # A lower level may save nothing until the stock has run down or is sold, but it keeps that from being bought again.
+    pays_in_the_end = (pl.col("today_annual_cost") - pl.col("annual_cost") >= least_saving) & (saving >= 0)
+    pays = ((saving * pl.col("sites") >= least_saving) | pays_in_the_end) & ~pl.col("is_switch")
     worth = (moved >= _NOTICEABLE * high) & (pays | (gain >= _SERVICE_GAIN) | _is_listed_switch(least_saving))
     plans = plans.with_columns(sites=sites)
     return plans.filter(moved >= 1, must.fill_null(False) | worth).select(
@@ -71,7 +73,7 @@ def source_changes(plans: pl.DataFrame, least_saving: float, currency: str | Non
     Where today's levels fall short, our plan may cost more than they do. The switch is then worth its `gain`.
     """
     saving, gain, years = pl.col("saving"), pl.col("gain"), pl.col("starts_in_years")
-    serves_more = (saving < least_saving) & (gain >= least_saving)
+    serves_more = (saving < 0) & (gain >= least_saving)
     value = pl.when(serves_more).then(gain).otherwise(saving).alias("value")
 
     def yearly(amount: pl.Expr) -> pl.Expr:
@@ -82,7 +84,9 @@ def source_changes(plans: pl.DataFrame, least_saving: float, currency: str | Non
         pl.when(serves_more)
         .then(
             pl.format(
-                ": {} on today's levels, which serve less; for the same service it {}", yearly(saving), yearly(gain)
+                ": {} on today's levels, which miss a target or rule; where both keep to that, it {}",
+                yearly(saving),
+                yearly(gain),
             )
         )
         .otherwise(pl.format(": {} from today", yearly(saving)))
@@ -109,8 +113,9 @@ def source_changes(plans: pl.DataFrame, least_saving: float, currency: str | Non
 
 
 def _is_listed_switch(least_saving: float) -> pl.Expr:
-    is_small = pl.any_horizontal(pl.col("gain", "long_run").is_between(0, least_saving, "left"))
-    return pl.col("is_switch") & (pl.col("gain").is_null() | ~is_small)
+    """One that saves little goes unlisted only if today's source could do with the same levels."""
+    is_small = pl.col("gain").is_between(0, least_saving, "left") & ~pl.col("has_other_levels")
+    return pl.col("is_switch") & ~is_small.fill_null(False)
 
 
 def _new_levels() -> pl.Expr:

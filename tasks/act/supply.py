@@ -139,6 +139,12 @@ def cancellations(plans: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
     return _as_actions(rows, "cancel", reason, pl.lit(0), "supplier", "served_part_id", "row", "factor")
 
 
+def still_open(lines: pl.DataFrame, cancelled: pl.DataFrame) -> pl.DataFrame:
+    """What is left of the open lines after some cancellations."""
+    rows = lines.join(cancelled.select("row", gone=_QUANTITY * _FACTOR), on="row", how="left", maintain_order="left")
+    return rows.with_columns((_QUANTITY - pl.col("gone").fill_null(0)).round(9)).filter(_QUANTITY > 0).drop("gone")
+
+
 def expedites(plans: pl.DataFrame, lines: pl.DataFrame, as_of: dt.date) -> pl.DataFrame:
     """Open lines that are overdue, or before which the shelf is expected to run out."""
     rows = lines.drop_nulls("due_date").join(plans, on=KEY).sort(_LINE_ORDER)

@@ -42,7 +42,10 @@ def supersede(inputs: Inputs) -> Inputs:
     tables |= _with_sites(tables, heirs)
     tables |= _with_demand(tables, heirs, findings)
     tables |= _with_rules(tables, heirs, findings)
-    tables["kits"] = tables["kits"].with_columns(heir).unique(["kit_id", "part_id"], keep="first", maintain_order=True)
+    kits, is_first = tables["kits"].with_columns(heir), pl.struct("kit_id", "part_id").is_first_distinct()
+    problem = "kit {} needs {} in place of several parts, and is taken to use one a job. Add any more to its demand."
+    findings.warn(kits.filter(~is_first), "kits", "part_id", pl.format(problem, "kit_id", "part_id"))
+    tables["kits"] = kits.filter(is_first)
     renamed = tables["breakdown"].with_columns(heir, pl.col("assembly_id").replace(names))
     tables["breakdown"] = renamed.group_by("assembly_id", "part_id", maintain_order=True).agg(
         pl.col("share").max(), pl.col("row").min()

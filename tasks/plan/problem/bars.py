@@ -4,7 +4,7 @@ import numpy as np
 
 from ....models.core.arrays import Flags, Floats
 from .adapter import Adapter
-from .records import PRICE, SUPPLY, Problem, of_offers, terms_of, with_coupling
+from .records import PRICE, PRINT, SUPPLY, Problem, of_offers, points_of, terms_of, with_coupling
 
 _USUAL_TARGET = 0.95
 """Sizes the purchase of a part that has no target of its own, as in a fleet."""
@@ -12,7 +12,7 @@ _USUAL_TARGET = 0.95
 
 def with_bars(model: Adapter, problem: Problem) -> Problem:
     """Each rule bars what it can. A decision is never left with no option."""
-    options, barred = problem.options, _off_the_named_offer(problem)
+    options, barred = problem.options, _off_the_named_offer(model, problem)
     if (problem.offers.numbers("min_order_qty") > 1).any():
         batching = model.traits.orders_batches
         barred |= _too_large_for_an_override(problem, barred) if batching else _bought_in_excess(model, problem, barred)
@@ -20,7 +20,8 @@ def with_bars(model: Adapter, problem: Problem) -> Problem:
     return with_coupling(problem, penalty=np.where(barred & is_open, np.inf, 0))
 
 
-def _off_the_named_offer(problem: Problem) -> Flags:
+def _off_the_named_offer(model: Adapter, problem: Problem) -> Flags:
+    """A network's scenario that would print nothing does not use its print offer, if another scenario does."""
     points, options = problem.points.rows, problem.options
     barred = np.zeros(len(options), dtype=bool)
     if points["pinned_offer_id"].count():
@@ -29,6 +30,10 @@ def _off_the_named_offer(problem: Problem) -> Flags:
             (names.gather(slot[options.row_option]) == fixed).fill_null(False).to_numpy() for slot in options.slots.T
         )
         barred[options.row_option[fixed.is_not_null().to_numpy() & (uses == 0)]] = True
+        names_print = (names.gather(options.slots[options.row_option, PRINT]) == fixed).fill_null(False).to_numpy()
+        if model.traits.repairs and len(option := np.unique(options.row_option[names_print])):
+            is_idle = np.bincount(points_of(problem, option)[0], model.prints(problem, terms_of(problem, option))) == 0
+            barred[option[is_idle & np.isin(options.decision[option], options.decision[option[~is_idle]])]] = True
     return barred
 
 

@@ -126,7 +126,7 @@ def option_notes(solution: Solution) -> pl.Series:
 def _limit(row: Row, currency: str | None) -> str:
     parameter, value = row["limit_parameter"], row["limit_value"]
     subject = "demand" if parameter == "demand_per_year" else f"the {_QUANTITIES[parameter]} of {row['limit_name']}"
-    unit = {"lead_time_days": " days", "demand_per_year": " a year"}.get(parameter, "")
+    unit = {"lead_time_days": " day" + "s" * (amount(value) != "1"), "demand_per_year": " a year"}.get(parameter, "")
     limit = money(value, currency) if parameter in ("unit_price", "development_cost") else amount(value) + unit
     verb = ("passes" if row["limit_rises"] else "falls below") + " about" * row["limit_is_approximate"]
     return f"holds until {subject} {verb} {limit}"

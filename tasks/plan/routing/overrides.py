@@ -52,8 +52,8 @@ def with_overrides(
         ),
     )
     for at_fault, column, problem in faults:
-        findings.reject(rows.filter(at_fault), "overrides", column, problem)
-        rows = rows.filter(~at_fault.any().over("row"))
+        findings.reject(faulty := rows.filter(at_fault), "overrides", column, problem)
+        rows = rows.join(faulty, on="row", how="anti", maintain_order="left")
     outside = rows.join(points.select(*KEY, "min_stock", "max_stock"), on=KEY, maintain_order="left")
     for name, passes in (("min_stock", pl.Expr.lt), ("max_stock", pl.Expr.gt)):
         problem = pl.format("the override of {} wins over its {} of {}.", "part_id", pl.lit(name), name)

@@ -92,3 +92,28 @@ def test_a_last_time_buy_keeps_to_whole_packs_within_its_limit_and_earns_its_bre
         "last-time-buy-wrong-deadline", suppliers=offers + "P,100,30,2026-09-30,,\nP,95,30,2026-09-30,,100\n"
     )
     assert in_bulk.actions("order").select("quantity", "value").row(0) == (138, 138 * 95)
+
+
+def test_overrides_that_conflict_are_not_applied(varied):
+    offers = "part_id,supplier,unit_price,lead_time_days\nP,S,100,30\nP,T,300,30\nP,U,400,30\n"
+    planned = varied("depot-never-orders", suppliers=offers, overrides="part_id,site_id,offer_id\nP,A,T\nP,B,U\n")
+    assert planned.rejects.height == 2 and not planned["recommendations"]["is_overridden"].any()
+
+
+def test_an_override_to_a_print_offer_takes_a_scenario_that_prints(plan):
+    planned = plan(
+        parts="part_id,repairable\nP,true\n",
+        sites="site_id,parent_site_id,ship_days\nD,,\nB,D,2\n",
+        part_sites="part_id,site_id,demand_per_year\nP,B,10\n",
+        suppliers="part_id,offer_id,kind,unit_price,lead_time_days\nP,S,,9000,90\nP,R,repair,1000,40\nP,T,additive,2500,5\n",
+        overrides="part_id,offer_id\nP,T\n",
+    )
+    assert planned["options"].filter("is_chosen")["repair_cost"].sum() == pytest.approx(25_000)
+
+
+def test_what_is_left_of_an_overdue_line_is_chased(plan):
+    planned = plan(
+        parts="part_id,demand_per_year,on_hand\nB,12,0\n", orders="part_id,quantity,due_date\nB,30,2020-01-01\n"
+    )
+    quantities = dict(planned.actions().select("action", "quantity").rows())
+    assert quantities == {"cancel": 30 - planned.levels()["B"], "expedite": planned.levels()["B"]}

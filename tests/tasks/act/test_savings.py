@@ -194,3 +194,37 @@ def test_where_a_fleet_waits_only_changes_that_add_no_downtime_go_ahead(publishe
         rows["is_deferred"].any()
         and rows.filter(~pl.col("is_deferred"), pl.col("expected_backorders") > pl.col("staying")).is_empty()
     )
+
+
+def test_no_level_is_set_for_a_source_that_no_action_switches_to(plan):
+    parts = "part_id,demand_per_year,on_hand,current_min,current_max\nA,10,6,4,5\nK5,0,300,2,4\nK6,0,0,,\n"
+    offers = "A,S,,100,60,\nA,T,,101,2,\nK5,S,,500,90,\nK5,T,additive,100,2,3000\nK6,S,,50,30,\n"
+    planned = plan(
+        parts=parts,
+        suppliers="part_id,supplier,kind,unit_price,lead_time_days,development_cost\n" + offers,
+        kits="kit_id,part_id,jobs_per_year\nK,K5,10\nK,K6,10\n",
+    )
+    chosen = planned.with_stock["recommendations"].filter(supplier="T")
+    assert chosen["is_deferred"].to_list() == [True, True] and planned.actions("switch_source").is_empty()
+    levels = planned.actions("set_levels").join(chosen, on="part_id")
+    assert levels["quantity"].to_list() == levels["baseline_stock_level"].to_list()
+
+
+def test_dead_stock_loses_its_levels_without_a_claim_to_save(plan):
+    reason = (
+        plan(parts="part_id,demand_per_year,on_hand,current_min,current_max\nC,0,5,2,5\n")
+        .actions("set_levels")["reason"]
+        .item()
+    )
+    assert reason.startswith("Keep none") and "saves" not in reason
+
+
+def test_printer_hours_that_wait_with_their_part_are_warned_of(plan):
+    offers = "".join(f"{part},,500,90,\n{part},additive,{price},2,10\n" for part, price in (("A", 300), ("B", 100)))
+    planned = plan(
+        parts="part_id\nA\nB\n",
+        part_sites="part_id,site_id,demand_per_year,on_hand\nA,X,10,0\nB,X,10,200\n",
+        suppliers="part_id,kind,unit_price,lead_time_days,print_hours\n" + offers,
+        sites="site_id,printer_hours_per_year\nX,100\n",
+    )
+    assert "B is given printer hours at X for a change that waits" in planned.said()
