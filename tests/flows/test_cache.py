@@ -132,7 +132,7 @@ def test_a_file_that_is_saved_while_it_is_read_is_not_cached(tmp_path, monkeypat
 
     def overwritten(uses, *rest):
         if uses[0].table.name == "suppliers":
-            write(folder, suppliers=SUPPLIERS.replace("1200", "1300"))
+            edit(folder / "suppliers.csv", "1200", "1300")  # No other file: those are being read meanwhile.
         return read_file(uses, *rest)
 
     with monkeypatch.context() as patch:
