@@ -7,7 +7,9 @@ from functools import partial
 from pathlib import Path
 
 from ..schemas.settings import Planning, Settings
+from ..tasks.act.memory import replaced_levels
 from ..tasks.evidence.calibration import calibrate
+from ..tasks.evidence.outcomes import outcomes
 from ..tasks.findings import SparewiseError
 from ..tasks.ingest.guards import LastRun, compare_with_last_run, require_publishable, require_steady
 from ..tasks.ingest.reading.cache import FileCache
@@ -19,6 +21,7 @@ from ..tasks.publish.recovery import mend_if_possible
 from ..tasks.publish.snapshots import require_safe, tidy
 from ..tasks.publish.summary import Results
 from ..tasks.store.journal import Journal
+from ..tasks.store.recall import advice_of, memory_of, remembered_runs
 from ..tasks.store.staging import StagedInputs, StagedResults, stage_inputs
 from ..tasks.store.store import last_run, store
 from .death_watch import reporting_death
@@ -105,10 +108,13 @@ def _prepare(
     )
     with runner.timing("estimate"):  # The plan of the past is one step, so it has a runner of its own.
         planner = partial(recommend, settings, Runner(workers=runner.workers))
-        calibration = runner.do("test the predicted service", calibrate, inputs, demand, planning, planner)
+        memory, advice = memory_of(journal.open()), partial(advice_of, journal.open())
+        evidence = runner.do("test the predicted service", calibrate, inputs, demand, planning, planner, memory)
+        evidence["outcomes"] = outcomes(remembered_runs(journal.open()), advice, demand.past)
+        evidence["replaced_levels"] = replaced_levels(prepared.routed.points, memory, request.as_of)
     with runner.timing("store"):
-        staged = runner.do("stage the inputs", stage_inputs, inputs, demand, calibration, journal.staging)
-    return prepared._replace(findings=findings), staged, last
+        staged = runner.do("stage the inputs", stage_inputs, inputs, demand, evidence, journal.staging)
+    return prepared._replace(findings=findings, memory=memory), staged, last
 
 
 def _publish(request: Request, settings: Settings, runner: Runner, journal: Journal) -> Results:

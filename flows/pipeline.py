@@ -11,6 +11,7 @@ from ..schemas.results import MODEL_NOTES, RECOMMENDATIONS
 from ..schemas.settings import Acting, Planning, Printing, Reading, Settings
 from ..tasks.act.actions import list_actions
 from ..tasks.act.advice import advise, from_today
+from ..tasks.act.memory import Memory
 from ..tasks.act.positions import Stock, take_stock
 from ..tasks.demand.estimate import Demand, estimate_demand
 from ..tasks.findings import Findings
@@ -34,11 +35,12 @@ from .runners import READING, Runner
 
 
 class Prepared(NamedTuple):
-    """Inputs that are ready for the models: the parts, what has been found wrong, and today's stock if it is wanted."""
+    """Inputs that are ready for the models: the parts, what has been found wrong, today's stock and past advice."""
 
     routed: Routed
     findings: Findings
     stock: Stock | None = None
+    memory: Memory = Memory()
 
 
 def ingest(path: Path, settings: Settings, as_of: dt.date, runner: Runner, reader: Reader = read_file) -> Inputs:
@@ -76,7 +78,7 @@ def plan(inputs: Prepared, settings: Settings, runner: Runner | None = None, sol
     """
     runner, solved, planning = runner or Runner(), solved or Solved(), settings.only(Planning)
     do, workers = runner.do, runner.workers
-    routed = do("decide the printers", decide_shared, inputs.routed, planning, workers)
+    routed = do("decide what the parts share", decide_shared, inputs.routed, planning, workers)
     routed, findings = without_failed(routed, runner.solve(routed, planning, solved), inputs.findings)
     chosen = solved.read("recommendations", RECOMMENDATIONS.names).sort(RECOMMENDATIONS.key)
     shared, findings = do("add up what the parts share", account, routed, chosen, planning, workers, findings)
@@ -87,10 +89,11 @@ def plan(inputs: Prepared, settings: Settings, runner: Runner | None = None, sol
         tables |= do("compare with today's levels", compare_with_today, routed, chosen, planning, workers)
         plans = do("weigh each change from today", advise, chosen, solved, routed, stock, printers, settings)
         overrides = do("cost the overrides' printers", with_printers, chosen, inputs.routed, routed, planning, workers)
-        tables["from_today"] = from_today(plans, overrides, routed.currency)
-        actions, findings = do("list the actions", list_actions, plans, routed, stock, settings.only(Acting), findings)
-        curves = do("cost other levels", cost_curves, chosen, actions, routed, planning)
-        tables |= cases | {"positions": stock.positions, "actions": actions, "cost_curves": curves}
+        acting = settings.only(Acting)
+        listed, findings = do("list the actions", list_actions, plans, routed, stock, inputs.memory, acting, findings)
+        tables["from_today"] = from_today(plans, listed["levels"], overrides, routed.currency)
+        curves = do("cost other levels", cost_curves, chosen, listed["actions"], routed, planning)
+        tables |= cases | listed | {"positions": stock.positions, "cost_curves": curves}
     notes = solved.read(MODEL_NOTES.name, MODEL_NOTES.names)
     findings = replace(findings, warnings=pl.concat([findings.warnings, notes], how="diagonal"))
     return Plan(routed, solved, tables, findings, shared.annual_cost, Totals.of(chosen, shared.annual_cost))

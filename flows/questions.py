@@ -8,6 +8,7 @@ from typing import NamedTuple
 import polars as pl
 
 from ..schemas.settings import Planning
+from ..tasks.act.memory import Memory
 from ..tasks.evidence.backtest import Backtest, backtest
 from ..tasks.ingest.read import Inputs
 from ..tasks.ingest.reading.cache import FileCache
@@ -52,10 +53,12 @@ def what_if(input: Path, as_of: dt.date, changes: list[Change], progress: Progre
     return Answer(touched, parts, compare(before, after))
 
 
-def replay(input: Path, as_of: dt.date, split: dt.date | None, progress: Progress) -> tuple[Inputs, Backtest]:
+def replay(
+    input: Path, as_of: dt.date, split: dt.date | None, progress: Progress, memory: Memory
+) -> tuple[Inputs, Backtest]:
     """Plan from the start of an input's history, and replay the rest."""
     settings, runner = read_settings(input), Runner(progress)
     with threads(settings.execution) as runner.workers:
         inputs = ingest(input, settings, as_of, runner)
         planner = partial(recommend, settings, runner)
-        return inputs, backtest(inputs, estimate(inputs, runner), settings.only(Planning), split, planner)
+        return inputs, backtest(inputs, estimate(inputs, runner), settings.only(Planning), split, planner, memory)

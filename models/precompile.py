@@ -27,7 +27,7 @@ from .optimise.choice import standings, winners
 from .optimise.frontier import efficient_frontier
 from .optimise.mix import cheapest_fleet, undominated
 from .remote.exact import work
-from .single_site.service import service_levels
+from .single_site.service import min_max_service, service_levels, share_at_max
 
 _MOST_PROCESSES = 4
 _ONE, _FIRST, _YES = np.ones(1), np.zeros(1, np.int64), np.ones(1, bool)
@@ -53,7 +53,9 @@ def _consumables() -> None:
     )
     for rows in (continuous, reviewed):
         service_levels(rows, _ONE, _ONE, _FIRST, _FIRST + 1)
+        min_max_service(rows, _ONE, _ONE, _FIRST, _FIRST + 1, _FIRST + 1)
         budget.curves(rows, points)
+    share_at_max(_ONE, _ONE, _ONE)
 
 
 def _networks() -> None:

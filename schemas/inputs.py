@@ -274,6 +274,24 @@ OVERRIDES = Table(
     ),
 )
 
+ACTION_KINDS = ("order", "transfer", "expedite", "cancel", "set_levels", "switch_source", "excess", "review")
+DECISIONS = Table(
+    "decisions",
+    "One row per action that the planner accepts or rejects.",
+    ("part_id", "site_id", "action"),
+    (
+        PART_ID,
+        Column("site_id", "id", "The site. If blank, all of the part's."),
+        Column("action", "choice", "The kind of action.", required=True, choices=ACTION_KINDS),
+        Column("decision", "choice", "The planner's answer.", required=True, choices=("accept", "reject")),
+        OVERRIDES["until"],
+        OVERRIDES["reason"],
+    ),
+)
+
+ACTIONS_SHEET, ANSWER_COLUMNS = "Actions", {"decision": "decision", "until": "until", "reason": "why"}
+"""In the buyer's workbook: the sheet on which decisions are typed, and its name for each of their columns."""
+
 _SIZES = {"small": "under 250 cm3", "medium": "of 250 to 750 cm3", "large": "over 750 cm3"}
 PROCESSES = Table(
     "catalogue",
@@ -300,9 +318,9 @@ PROCESSES = Table(
 
 INPUTS = {
     table.name: table
-    for table in (PARTS, SUPPLIERS, DEMAND, SITES, PART_SITES, FLEETS, KITS, BREAKDOWN, ORDERS, OVERRIDES)
+    for table in (PARTS, SUPPLIERS, DEMAND, SITES, PART_SITES, FLEETS, KITS, BREAKDOWN, ORDERS, OVERRIDES, DECISIONS)
 }
-DISPENSABLE = ("orders", "overrides")
+DISPENSABLE = ("orders", "overrides", "decisions")
 """A bad row of these is set aside alone, and its part is still planned."""
 
 TERMS = ("supplier", "unit_price", "price_per", "currency", "lead_time_days", "min_order_qty", "order_multiple")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from . import results
 from .column import Column, Table
-from .inputs import OVERRIDES, PART_ID, PART_SITES, PARTS, SITE_ID, SITES, SUPPLIERS
+from .inputs import DECISIONS, OVERRIDES, PART_ID, PART_SITES, PARTS, SITE_ID, SITES, SUPPLIERS
 
 RUN_ID = Column("run_id", "whole", "The run that published the row.")
 
@@ -105,6 +105,7 @@ DEMAND_ESTIMATES = Table(
         Column("periods_quiet", "whole", "Periods since the last demand."),
         Column("trend_per_year", "number", "For a part used in most periods: its growth a year, as a share."),
         *OCCURRENCES,
+        Column("largest_demand", "number", "The most units in one period, not counting a spike."),
     ),
 )
 
@@ -127,6 +128,7 @@ CALIBRATION = Table(
         Column("delivered_today", "share", "Share of units that today's min and max would have served."),
         Column("delivered_today_by_lines", "share", "Share of lines that they would have served in full."),
         Column("fitted_until", "date", "The last day of the history that the stock was set from."),
+        Column("delivered_by_value", "share", "Share of the value demanded that it served."),
     ),
 )
 
@@ -135,12 +137,65 @@ COMPARISON = Table(
     "Today's min and max against other levels, under one model, over the consumables that have a `current_max`.",
     ("plan",),
     (
-        Column("plan", "text", "today, recommended, same_money, or same_service (by units and by lines alike)."),
+        Column("plan", "text", "today, recommended, same_money, or same_service (by units, lines and value)."),
         Column("stock_points", "whole", "Parts and sites compared."),
         results.INVESTMENT,
         results.SERVICE,
         results.LINE_SERVICE,
         Column("value_service_level", "share", "Share of the value demanded that is served on time."),
+    ),
+)
+COMPARISON_TESTED = replace(
+    COMPARISON,
+    name="comparison_tested",
+    meaning="What such plans served in the run's own backtest, set from the start of the history.",
+    columns=(Column("plan", "text", "today, recommended, same_service or more_money."), *COMPARISON.columns[1:]),
+)
+STOCK_SCENARIOS = replace(
+    COMPARISON,
+    name="stock_scenarios",
+    meaning="What other settings would give, by the model.",
+    columns=(
+        Column(
+            "plan",
+            "text",
+            "more_money: those of `comparison` with a fifth more. own_targets and one_target: the consumables with no "
+            "levels and no stated target, as planned and under one target of 95% with a floor of 80%.",
+        ),
+        *COMPARISON.columns[1:],
+    ),
+)
+OUTCOMES = Table(
+    "outcomes",
+    "What past runs' levels promised, and what they would have served in the periods since. One run of each period.",
+    ("advised_in_run_id",),
+    (
+        Column("advised_in_run_id", "whole", "The past run."),
+        Column("advised_on", "date", "Its date."),
+        Column("periods_since", "whole", "The closed periods that are replayed."),
+        Column("stock_points", "whole", "The consumables replayed: those that had levels, if most had."),
+        Column("promised", "share", "Share of units that its levels were predicted to serve."),
+        Column("promised_by_lines", "share", "Share of lines, likewise."),
+        Column("delivered", "share", "Share of units that they would have served."),
+        Column("delivered_by_lines", "share", "Share of lines, likewise."),
+        Column("delivered_by_value", "share", "Share of value, likewise."),
+        replace(results.INVESTMENT, meaning="The money in its levels."),
+        Column("delivered_then", "share", "Share of units that the min and max then in force would have served."),
+        Column("delivered_then_by_lines", "share", "Share of lines, likewise."),
+        Column("delivered_then_by_value", "share", "Share of value, likewise."),
+        Column("stock_investment_then", "money", "The money in those."),
+    ),
+)
+REPLACED_LEVELS = Table(
+    "replaced_levels",
+    "The min and max that ours have replaced. A backtest goes by those that were in force when its replay starts.",
+    ("part_id", "site_id", "replaced_on"),
+    (
+        PART_ID,
+        SITE_ID,
+        Column("replaced_on", "date", "The date of the first run that found ours in their place."),
+        replace(PARTS["current_min"], meaning="The min before; null if there was none."),
+        replace(PARTS["current_max"], meaning="The max before."),
     ),
 )
 SERVICE_CURVE = Table(
@@ -156,13 +211,13 @@ SERVICE_CURVE = Table(
 
 ACTIONS = Table(
     "actions",
-    "What to do today, the most at stake first. A part with nothing to do has no row.",
+    "What to do today, the most benefit for the money first. A part with nothing to do has no row.",
     ("priority",),
     (
         Column("priority", "whole", "1 is first."),
         PART_ID,
         SITE_ID,
-        Column("action", "text", "order, transfer, expedite, cancel, set_levels, switch_source or excess."),
+        Column("action", "text", "order, transfer, expedite, cancel, set_levels, switch_source, excess or review."),
         Column("quantity", "number", "Units; for set_levels, the new stock level."),
         Column("supplier", "text", "Who to order from, chase, cancel with or switch to."),
         Column("from_site_id", "id", "The site that a transfer comes from."),
@@ -170,10 +225,43 @@ ACTIONS = Table(
             "value",
             "money",
             "Of those units; for set_levels, of the change in level; for switch_source, its saving a year from today "
-            "or, if today's levels miss their target, against meeting that with the current offers.",
+            "or, if today's levels miss their target, against meeting that with the current offers; for review, of "
+            "what is in question, which is in no total.",
         ),
-        Column("at_stake", "money", "What the ranking goes by: the money to move or save, and the downtime to avoid."),
+        Column("at_stake", "money", "The money to move or save, and the downtime to avoid."),
         Column("reason", "text", "The action as a sentence."),
+        Column("first_listed", "date", "The date of the run since which it has been listed or held."),
+        PARTS["criticality"],
+        Column(
+            "benefit_per_year",
+            "money",
+            "For the ranking, and no saving to add up: costs avoided and, where no downtime cost is stated, the lines "
+            "newly served at the portfolio's mean value of a line.",
+        ),
+    ),
+)
+HELD_ACTIONS = Table(
+    "held_actions",
+    "The actions that are rejected, or wait for cash.",
+    ACTIONS.key,
+    (*ACTIONS.columns, Column("status", "text", "rejected or waits_for_cash.")),
+)
+LEVELS = Table(
+    "levels",
+    "The source and levels that the actions go by: the recommendation, unless it is deferred, in review or held.",
+    ("part_id", "site_id"),
+    (
+        PART_ID,
+        SITE_ID,
+        Column("status", "text", "change or new, which are written back; or keep, review or held."),
+        *(
+            results.RECOMMENDATIONS[name]
+            for name in (
+                *("action", "supplier", "supply_offer_id", "stock_level", "reorder_point", "order_qty"),
+                *("service_level", "line_service_level", "annual_cost", "stock_investment"),
+            )
+        ),
+        *(PARTS[name] for name in ("current_min", "current_max")),
     ),
 )
 POSITIONS = Table(
@@ -279,7 +367,7 @@ _FROM_TODAY = (
         "saving_from_today_per_year",
         "money",
         "Against today's source, levels and stock, net of printers to buy; negative if it costs more. "
-        "A network's is at its depot.",
+        "A network's is at its depot. Null while its levels are in review or held.",
     ),
     Column("is_deferred", "flag", "Whether it pays only in the long run, so that the actions keep to the baseline."),
 )
@@ -339,6 +427,9 @@ STOCK_POINTS = Table(
         Column("pin_note", "text", "Its end and its reason, in words."),
         Column("service_floor", "share", "The least service that it gets under a portfolio target or budget."),
         Column("in_portfolio", "flag", "Whether it shares the portfolio's target; `service_target` is then its floor."),
+        Column("starts_from_today", "flag", "Whether its levels start from its min and max, and not from a target."),
+        Column("criticality_weight", "number", "What a line of it counts for: 1, or more in a critical class."),
+        Column("weak_evidence", "text", "no_use, few_issues, short_history or units; null if its figures are sound."),
         *(
             column
             for column in PARTS.columns[4:]
@@ -356,6 +447,8 @@ PUBLISHED = {
     table.name: table
     for table in (
         ACTIONS,
+        HELD_ACTIONS,
+        LEVELS,
         RECOMMENDATIONS,
         results.OPTIONS,
         results.BREAK_EVENS,
@@ -368,6 +461,10 @@ PUBLISHED = {
         DEMAND_ESTIMATES,
         CALIBRATION,
         COMPARISON,
+        COMPARISON_TESTED,
+        STOCK_SCENARIOS,
+        OUTCOMES,
+        REPLACED_LEVELS,
         SERVICE_CURVE,
         results.FRONTIERS,
         results.FLEET_RESULTS,
@@ -384,6 +481,7 @@ PUBLISHED = {
         STOCK_POINTS,
         POSITIONS,
         OVERRIDES,
+        DECISIONS,
         COST_CURVES,
         DEMAND_HISTORY,
     )

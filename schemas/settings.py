@@ -18,7 +18,17 @@ Criterion = Literal[
     "annual_saving", "unit_price", "lead_time_days", "downtime_cost_per_day", "demand_per_year", "box_volume_cm3"
 ]
 TableName = Literal[
-    "parts", "suppliers", "demand", "sites", "part_sites", "fleets", "kits", "breakdown", "orders", "overrides"
+    "parts",
+    "suppliers",
+    "demand",
+    "sites",
+    "part_sites",
+    "fleets",
+    "kits",
+    "breakdown",
+    "orders",
+    "overrides",
+    "decisions",
 ]
 Rules = dict[str, list[str | int] | str | int]
 
@@ -254,9 +264,28 @@ class Reading(Notation):
         return self
 
 
-class Planning(Section):
+class Thresholds(Section):
+    """The amounts from which a change is worth making, and worth a second look."""
+
+    least_saving_per_year: float = Field(
+        50, ge=0, description="What a change of levels or source must save to be listed."
+    )
+    review_above: float = Field(
+        2500, ge=0, description="The value above which an order, cut or disposal on weak evidence becomes a `review`."
+    )
+
+
+class Planning(Thresholds):
     """The settings that the models' results depend on, other than through the input tables."""
 
+    start_from: Literal["today", "targets"] = Field(
+        "today",
+        description="How to plan a consumable that has a min and max, and no stated target or downtime cost: from "
+        "those levels and their money, or afresh for 95%.",
+    )
+    criticality_order: list[str] = Field(
+        [], description="Your classes of `criticality`, the most critical first, if they are not the usual words."
+    )
     discount_rate_per_year: float = Field(0.05, ge=0, le=1, description="Continuous discount rate.")
     portfolio_service_target: float | None = Field(
         None, gt=0, lt=1, description="One service target for all consumables."
@@ -288,12 +317,10 @@ class Printing(Section):
     ranking: Ranking = Ranking()
 
 
-class Acting(Section):
+class Acting(Thresholds):
     """The settings of the list of things to do."""
 
-    least_saving_per_year: float = Field(
-        50, ge=0, description="What a change of levels or source must save to be listed."
-    )
+    purchase_budget: float | None = Field(None, ge=0, description="The most that this run's orders may cost.")
 
 
 class Settings(Printing, Acting, Planning, Reading):

@@ -5,7 +5,7 @@ from dataclasses import replace
 from . import inputs, published, results
 from .column import Column, Table
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 FINGERPRINTS = Table(
     "fingerprints",
@@ -23,6 +23,23 @@ DIGESTS = Table(
     ),
 )
 
+ADVISED_ORDERS = Table(
+    "advised_orders",
+    "The last order advised at each stock point, for as long as its grounds hold.",
+    ("part_id", "site_id"),
+    (
+        inputs.PART_ID,
+        inputs.SITE_ID,
+        Column("holds_until", "date", "A year after it was due."),
+        Column("position", "number", "The position that it led to."),
+        Column("stock_level", "whole", "The level then."),
+        Column("current_max", "number", "The planner's own max then."),
+        Column("demand_per_year", "number", "The demand then."),
+        Column("lead_time_days", "number", "The lead time then."),
+        Column("rules", "text", "The targets, limits and overrides then stated."),
+    ),
+)
+
 STORED = results.PER_PART | {
     table.name: table
     for table in (
@@ -36,7 +53,11 @@ STORED = results.PER_PART | {
         inputs.BREAKDOWN,
         inputs.ORDERS,
         inputs.OVERRIDES,
+        inputs.DECISIONS,
         published.ACTIONS,
+        published.HELD_ACTIONS,
+        published.LEVELS,
+        ADVISED_ORDERS,
         published.FROM_TODAY,
         published.POSITIONS,
         published.COST_CURVES,
@@ -46,6 +67,10 @@ STORED = results.PER_PART | {
         published.DEMAND_ESTIMATES,
         published.CALIBRATION,
         published.COMPARISON,
+        published.COMPARISON_TESTED,
+        published.STOCK_SCENARIOS,
+        published.OUTCOMES,
+        published.REPLACED_LEVELS,
         published.SERVICE_CURVE,
         published.CHANGES,
         published.REJECTS,

@@ -57,7 +57,7 @@ VIEWS = {
            FROM runs WHERE status = 'published'""",
     ),
     "excess_and_shortfall": View(
-        "Recommended against current stock, where that is known.",
+        "Recommended against current stock, where that is known and not in review.",
         """SELECT r.run_id, r.part_id, r.site_id, s.position AS current_stock, r.stock_level,
                   greatest(s.position - r.stock_level, 0) AS excess_units,
                   greatest(r.stock_level - s.position, 0) AS shortfall_units,
@@ -65,7 +65,9 @@ VIEWS = {
                   greatest(r.stock_level - s.position, 0) * o.unit_price AS shortfall_value, r.is_estimated
            FROM recommendations r
            JOIN positions s ON s.part_id = r.part_id AND s.site_id = r.site_id
-           JOIN offers o ON o.part_id = r.part_id AND o.offer_id = r.supply_offer_id""",
+           JOIN offers o ON o.part_id = r.part_id AND o.offer_id = r.supply_offer_id
+           JOIN levels l ON l.part_id = r.part_id AND l.site_id = r.site_id
+           WHERE l.status <> 'review'""",
     ),
     "orders_by_supplier": View(
         "Today's orders, summed for each supplier.",

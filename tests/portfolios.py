@@ -55,7 +55,7 @@ class Plan:
 
     def __init__(self, folder, as_of=TODAY):
         self.settings, (self.inputs, self.prepared) = read_settings(folder), check(folder, as_of)
-        self.routed, findings, _ = self.prepared
+        self.routed, findings = self.prepared.routed, self.prepared.findings
         self.rejects, self.warnings = findings.rejects, findings.warnings
         self.offers, self.points = self.routed.offers, self.routed.points
         self.planned = sorted(set(self.points["part_id"]))

@@ -73,11 +73,14 @@ def run_what_if(input: Path, as_of: dt.date, changes: list["Change"], csv: Path 
 
 def run_backtest(input: Path, out: Path, as_of: dt.date, split: dt.date | None) -> None:
     """Backtest an input, and save and show the outcome."""
+    from ...tasks.act.memory import Memory
     from ...tasks.evidence.backtest import FOLDER
+    from ...tasks.publish.snapshots import CURRENT, if_published
     from ..questions import replay
 
+    levels, replaced = (if_published(out / CURRENT, name) for name in ("levels", "replaced_levels"))
     with progress() as shown:
-        inputs, result = replay(input, as_of, split, shown)
+        inputs, result = replay(input, as_of, split, shown, Memory(levels=levels, replaced=replaced))
     _save(result.summary, out / FOLDER, "summary")
     _save(result.parts, out / FOLDER, "parts")
     say(f"Fitted on {result.fitted_periods} periods, to {result.fitted_until}; replayed {result.replayed_periods}.")

@@ -14,7 +14,7 @@ from ...tasks.wording import amount, percent
 from .story import show_story
 from .terminal import say, show_table
 
-_TOLD_ELSEWHERE = {*(column.name for column in OCCURRENCES), "pin_note", "service_floor"}
+_TOLD_ELSEWHERE = {*(column.name for column in OCCURRENCES), "pin_note", "service_floor", "criticality_weight"}
 _ONLY_FOR = {"go_distribution": "erlang", "am_share": "metric"}
 
 
@@ -46,8 +46,11 @@ def show_part(part: str, out: Path) -> None:
     points = rows("stock_points")
     for row in rows("actions").iter_rows(named=True):
         say(f"  To do (priority {row['priority']:,}): {row['reason']}")
+    for row in rows("held_actions").iter_rows(named=True):
+        say(f"  Held ({row['status'].replace('_', ' ')}): {row['reason']}")
     show_story(chosen, points, rows)
     unused = {name for name, model in _ONLY_FOR.items() if model not in points["model"]} | _TOLD_ELSEWHERE
+    unused |= {"service_target"} if points["starts_from_today"].all(ignore_nulls=False) else set()
     used = [name for name in points.columns[1:] if name not in unused and any(points[name].to_list())]
     show_table(
         "Inputs (those not shown are zero, blank or not used)",

@@ -13,7 +13,7 @@ from .frontier import Frontier, efficient_frontier, lower_hulls
 
 HIGHEST_SERVICE = 0.9995
 """No part is stocked past this for the portfolio's sake: estimates say little about rarer shortages."""
-_MOST_DEVIATIONS, _MOST_SIZES = 5, 10
+MOST_DEVIATIONS, MOST_SIZES = 5, 10
 """Nor past so many deviations and mean sizes above its mean demand. A long tail is no reason for a heap."""
 _POINTS = 40
 _LEVELS_TRIED = 400
@@ -99,7 +99,7 @@ def _list_points(rows: Records, points: Records, owner: Ints, levels: Ints, shor
             deviation = np.sqrt(mean * row.dispersion) + per_day * point.review_days + point.order_qty / 4
             least_step = max(1.0, min(_SIZES_APART * row.lump_size, mean / _POINTS), _DEVIATIONS_APART * deviation)
             level = max(level, int(mean - point.order_qty - _BELOW_THE_MEAN * deviation))
-            highest = min(point.highest, mean + _MOST_DEVIATIONS * deviation + _MOST_SIZES * max(row.lump_size, 1))
+            highest = min(point.highest, mean + MOST_DEVIATIONS * deviation + MOST_SIZES * max(row.lump_size, 1))
             while size < _LEVELS_TRIED and tried[size - 1] + 1 <= highest and missed[size - 1] > 1 - HIGHEST_SERVICE:
                 level = int(min(level + max(least_step, _GROWTH * (level - mean)), highest))
                 tried[size], missed[size] = level, 1 - served(meter, row, level, int(point.order_qty))

@@ -1,6 +1,6 @@
 """A consumable's service at any level, without its costs: for portfolios, and for how far a value may rise."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,26 @@ def service_levels(rows: Records, late_days: Floats, review_days: Floats, level:
     served = np.empty(len(rows))
     _serve_all(rows, np.array(late_days), np.array(review_days), np.array(level), np.array(quantity), served)
     return served
+
+
+def min_max_service(
+    rows: Records, late_days: Floats, review_days: Floats, row: Ints, level: Ints, span: Ints
+) -> Floats:
+    """Service by units and by lines of rules that order up to `level` once the position is `span` below it.
+
+    Those of one `row` must be adjacent.
+    """
+    served = np.empty((2, len(row)))
+    _serve_rules(
+        rows, np.array(late_days), np.array(review_days), np.array(row), np.array(level), np.array(span), served
+    )
+    return served
+
+
+@kernel
+def share_at_max(span: Floats | float, lump_size: Floats | float, between_reviews: Floats | float) -> Any:
+    """The share of time at the max. An order fills up to it, and the position then steps down with each issue."""
+    return 1 / (1 + (span - 1) / (np.maximum(lump_size, 1.0) + between_reviews / 2))
 
 
 @helper
@@ -64,3 +84,30 @@ def _serve_all(rows: Records, late_days: Floats, review_days: Floats, level: Int
             out[i] = np.nan
         else:
             out[i] = served(gauge(rows[i], late_days[i], review_days[i]), rows[i], level[i], quantity[i])
+
+
+@kernel
+def _serve_rules(
+    rows: Records, late_days: Floats, review_days: Floats, owner: Ints, level: Ints, span: Ints, out: Floats
+) -> None:
+    first = 0
+    while first < len(owner):
+        i, end = owner[first], first
+        while end < len(owner) and owner[end] == i:
+            end += 1
+        row, days = rows[i], late_days[i] + review_days[i]
+        is_compound = is_lumpy(row) and row.demand_per_year * days > 0
+        meter = gauge(row, late_days[i], review_days[i])
+        lumpy = service_only(row, late_days[i], review_days[i], True, True) if is_compound else meter.lumpy
+        between_reviews = row.demand_per_year * review_days[i] / DAYS_PER_YEAR
+        for k in range(first, end):
+            top, below = share_at_max(float(span[k]), row.lump_size, between_reviews), max(span[k] - 1, 1)
+            for measure in range(2):
+                if is_compound:
+                    full = lumpy_service(lumpy, row, level[k], 1, measure == 1)
+                    less = lumpy_service(lumpy, row, level[k] - 1, below, measure == 1) if top < 1 else 0.0
+                else:
+                    full = served(meter, row, level[k], 1)
+                    less = served(meter, row, level[k] - 1, below) if top < 1 else 0.0
+                out[measure, k] = top * full + (1 - top) * less
+        first = end

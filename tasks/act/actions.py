@@ -1,51 +1,226 @@
-"""The act step: one ranked list of things to do."""
+"""The act step: one ranked list of things to do, and what is held back from it."""
 
 import polars as pl
 
 from ...schemas.inputs import KEY
-from ...schemas.published import ACTIONS
+from ...schemas.published import ACTIONS, HELD_ACTIONS
 from ...schemas.settings import Acting
 from ..findings import Findings, Recorder, shown
 from ..plan.problem.routed import Routed
 from . import policies, supply
-from .last_time_buys import warn_of_short_buys, with_last_time_buys
+from .last_time_buys import last_days, warn_of_short_buys, with_last_time_buys
+from .levels import at_todays_levels, levels_table
+from .memory import Memory, advised_orders, standing_orders, with_first_listed
 from .positions import Stock
+from .ranking import ranked, within_budget
+from .reviews import in_question, proposals, reviews, store_value
+
+_ACTION, _STATUS = pl.col("action"), pl.col("status")
+_NOTHING = (
+    ACTIONS.empty()
+    .drop("priority", "first_listed", "criticality", "benefit_per_year")
+    .with_columns(
+        *(pl.lit(None, pl.Boolean).alias(name) for name in ("is_raise", "is_required", "is_urgent")),
+        saving=pl.lit(None, pl.Float64),
+    )
+)
 
 
 def list_actions(
-    plans: pl.DataFrame, routed: Routed, stock: Stock, settings: Acting, before: Findings
-) -> tuple[pl.DataFrame, Findings]:
+    plans: pl.DataFrame, routed: Routed, stock: Stock, memory: Memory, settings: Acting, before: Findings
+) -> tuple[dict[str, pl.DataFrame], Findings]:
     """What it takes to get from today's stock, levels and sources to the `plans` of `advise`."""
-    stocked = plans.join(stock.positions, on=KEY).with_columns(
+    findings, currency, decisions = Recorder(before), routed.currency, stock.decisions
+    least, costly = settings.least_saving_per_year, settings.review_above
+    plans = _with_today(plans, stock, routed.offers)
+    _warn_of_waiting_switches(plans, findings)
+    sound, whole_store = plans.filter(pl.col("units_question").is_null()), store_value(plans)
+
+    changes = _joined(policies.level_changes(sound, least, currency), *_switches(sound, least, currency))
+    changes = in_question(changes, plans, costly, whole_store)
+    changes = _decided(
+        _joined(changes, proposals(sound).join(changes.filter(action="set_levels"), on=KEY, how="anti")), decisions
+    )
+    staying = changes.filter(_ACTION == "set_levels", pl.col("is_doubtful") | _STATUS.is_not_null())
+    sound = at_todays_levels(sound, staying)
+
+    stocked = _with_goals(sound)
+    standing = standing_orders(stocked, memory, stock.as_of)
+    moves, stocked = _supply(_with_ceilings(stocked, standing), routed.offers, stock, findings)
+    moves = _worth_listing(in_question(moves, plans, costly, whole_store), plans, least)
+    rows = _with_their_orders(_joined(changes, _decided(moves, decisions)))
+
+    asked = _decided(
+        reviews(rows.filter("is_doubtful", _STATUS.is_null()), at_todays_levels(plans, staying), currency).with_columns(
+            is_doubtful=False
+        ),
+        decisions,
+    )
+    rows = ranked(_joined(rows.filter(~pl.col("is_doubtful") | _STATUS.is_not_null()), asked), plans, least)
+    if settings.purchase_budget is not None:
+        rows = _with_their_orders(_with_cash(rows, settings.purchase_budget, findings))
+    rows = with_first_listed(rows, memory, stock.as_of).with_columns(pl.col("value", "at_stake").round(6))
+    actions, held = (
+        table.conform(rows.filter(among).with_columns(priority=pl.int_range(1, pl.len() + 1)))
+        for table, among in ((ACTIONS, _STATUS.is_null()), (HELD_ACTIONS, _STATUS.is_not_null()))
+    )
+    tables = {
+        "actions": actions,
+        "held_actions": held,
+        "levels": levels_table(plans, actions, held, routed.offers, costly),
+        "advised_orders": advised_orders(actions, stocked, standing, stock.as_of),
+    }
+    return tables, findings.close()
+
+
+def acted_on(recommendations: pl.DataFrame, actions: pl.DataFrame) -> pl.DataFrame:
+    """The recommendations that are not deferred, of the parts with a change of level or source among the actions."""
+    changes = actions.filter(_ACTION.is_in(["set_levels", "switch_source"]))
+    return recommendations.filter(~pl.col("is_deferred")).join(changes, on="part_id", how="semi")
+
+
+def _joined(*several: pl.DataFrame) -> pl.DataFrame:
+    return pl.concat([_NOTHING, *several], how="diagonal_relaxed")
+
+
+def _with_today(plans: pl.DataFrame, stock: Stock, offers: pl.DataFrame) -> pl.DataFrame:
+    accepted = stock.decisions.filter(_ACTION.is_in(["review", "order", "set_levels"]), decision="accept")
+    plans = plans.join(stock.positions, on=KEY, how="left", maintain_order="left")
+    plans = plans.join(last_days(offers, stock.as_of), on="part_id", how="left", maintain_order="left")
+    return plans.with_columns(
         pl.col("on_hand").fill_null(pl.col("position") - pl.col("on_order")),
+        fills_to_max="starts_from_today",
+        is_accepted=pl.struct(KEY).is_in(accepted.select(pl.struct(KEY)).to_series().implode()),
+    )
+
+
+def _switches(plans: pl.DataFrame, least: float, currency: str | None) -> list[pl.DataFrame]:
+    """Those to make, and those that the planner has rejected."""
+    plans = plans.filter(pl.col("superseded_by").is_null())
+    refused = plans.filter("is_refused").with_columns(is_switch=True, saving="recommended_saving", buys_elsewhere=False)
+    return [policies.source_changes(each, least, currency) for each in (plans, refused)]
+
+
+def _with_goals(plans: pl.DataFrame) -> pl.DataFrame:
+    stocked = plans.drop_nulls("position").with_columns(
         sent=0.0,
         goal=pl.col("stock_level").cast(pl.Float64),
         trigger=(pl.col("reorder_point") + 1).clip(0).cast(pl.Float64),
     )
-    stocked = with_last_time_buys(stocked, routed.offers, stock.as_of).drop("supplier", "reason")
-    findings, moves = Recorder(before), supply.transfers(stocked)
+    return with_last_time_buys(stocked).drop("supplier", "reason")
+
+
+def _with_ceilings(stocked: pl.DataFrame, standing: pl.DataFrame) -> pl.DataFrame:
+    """Stock is not too much if an order that we advised, or the least order at today's min, has brought it there."""
+    rows = stocked.join(standing.select(*KEY, advised="position"), on=KEY, how="left", maintain_order="left")
+    at_least_order = (
+        pl.max_horizontal(pl.col("trigger") + pl.col("min_order_qty"), pl.col("goal") + pl.col("order_multiple")) - 1
+    )
+    in_packs = pl.when("fills_to_max", pl.col("goal") > 0).then(at_least_order)
+    return rows.with_columns(ceiling=pl.max_horizontal("goal", "advised", in_packs)).drop("advised")
+
+
+def _supply(
+    stocked: pl.DataFrame, offers: pl.DataFrame, stock: Stock, findings: Recorder
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The actions on stock and open orders, and the plans after their transfers and cancellations.
+
+    A transfer or a cancellation that is rejected is among them, but nothing counts on it.
+    """
+
+    def done(rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.join(
+            stock.decisions.filter(decision="reject"), on=[*KEY, "action"], how="anti", maintain_order="left"
+        )
+
     warn_of_short_buys(stocked, findings)
+    moves, no_lines = supply.transfers(stocked), supply.cancellations(stocked, stock.lines.clear())
+    while done(asked := supply.requisitions(supply.after(stocked, done(moves), no_lines))).height:
+        moves = pl.concat([moves, done(asked)])  # What a site sends down may make it due in turn.
+    _warn_of_unknown_depots(done(moves), stock.positions, findings)
+    cancelled = supply.cancellations(supply.after(stocked, done(moves), no_lines), stock.lines)
+    stocked = supply.after(stocked, done(moves), done(cancelled))
+    found = (
+        *(moves, asked, cancelled),
+        supply.orders(stocked.filter(pl.col("supplied_by").is_null() | (pl.col("policy") != "via_depot")), offers),
+        supply.expedites(stocked, supply.still_open(stock.lines, done(cancelled)), stock.as_of),
+        supply.excess(stocked),
+    )
+    return _joined(*found).select(_NOTHING.columns), stocked
+
+
+def _worth_listing(moves: pl.DataFrame, plans: pl.DataFrame, least: float) -> pl.DataFrame:
+    """A short history shows no excess, and a little above the planner's own max is no news."""
+    rows = moves.join(
+        plans.select(*KEY, "starts_from_today", "weak_evidence"), on=KEY, how="left", maintain_order="left"
+    )
+    is_slight = pl.col("weak_evidence").eq_missing("short_history") | (
+        pl.col("starts_from_today") & (pl.col("at_stake") < least)
+    )
+    return rows.filter((_ACTION != "excess") | pl.col("is_doubtful") | ~is_slight).select(moves.columns)
+
+
+def _decided(actions: pl.DataFrame, decisions: pl.DataFrame) -> pl.DataFrame:
+    """Add `status` and `is_accepted`. Accepting a review accepts what it questions."""
+    of_reviews = decisions.filter(action="review", decision="accept").select(*KEY, is_released=True)
+    rows = actions.join(
+        decisions.select(*KEY, "action", "decision", "until", why="reason"),
+        on=[*KEY, "action"],
+        how="left",
+        maintain_order="left",
+    ).join(of_reviews, on=KEY, how="left", maintain_order="left")
+    is_rejected = pl.col("decision").eq_missing("reject")
+    is_accepted = pl.col("decision").eq_missing("accept") | (
+        pl.col("is_doubtful") & pl.col("is_released").fill_null(False)
+    )
+    said = pl.concat_str(
+        pl.when(is_rejected).then(pl.lit(" Rejected")).otherwise(pl.lit(" Accepted")),
+        pl.format(" until {}", "until"),
+        pl.format(": {}", pl.col("why").str.strip_chars_end(".")),
+        pl.lit("."),
+        ignore_nulls=True,
+    )
+    return rows.with_columns(
+        reason=pl.when(is_rejected | is_accepted).then(pl.col("reason") + said).otherwise("reason"),
+        is_doubtful=pl.col("is_doubtful") & ~is_accepted,
+        is_accepted=is_accepted,
+        status=pl.when(is_rejected).then(pl.lit("rejected")),
+    ).drop("decision", "until", "why", "is_released")
+
+
+def _with_their_orders(rows: pl.DataFrame) -> pl.DataFrame:
+    """A higher level shares the fate of its order. Loaded alone, it would have the ERP place that order."""
+    follows = (_ACTION == "set_levels") & pl.col("is_raise") & _STATUS.is_null()
+
+    def of_order(name: str) -> pl.Expr:
+        return pl.when(_ACTION == "order").then(name).max().over(KEY)
+
+    return rows.with_columns(
+        status=pl.when(follows).then(of_order("status")).otherwise(_STATUS),
+        is_doubtful=pl.col("is_doubtful") | (follows & of_order("is_doubtful")).fill_null(False),
+    )
+
+
+def _with_cash(rows: pl.DataFrame, budget: float, findings: Recorder) -> pl.DataFrame:
+    """The orders that the planner has accepted get the money first, and then the rest in their order."""
+    rows = rows.with_row_index("place")
+    orders = rows.filter(_ACTION == "order", _STATUS.is_null()).sort(~pl.col("is_accepted"), "place")
+    waiting = orders.filter(~within_budget(orders, budget))
+    problem = pl.format(
+        "The last-time buy of {} does not fit purchase_budget. See its date in held_actions.", "part_id"
+    )
+    findings.warn(waiting.filter(pl.col("reason").str.starts_with("Last-time buy")), "suppliers", "valid_to", problem)
+    return rows.update(waiting.select("place", status=pl.lit("waits_for_cash")), on="place").drop("place")
+
+
+def _warn_of_waiting_switches(plans: pl.DataFrame, findings: Recorder) -> None:
     idle = "{} is given printer hours at {} for a change that waits. To free them, override it to its current offer."
     findings.warn(plans.filter("holds_hours"), "sites", "printer_hours_per_year", pl.format(idle, *KEY))
-    no_lines = supply.cancellations(stocked, stock.lines.clear())
-    while (asked := supply.requisitions(supply.after(stocked, moves, no_lines))).height:
-        moves = pl.concat([moves, asked])  # What a site sends down may make it due in turn.
-    _warn_of_unknown_depots(moves, stock.positions, findings)
-    cancelled = supply.cancellations(supply.after(stocked, moves, no_lines), stock.lines)
-    stocked = supply.after(stocked, moves, cancelled)
-    least = settings.least_saving_per_year
-    found = (
-        moves,
-        cancelled,
-        supply.orders(stocked, routed.offers),
-        supply.expedites(stocked, supply.still_open(stock.lines, cancelled), stock.as_of),
-        supply.excess(stocked),
-        policies.level_changes(plans.join(stock.positions, on=KEY, how="left"), least, routed.currency),
-        policies.source_changes(plans.filter(pl.col("superseded_by").is_null()), least, routed.currency),
+    relied_on = (
+        "The parts planned with {} count on the switch that is rejected. Override its offer to plan around that."
     )
-    rows = pl.concat(map(ACTIONS.conform, found)).with_columns(pl.col("value", "at_stake").round(6))
-    rows = rows.sort(-pl.col("at_stake"), *KEY, "action", "reason")
-    return rows.with_columns(priority=pl.int_range(1, pl.len() + 1)), findings.close()
+    refused = plans.filter("is_refused", pl.col("group").is_not_null())
+    findings.warn(refused, "decisions", "decision", pl.format(relied_on, "part_id"))
 
 
 def _warn_of_unknown_depots(moves: pl.DataFrame, positions: pl.DataFrame, findings: Recorder) -> None:
@@ -56,9 +231,3 @@ def _warn_of_unknown_depots(moves: pl.DataFrame, positions: pl.DataFrame, findin
         *("site_id", shown(pl.col("quantity")), "part_id"),
     )
     findings.warn(asked.join(positions, on=KEY, how="anti", maintain_order="left"), "part_sites", "on_hand", problem)
-
-
-def acted_on(recommendations: pl.DataFrame, actions: pl.DataFrame) -> pl.DataFrame:
-    """The recommendations that are not deferred, of the parts with a change of level or source among the actions."""
-    changes = actions.filter(pl.col("action").is_in(["set_levels", "switch_source"]))
-    return recommendations.filter(~pl.col("is_deferred")).join(changes, on="part_id", how="semi")

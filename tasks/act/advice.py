@@ -35,7 +35,7 @@ def advise(
     places = savings(rows.join(stock.positions, on=KEY, how="left"), routed, planning)
     places = _net_of_printers(places, rows, routed.sites, printers).with_columns(pl.col("saving", "gain").round(6))
     rows = _with_ends(rows.join(places, on=PLACE), routed, stock)
-    rows = _with_deferrals(rows, routed, settings.least_saving_per_year).with_columns(
+    rows = _with_refusals(_with_deferrals(rows, routed, settings.least_saving_per_year), stock.decisions).with_columns(
         *(pl.when("is_deferred").then(f"{name}_base").otherwise(name).alias(name) for name in OF_A_PLAN),
         recommended_saving="saving",
         saving=pl.when("is_deferred").then(pl.col("saving") - _GAIN).otherwise("saving"),
@@ -45,14 +45,24 @@ def advise(
         price_today=pl.coalesce("price_base", "price_ours"),
     )
     offers = routed.offers.select("part_id", *_TERMS, supply_offer_id="offer_id", order_from="supplier")
-    rows = rows.drop("^.*_(base|ours)$", "action").join(offers, on=["part_id", "supply_offer_id"])
+    rows = (
+        rows.drop("^.*_(base|ours)$")
+        .rename({"action": "source_action"})
+        .join(offers, on=["part_id", "supply_offer_id"])
+    )
     return rows.with_columns(is_repairable=pl.col("repair_offer_id").is_not_null()).sort(KEY)
 
 
-def from_today(plans: pl.DataFrame, override_costs: pl.DataFrame, currency: str | None) -> pl.DataFrame:
+def from_today(
+    plans: pl.DataFrame, levels: pl.DataFrame, override_costs: pl.DataFrame, currency: str | None
+) -> pl.DataFrame:
     """The table `from_today`. A network's saving stands at its depot."""
+    plans = plans.join(levels.select(*KEY, "status"), on=KEY, maintain_order="left")
+    is_withheld = (pl.col("status").is_in(["review", "held"]) & ~pl.col("is_switch")).any().over(PLACE)
     why = (
-        pl.when("ends_too_soon")
+        pl.when("is_refused")
+        .then(pl.lit("you have rejected the change"))
+        .when("ends_too_soon")
         .then(pl.format("the other offer ends on {}, before a change would pay", "ends"))
         .when(pl.col("starts_in_years") >= pl.col("horizon_years"))
         .then(pl.lit("the stock on hand outlasts the horizon"))
@@ -66,7 +76,7 @@ def from_today(plans: pl.DataFrame, override_costs: pl.DataFrame, currency: str 
     rows = plans.select(
         *KEY,
         "is_deferred",
-        saving_from_today_per_year=pl.col("recommended_saving") * _IS_FIRST + 0.0,
+        saving_from_today_per_year=pl.when(~is_withheld).then(pl.col("recommended_saving") * _IS_FIRST + 0.0),
         reason=pl.when("is_deferred").then(reason),
     )
     return FROM_TODAY.conform(rows.join(override_costs, on=KEY, how="left", maintain_order="left"))
@@ -135,3 +145,12 @@ def _with_deferrals(rows: pl.DataFrame, routed: Routed, least: float) -> pl.Data
     return rows.with_columns(
         is_deferred=(pl.col("waits") | (all_stay & moves & ~(harms_none & (gain >= least)))).fill_null(False)
     )
+
+
+def _with_refusals(rows: pl.DataFrame, decisions: pl.DataFrame) -> pl.DataFrame:
+    """A switch that the planner rejects waits too."""
+    refused = decisions.filter(action="switch_source", decision="reject").select(*KEY, is_refused=True)
+    rows = rows.join(refused, on=KEY, how="left", maintain_order="left")
+    is_refused = pl.col("is_refused").any().over(PLACE) & pl.col("is_switch") & ~pl.col("is_deferred")
+    is_refused &= pl.col("stock_level_base").is_not_null().all().over(PLACE)
+    return rows.with_columns(is_refused=is_refused, is_deferred=pl.col("is_deferred") | is_refused)

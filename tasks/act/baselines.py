@@ -11,18 +11,21 @@ PLACE = ["part_id", "place"]
 """A part at a site, or in a network."""
 OF_A_PLAN = (
     *("policy", "action", "offer_id", "supply_offer_id", "rush_offer_id", "stock_level", "reorder_point", "order_qty"),
-    *("expected_backorders", "service_level"),
+    *("expected_backorders", "service_level", "line_service_level"),
 )
 _OF_AN_OPTION = (*OF_A_PLAN, "development_cost_per_year", "annual_cost", "option_number", "feasible", "note")
 _OF_POINTS = (
     *("dispersion", "dispersion_growth_per_day", "downtime_cost_per_day", "holding_rate_per_year", "horizon_years"),
     *("service_target", "current_min", "current_max", "min_stock", "superseded_by", "pin_note", "supplied_by"),
     *("demand_source", "kit_demand_per_year", "periods_with_demand", "pinned_level", "pinned_offer_id", "max_stock"),
-    *("resale_share", "print_hours_allowed"),
+    *("resale_share", "print_hours_allowed", "starts_from_today", "proposed_level", "proposed_reorder_point"),
+    *("criticality", "criticality_weight", "is_vital", "is_insurance", "weak_evidence", "units_question"),
+    *("days_on_record", "units_per_line", "review_days", "has_target"),
 )
 _OF_CHOSEN = (
     *("model", "network_id", "supplier", "repair_offer_id", "is_overridden", "annual_saving", "baseline_annual_cost"),
     *("baseline_stock_level", "today_service_level", "today_annual_cost", "repair_wait_days", "reason"),
+    *("today_line_service_level", "keep_one_from_demand_per_year"),
 )
 
 
@@ -75,6 +78,14 @@ def _at_better_breaks(options: pl.DataFrame, routed: Routed, groups: pl.DataFram
     rows = options.join(with_breaks, on="part_id", how="semi")
     alike = [*PLACE, "policy", "rush_offer_id", without_price_break(pl.col("offer_id"))]
     rows = rows.filter(pl.col("is_baseline").any().over(alike), "feasible", pl.col("note").is_null())
+    # A part that starts from today's levels has the break that those earn, and no other.
+    keeps_levels = pl.struct(KEY).is_in(
+        routed.points.filter("starts_from_today").select(pl.struct(KEY)).to_series().implode()
+    )
+    as_planned = (
+        pl.col(name) == pl.col(name).filter("is_baseline").first().over(alike) for name in ("stock_level", "order_qty")
+    )
+    rows = rows.filter(~keeps_levels | pl.all_horizontal(as_planned))
     costs = rows.group_by(*PLACE, "option_number").agg(pl.col("annual_cost").sort().sum(), pl.col("is_baseline").any())
     best = costs.sort("annual_cost", "option_number").unique(PLACE, keep="first").filter(~pl.col("is_baseline"))
     return rows.join(best, on=[*PLACE, "option_number"], how="semi")

@@ -2,8 +2,7 @@
 
 import polars as pl
 
-_FEW_PERIODS = 2
-"""With use in no more periods than this, a level owes more to similar parts than to the part's own history."""
+from ..plan.routing.weak_evidence import FEW_PERIODS
 
 
 def thin_history() -> pl.Expr:
@@ -15,6 +14,7 @@ def thin_history() -> pl.Expr:
         | pl.col("network_id").is_not_null()
         | (pl.col("kit_demand_per_year") > 0)
         | (pl.col("stock_level") <= pl.col("min_stock"))
+        | (pl.col("stock_level") <= pl.col("current_max")).fill_null(False)
     )
     in_so_many = pl.format("{} period{}", periods, pl.when(periods > 1).then(pl.lit("s")).otherwise(pl.lit("")))
     return (
@@ -22,7 +22,7 @@ def thin_history() -> pl.Expr:
         .then(pl.lit(""))
         .when(periods == 0)
         .then(pl.lit(" It has no use on record: check that it is needed."))
-        .when(periods <= _FEW_PERIODS)
+        .when(periods <= FEW_PERIODS)
         .then(pl.format(" It was used in only {} on record: check that it will be again.", in_so_many))
         .otherwise(pl.lit(""))
     )

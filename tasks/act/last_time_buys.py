@@ -14,18 +14,21 @@ _NOTICE_DAYS = 365
 _USUAL_COVER = 0.95
 
 
-def with_last_time_buys(plans: pl.DataFrame, offers: pl.DataFrame, as_of: dt.date) -> pl.DataFrame:
+def last_days(offers: pl.DataFrame, as_of: dt.date) -> pl.DataFrame:
+    """The `last_day` of each part whose last source ends soon."""
+    soon = offers.filter("is_last_chance", pl.col("valid_to") <= as_of + dt.timedelta(_NOTICE_DAYS))
+    return soon.select("part_id", last_day="valid_to").unique("part_id")
+
+
+def with_last_time_buys(plans: pl.DataFrame) -> pl.DataFrame:
     """Raise `goal` and `trigger` to what lasts the horizon, with the part's target as the chance that it does.
 
     That need is `for_the_horizon`. An overridden level or a `max_stock` still holds.
     """
-    soon = offers.filter("is_last_chance", pl.col("valid_to") <= as_of + dt.timedelta(_NOTICE_DAYS))
-    ends = soon.select("part_id", last_day="valid_to").unique("part_id")
     supplies = (pl.col("policy") == "via_depot") & (pl.col("site_id") == pl.col("network_id"))
-    ending = plans.filter(~pl.col("is_repairable"), (pl.col("demand_per_year") > 0) | supplies).join(ends, on="part_id")
+    ending = plans.filter(~pl.col("is_repairable"), (pl.col("demand_per_year") > 0) | supplies).drop_nulls("last_day")
     if not ending.height:
         return plans.with_columns(
-            last_day=pl.lit(None, pl.Date),
             for_the_horizon=pl.lit(None, pl.Float64),
             for_all_it_serves=pl.lit(None, pl.Float64),
         )

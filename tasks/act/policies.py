@@ -2,21 +2,21 @@
 
 import polars as pl
 
+from ...models.optimise.rebalance import NOTICEABLE, SERVICE_GAIN
 from ...schemas.inputs import KEY
 from ..findings import shown
 from .cautions import thin_history
 from .sentences import money, percent
 from .supply import when_to_order
 
-_NOTICEABLE = 0.15
-"""A level that differs by less than this share is left as it is."""
 _WORTH_SAYING_YEARS = 0.5
-_SERVICE_GAIN = 0.02
-"""A change that costs money has to add this much service."""
 
 
 def level_changes(plans: pl.DataFrame, least_saving: float, currency: str | None) -> pl.DataFrame:
-    """Where today's min and max are too far from ours, or break an override, a `min_stock` or a supersession."""
+    """Where today's min and max are too far from ours, or break an override, a `min_stock` or a supersession.
+
+    For a part that starts from them, the plan has already weighed whether a change is worth it.
+    """
     level, point, high = pl.col("stock_level"), pl.col("reorder_point"), pl.col("current_max")
     low = pl.min_horizontal("current_min", high - 1)
     moved = pl.max_horizontal((level - high).abs(), (point - low).abs() * (level > 0))
@@ -31,7 +31,9 @@ def level_changes(plans: pl.DataFrame, least_saving: float, currency: str | None
     )
     amount = money(freed.abs(), currency)
     stock = (
-        pl.when(freed == 0)
+        pl.when(unit_price=0)
+        .then(pl.lit("at a price that is not known"))
+        .when(freed == 0)
         .then(pl.lit("for the same stock"))
         .when((freed < 0) & (pl.col("position") >= level))
         .then(pl.lit("with stock that you already have"))
@@ -44,7 +46,7 @@ def level_changes(plans: pl.DataFrame, least_saving: float, currency: str | None
         pl.format(" Fill rate {}, {}.", service, stock).fill_null("")
         + pl.format(" {}.", pl.col("pin_note").str.strip_chars_end(".")).fill_null(""),
     )
-    caution = pl.when(freed < 0).then(thin_history()).otherwise(pl.lit(""))
+    caution = pl.when((freed < 0) | (level > high)).then(thin_history()).otherwise(pl.lit(""))
     # Where the source changes too, the saving belongs to that action. A network's is shared among its sites.
     sites = pl.len().over("part_id", "place")
     saving = pl.when("is_switch").then(0).otherwise(pl.col("saving") / pl.col("sites"))
@@ -55,15 +57,18 @@ def level_changes(plans: pl.DataFrame, least_saving: float, currency: str | None
     # A lower level may save nothing until the stock has run down or is sold, but it keeps that from being bought again.
     pays_in_the_end = (pl.col("today_annual_cost") - pl.col("annual_cost") >= least_saving) & (saving >= 0)
     pays = ((saving * pl.col("sites") >= least_saving) | pays_in_the_end) & ~pl.col("is_switch")
-    worth = (moved >= _NOTICEABLE * high) & (pays | (gain >= _SERVICE_GAIN) | _is_listed_switch(least_saving))
+    worth = (moved >= NOTICEABLE * high) & (pays | (gain >= SERVICE_GAIN) | _is_listed_switch(least_saving))
     plans = plans.with_columns(sites=sites)
-    return plans.filter(moved >= 1, must.fill_null(False) | worth).select(
+    return plans.filter(moved >= 1, must.fill_null(False) | worth | pl.col("starts_from_today")).select(
         *KEY,
         action=pl.lit("set_levels"),
         quantity=level.cast(pl.Float64),
         value=freed.abs(),
         at_stake=pl.max_horizontal(saving, gain * pl.col("demand_per_year") * pl.col("unit_price"), 0),
-        reason=_new_levels() + why + saves.fill_null("") + caution,
+        reason=new_levels() + why + saves.fill_null("") + caution,
+        is_raise=(freed < 0) | (point > low),
+        is_required=must.fill_null(False),
+        saving=saving.clip(0),
     )
 
 
@@ -118,7 +123,7 @@ def _is_listed_switch(least_saving: float) -> pl.Expr:
     return pl.col("is_switch") & ~is_small.fill_null(False)
 
 
-def _new_levels() -> pl.Expr:
+def new_levels() -> pl.Expr:
     """Such as "Raise min from 1 to 5 and max from 2 to 10."."""
     low, high = pl.col("current_min"), pl.col("current_max")
     point, level = pl.col("reorder_point"), pl.col("stock_level")

@@ -9,14 +9,19 @@ from ...schemas.inputs import KEY
 from ..findings import Findings, Recorder, shown
 from ..ingest.read import Inputs
 from ..plan.problem.routed import Routed
+from ..plan.routing.decisions import at_stock_points
 
 
 class Stock(NamedTuple):
-    """The table `positions`, and the open `lines`, each at the stock point that it serves and in that one's unit."""
+    """The table `positions`, the open `lines` and the planner's `decisions`, each at the stock point that it is for.
+
+    A line is in that stock point's unit.
+    """
 
     as_of: dt.date
     positions: pl.DataFrame
     lines: pl.DataFrame
+    decisions: pl.DataFrame
 
 
 def take_stock(inputs: Inputs, routed: Routed, before: Findings) -> tuple[Stock, Findings]:
@@ -53,7 +58,8 @@ def take_stock(inputs: Inputs, routed: Routed, before: Findings) -> tuple[Stock,
         )
     )
     positions = rows.drop_nulls("position").with_columns(pl.col(pl.Float64).round(9))
-    return Stock(inputs.as_of, positions, lines), findings.close()
+    names = pl.concat([points.select(KEY), lines.select("site_id", part_id="ordered_part_id").select(KEY)]).unique()
+    return Stock(inputs.as_of, positions, lines, at_stock_points(inputs.tables["decisions"], names)), findings.close()
 
 
 def _open_lines(inputs: Inputs, routed: Routed, findings: Recorder) -> pl.DataFrame:

@@ -13,7 +13,7 @@ from ...schemas.settings import Planning
 from ..plan.adapters import MODELS, of_model
 from ..plan.problem.build import build_problem
 from ..plan.problem.routed import Routed
-from ..plan.results.today import evaluate_today
+from ..plan.problem.today import evaluate_today
 from .baselines import PLACE
 
 _IS_POOL = of_model(lambda traits: traits.stock_is_capital)

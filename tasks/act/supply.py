@@ -1,7 +1,7 @@
 """Moving stock towards its levels: transfers, orders, and what to chase, cancel or give up.
 
-Each function takes the plans of the stock points whose position is known, with `goal`, the level to fill up to, and
-`trigger`, below which to do so.
+Each function takes the plans of the stock points whose position is known, with `goal`, the level to fill up to,
+`trigger`, below which to do so, and `ceiling`, up to which no stock is too much.
 """
 
 import datetime as dt
@@ -17,6 +17,8 @@ from .cautions import thin_history
 _LINE_ORDER = [*KEY, "due_date", "order_id", "quantity", "ordered_part_id", "supplier", "line_price"]
 _LIKELY = 0.5
 """Units that are expected to be short before a line comes, from which it is worth chasing."""
+_SOON_DAYS = 90
+"""A surplus that is used within this, and within a lead time, is no excess."""
 _POSITION, _GOAL, _QUANTITY, _PRICE = pl.col("position"), pl.col("goal"), pl.col("quantity"), pl.col("unit_price")
 _IT, _FACTOR = pl.lit("it"), pl.col("factor")
 _SERVED = pl.when(pl.col("served_part_id") == pl.col("part_id")).then(_IT).otherwise("served_part_id")
@@ -30,7 +32,9 @@ def transfers(plans: pl.DataFrame) -> pl.DataFrame:
     """One site's surplus for another's need: the largest surplus first, to the emptiest site first."""
     plans = plans.filter(pl.col("part_id").is_duplicated())
     givers = (
-        plans.with_columns(spare=_FREE_ON_SHELF)
+        plans.with_columns(
+            spare=pl.min_horizontal(_FREE_ON_SHELF, (pl.col("on_hand") - pl.col("is_insurance")).floor())
+        )
         .filter(pl.col("spare") > 0)
         .sort("part_id", -pl.col("spare"), "site_id")
     )
@@ -84,9 +88,11 @@ def after(plans: pl.DataFrame, moves: pl.DataFrame, cancelled: pl.DataFrame) -> 
 
 
 def orders(plans: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
-    """As many of the plan's orders as it takes, in the supplier's minimum and packs, at the break that they earn."""
+    """Up to the max, or as many lots as it takes, in the supplier's minimum and packs, at the break that they earn."""
     size, pack = pl.col("order_qty"), pl.col("order_multiple")
-    wanted = pl.max_horizontal(((pl.col("trigger") - _POSITION) / size).round(9).ceil() * size, "min_order_qty")
+    in_lots = ((pl.col("trigger") - _POSITION) / size).round(9).ceil() * size
+    wanted = pl.when("fills_to_max").then((_GOAL - _POSITION).round(9).ceil()).otherwise(in_lots)
+    wanted = pl.max_horizontal(wanted, "min_order_qty")
     # A last-time buy that a limit holds back takes no pack that would pass it.
     within = ((_GOAL - _POSITION) / pack).floor() * pack
     is_held_back = (pl.col("for_the_horizon") > _GOAL) & (within >= pl.col("min_order_qty"))
@@ -129,7 +135,10 @@ def _at_price_breaks(rows: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
 def cancellations(plans: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
     """Open lines that take the position past its level, the last due first. What is left can still be ordered."""
     rows = lines.join(plans, on=KEY).sort(*_LINE_ORDER, descending=True).with_columns(ordered=_QUANTITY)
-    surplus, pack = _POSITION - _GOAL - (_QUANTITY.cum_sum().over(KEY) - _QUANTITY), pl.col("order_multiple")
+    surplus, pack = (
+        _POSITION - pl.col("ceiling") - (_QUANTITY.cum_sum().over(KEY) - _QUANTITY),
+        pl.col("order_multiple"),
+    )
     in_part = (pl.min_horizontal(surplus, _QUANTITY - pl.col("min_order_qty")) / pack).floor() * pack
     rows = rows.with_columns(quantity=pl.when(surplus >= _QUANTITY).then(_QUANTITY).otherwise(in_part)).filter(
         _QUANTITY > 0
@@ -171,9 +180,11 @@ def expedites(plans: pl.DataFrame, lines: pl.DataFrame, as_of: dt.date) -> pl.Da
 def excess(plans: pl.DataFrame) -> pl.DataFrame:
     """Stock above the level that no other site needs. What is at stake is holding it until it is used, up to a year."""
     rows = plans.with_columns(quantity=_FREE_ON_SHELF, used=pl.col("demand_per_year").sum().over("part_id"))
-    rows, years = _as_owned(rows.filter(_QUANTITY > 0)), _QUANTITY / pl.col("used")
+    years = _QUANTITY / pl.col("used")
+    is_soon_used = ~pl.col("is_repairable") & (years * DAYS_PER_YEAR < pl.col("lead_time_days").clip(None, _SOON_DAYS))
+    rows = _as_owned(rows.filter(_QUANTITY > 0, pl.col("ceiling") < _POSITION, ~is_soon_used))
     what_next = (
-        pl.when(~years.is_finite())
+        pl.when(~years.is_finite() | pl.col("weak_evidence").eq_missing("no_use"))
         .then(pl.lit(", never used. Order no more; return or sell what you can"))
         .when("is_repairable")
         .then(pl.lit(". Buy no more. They still shorten waits, so sell them only at a fair price"))

@@ -19,7 +19,8 @@ from ..findings import Findings, Recorder, shown
 from ..ingest.read import Inputs
 from ..workers import ALONE, Workers
 from .calendar import Calendar
-from .features import features_of
+from .features import features_of, prices_of
+from .guesses import bound_guesses
 from .history import History, history
 
 PEERS = 8000
@@ -49,7 +50,9 @@ def estimate_demand(inputs: Inputs, workers: Workers = ALONE) -> Demand:
     past = history(inputs, findings)
     if past is None or not past.series.height:
         return Demand(DEMAND_ESTIMATES.empty(), findings.close())
-    table, ceiling, hyperparameters = _fit(past, features_of(past.series, inputs.tables), (), workers)
+    table, ceiling, hyperparameters = _fit(
+        past, features_of(past.series, inputs.tables), prices_of(inputs.tables), (), workers
+    )
     if (table["periods_with_demand"] > 0).sum() < FEW_PEERS or past.calendar.length < FEW_PERIODS:
         findings.note(
             "demand",
@@ -74,7 +77,7 @@ def as_it_was(demand: Demand, inputs: Inputs, periods: int, only: Ints | None = 
     if only is not None:
         past, features = past.take(only), features.take(only)
     past = past.first(periods)
-    table, _, hyperparameters = _fit(past, features, demand.hyperparameters, ALONE)
+    table, _, hyperparameters = _fit(past, features, prices_of(inputs.tables), demand.hyperparameters, ALONE)
     return Demand(table, demand.findings, past, hyperparameters)
 
 
@@ -87,7 +90,7 @@ def drawn(series: pl.DataFrame, most: int) -> Ints:
 
 
 def _fit(
-    past: History, features: Features, known: Sequence[Hyperparameters], workers: Workers
+    past: History, features: Features, prices: pl.DataFrame, known: Sequence[Hyperparameters], workers: Workers
 ) -> tuple[pl.DataFrame, Floats, list[Hyperparameters]]:
     """The table, the most that counts of each series in a period, and the hyperparameters."""
     sample, codes = drawn(past.series, PEERS), list(features.classes.max(axis=0) + 1)
@@ -98,7 +101,7 @@ def _fit(
     learned |= {fitted.periods: fitted for fitted in new}
     hyperparameters = [learned[periods] for periods in due]
     table, ceilings = _estimates(past, features, hyperparameters, workers)
-    return table, ceilings, hyperparameters
+    return bound_guesses(table, prices), ceilings, hyperparameters
 
 
 def _estimates(
@@ -177,6 +180,7 @@ def _table(past: History, fit: Estimates) -> pl.DataFrame:
         line_days=0 if past.calendar.movements else days,
         periods_observed=np.ascontiguousarray(own.periods),
         periods_with_demand=np.ascontiguousarray(own.demands),
+        largest_demand=np.minimum(np.nan_to_num(past.demand).max(axis=1), own.ceiling),
         periods_quiet=np.ascontiguousarray(own.quiet),
     )
     return DEMAND_ESTIMATES.conform(table.filter(pl.col("periods_observed") > 0))

@@ -15,15 +15,13 @@ _PRICE_REACH, _BASE_REACH = 9.0, 4.0
 
 def features_of(series: pl.DataFrame, tables: Mapping[str, pl.DataFrame]) -> Features:
     """The current price, the installed base, the group and the criticality."""
-    bought = tables["offers"].filter(pl.col("kind").is_in(["conventional", "additive"]), ~pl.col("is_estimated"))
-    prices = bought.sort("part_id", ~pl.col("is_current"), "position").unique("part_id", keep="first")
     local = ("installed_base", "criticality")
     known = (
         series.join(
             tables["parts"].select("part_id", "part_group", *local), on="part_id", how="left", maintain_order="left"
         )
         .join(tables["part_sites"].select(*KEY, *local), on=KEY, how="left", suffix="_here", maintain_order="left")
-        .join(prices.select("part_id", "unit_price"), on="part_id", how="left", maintain_order="left")
+        .join(prices_of(tables), on="part_id", how="left", maintain_order="left")
         .with_columns(pl.coalesce(f"{name}_here", name).alias(name) for name in local)
     )
     price, no_price = _banded(known["unit_price"], _PRICE_REACH)
@@ -31,6 +29,13 @@ def features_of(series: pl.DataFrame, tables: Mapping[str, pl.DataFrame]) -> Fea
     codes = known.select(pl.col("part_group", "criticality").str.to_lowercase().rank("dense").fill_null(0))
     classes = codes.to_numpy().astype(np.int64)
     return Features(np.column_stack([price, price.clip(0), no_price, base, no_base]), classes[:, classes.any(axis=0)])
+
+
+def prices_of(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    """Each part's current `unit_price`, where one is quoted."""
+    bought = tables["offers"].filter(pl.col("kind").is_in(["conventional", "additive"]), ~pl.col("is_estimated"))
+    prices = bought.sort("part_id", ~pl.col("is_current"), "position").unique("part_id", keep="first")
+    return prices.select("part_id", "unit_price")
 
 
 def _banded(values: pl.Series, reach: float) -> tuple[Floats, Floats]:

@@ -15,6 +15,7 @@ from ...models.demand.replay import replay_movements, replay_periods
 from ...schemas.inputs import KEY, NO_SITE
 from ...schemas.published import OCCURRENCES
 from ...schemas.settings import Planning
+from ..act.memory import Memory, replaced_levels
 from ..demand.estimate import Demand, as_it_was
 from ..demand.history import History
 from ..findings import SparewiseError
@@ -24,12 +25,14 @@ from ..plan.adapters.chosen import Chosen, chosen_options
 from ..plan.adapters.consumable import Consumable
 from ..plan.couplings.solve import couple
 from ..plan.problem.routed import Routed
+from ..plan.results.comparison import other_plans
 from ..plan.results.plan import Plan
 from ..plan.routing.route import route
+from ..workers import ALONE
 
 FOLDER = "backtest"
 FITTED_SHARE = 2 / 3
-_LEFT_OUT = ("kits", "overrides", "breakdown", "fleets")
+_LEFT_OUT = ("kits", "overrides", "decisions", "breakdown", "fleets")
 
 Planner = Callable[[Routed], Plan]
 """Plans some parts as a nightly run would."""
@@ -45,7 +48,14 @@ class Backtest(NamedTuple):
     summary: pl.DataFrame
 
 
-def backtest(inputs: Inputs, demand: Demand, settings: Planning, split: dt.date | None, planner: Planner) -> Backtest:
+def backtest(
+    inputs: Inputs,
+    demand: Demand,
+    settings: Planning,
+    split: dt.date | None,
+    planner: Planner,
+    memory: Memory,
+) -> Backtest:
     """Test the consumables that have a history, each at its current offer, whether or not they also state a rate."""
     past = demand.past
     if past is None or past.calendar.length < 3:
@@ -65,11 +75,13 @@ def backtest(inputs: Inputs, demand: Demand, settings: Planning, split: dt.date 
     inputs = replace(
         inputs, tables={**inputs.tables, **unstated, "inherited_demand": inputs.tables["inherited_demand"].clear()}
     )
-    ours = stock_from(inputs, early, settings, planner)
-    if not ours.height:
+    rules = stock_from(inputs, early, settings, planner, memory)
+    if not rules.height:
         raise SparewiseError("A backtest needs lifecycle or periodic parts with a demand history; this input has none.")
-    plain = stock_from(inputs, _as_poisson(early), settings, planner).with_columns(method=pl.lit("poisson"))
-    parts = replayed(pl.concat([ours, plain, *todays_stock(ours)]), past, fitted)
+    afresh = settings.model_copy(update={"start_from": "targets"})
+    plain = stock_from(inputs, _as_poisson(early), afresh, planner, memory).filter(method="sparewise")
+    others = [plain.with_columns(method=pl.lit("poisson")), *todays_stock(rules.filter(method="sparewise"))]
+    parts = replayed(pl.concat([rules, *others]), past, fitted)
     classes = early.estimates.join(past.series.with_row_index("series"), on=KEY).select("series", "demand_class")
     parts = parts.join(classes, on="series").drop("series").sort("method", *KEY)
     by_class = pl.concat([parts.with_columns(demand_class=pl.lit("all")), parts])
@@ -77,14 +89,21 @@ def backtest(inputs: Inputs, demand: Demand, settings: Planning, split: dt.date 
     return Backtest(calendar.first(fitted).end, fitted, calendar.length - fitted, parts, summary)
 
 
-def stock_from(inputs: Inputs, early: Demand, settings: Planning, planner: Planner) -> pl.DataFrame:
-    """The rule that each testable stock point would have been given, with its predicted service; or no rows."""
+def stock_from(inputs: Inputs, early: Demand, settings: Planning, planner: Planner, memory: Memory) -> pl.DataFrame:
+    """The rule that each testable stock point would have been given, with its predicted service; or no rows.
+
+    Those with a min and max also have one for the `method` same_service, and one for more_money. Levels that we have
+    set since know the future, so those that they replaced stand in for them.
+    """
     assert early.past is not None
     inputs = replace(
         inputs,
         tables={**inputs.tables, **{name: inputs.tables[name].clear() for name in _LEFT_OUT}},
     )
     routed, findings = route(inputs, early, settings, through_depots=False)
+    since = replaced_levels(routed.points, memory, inputs.as_of)
+    since = since.filter(pl.col("replaced_on") > early.past.calendar.edges[-1]).unique(KEY, keep="first")
+    routed = routed._replace(points=routed.points.update(since.drop("replaced_on"), on=KEY, include_nulls=True))
     routed = couple(routed, settings, findings).routed
     points = _testable(routed.points, early.past).with_columns(current_stock=pl.coalesce("current_stock", "on_hand"))
     offers = routed.offers.filter(pl.col("kind").is_in(["conventional", "additive"]))
@@ -97,7 +116,23 @@ def stock_from(inputs: Inputs, early: Demand, settings: Planning, planner: Plann
     routed = routed._replace(points=points, offers=offers.with_columns(life_ratio=1.0), sites=routed.sites.clear())
     plan = planner(routed)
     rules = [_rules(each) for each in chosen_options(plan.routed, plan["recommendations"], settings)]
-    return pl.concat(rules) if rules else pl.DataFrame()
+    if not rules:
+        return pl.DataFrame()
+    ours = pl.concat(rules)
+    others = (
+        ours.join(rows, on=KEY, suffix="_other", maintain_order="left")
+        .with_columns(
+            stock_level=pl.col("level").cast(pl.Float64),
+            span=(pl.col("level") - pl.col("reorder_point")).cast(pl.Float64),
+            order_qty=0.0,
+            promised="service_level",
+            promised_by_lines="line_service_level",
+            method=pl.lit(method),
+        )
+        .select(ours.columns)
+        for method, rows in other_plans(plan.routed, settings, ALONE).items()
+    )
+    return pl.concat([ours, *others])
 
 
 def _rules(chosen: Chosen) -> pl.DataFrame:
@@ -108,7 +143,8 @@ def _rules(chosen: Chosen) -> pl.DataFrame:
     known = (*KEY, "series", "demand_per_year", "units_per_line", "current_stock", "current_min", "current_max")
     return problem.points.rows.select(known).with_columns(
         *(pl.Series(name, np.array(each, dtype=np.float64)) for name, each in figures),
-        *recommended.select(pl.col("stock_level", "order_qty").cast(pl.Float64)),
+        recommended["stock_level"].cast(pl.Float64),
+        order_qty=(recommended["order_qty"] * ~problem.points.rows["starts_from_today"]).cast(pl.Float64),
         promised=recommended["service_level"],
         promised_by_lines=recommended["line_service_level"],
         method=pl.lit("sparewise"),
@@ -150,20 +186,24 @@ def todays_stock(ours: pl.DataFrame) -> list[pl.DataFrame]:
     ]
 
 
-def _testable(points: pl.DataFrame, past: History) -> pl.DataFrame:
-    """The stock points with a series of their own: their site's, or their part's if they are its only one."""
+def with_series(points: pl.DataFrame, past: History) -> pl.DataFrame:
+    """The stock points with a `series` of their own: their site's, or their part's if they are its only one."""
     series = past.series.with_row_index("series")
     whole = series.filter(pl.col("site_id") == NO_SITE).select("part_id", whole="series")
     return (
         points.join(series, on=KEY, how="left", maintain_order="left")
         .join(whole, on="part_id", how="left", maintain_order="left")
         .with_columns(series=pl.coalesce("series", pl.when(pl.col("part_id").is_unique()).then("whole")))
-        .filter(
-            of_model(lambda traits: traits.demand == "compound"),
-            pl.col("series").is_not_null(),
-            pl.col("demand_source") == "history",
-        )
+        .drop_nulls("series")
         .drop("whole")
+    )
+
+
+def _testable(points: pl.DataFrame, past: History) -> pl.DataFrame:
+    return with_series(points, past).filter(
+        of_model(lambda traits: traits.demand == "compound"),
+        pl.col("demand_source") == "history",
+        pl.col("units_question").is_null(),
     )
 
 

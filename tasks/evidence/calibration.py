@@ -6,9 +6,11 @@ import numpy as np
 import polars as pl
 
 from ...models.core.discounting import DAYS_PER_YEAR
-from ...models.demand.tally import LONG_HALF_LIFE, memory
-from ...schemas.published import CALIBRATION
+from ...models.demand.tally import LONG_HALF_LIFE
+from ...models.demand.tally import memory as fading
+from ...schemas.published import CALIBRATION, COMPARISON_TESTED
 from ...schemas.settings import Planning
+from ..act.memory import Memory
 from ..demand.estimate import FEW_PEERS, FEW_PERIODS, Demand, as_it_was, drawn
 from ..ingest.read import Inputs
 from .backtest import FITTED_SHARE, Planner, replayed, stock_from, summed, todays_stock
@@ -17,17 +19,19 @@ _PARTS_TESTED = 10_000
 """At least `PEERS`, so that the series which are learned from are among them."""
 
 
-def calibrate(inputs: Inputs, demand: Demand, settings: Planning, planner: Planner) -> pl.DataFrame:
-    """Set stock from the start of the history and replay the rest, for the table `calibration`."""
-    past = demand.past
+def calibrate(
+    inputs: Inputs, demand: Demand, settings: Planning, planner: Planner, memory: Memory
+) -> dict[str, pl.DataFrame]:
+    """Set stock from the start of the history and replay the rest, for `calibration` and `comparison_tested`."""
+    past, compared = demand.past, COMPARISON_TESTED.empty()
     if past is None:
-        return CALIBRATION.empty()
+        return {"calibration": CALIBRATION.empty(), "comparison_tested": compared}
     calendar, fitted = past.calendar, round(past.calendar.length * FITTED_SHARE)
     record = {
         "history_start": calendar.edges[0],
         "history_end": calendar.end,
         "series_tested": 0,
-        "memory": memory(LONG_HALF_LIFE, DAYS_PER_YEAR / calendar.period_days),
+        "memory": fading(LONG_HALF_LIFE, DAYS_PER_YEAR / calendar.period_days),
     }
     if calendar.length >= FEW_PERIODS and (demand.estimates["periods_with_demand"] > 0).sum() >= FEW_PEERS:
         # A shared target or budget holds only for all its parts together.
@@ -38,19 +42,38 @@ def calibrate(inputs: Inputs, demand: Demand, settings: Planning, planner: Plann
             for name in ("parts", "offers")
         }
         some = replace(inputs, tables={**inputs.tables, **its})
-        rules = stock_from(some, as_it_was(demand, inputs, fitted, theirs), settings, planner)
+        rules = stock_from(some, as_it_was(demand, inputs, fitted, theirs), settings, planner, memory)
         if rules.height:
-            both = pl.concat([rules, todays_stock(rules)[0]]).sort("series", "method")
-            outcomes = summed(replayed(both, past.take(theirs), fitted), "method").rows_by_key(
-                "method", named=True, unique=True
+            ours = rules.filter(method="sparewise")
+            parts = replayed(
+                pl.concat([rules, todays_stock(ours)[0]]).sort("series", "method"), past.take(theirs), fitted
+            )
+            outcomes, compared = (
+                summed(parts, "method").rows_by_key("method", named=True, unique=True),
+                _compared(parts),
             )
             outcome, today = outcomes["sparewise"], outcomes.get("current_levels", {})
             record |= outcome | {
-                "series_tested": rules.height,
+                "series_tested": ours.height,
                 "promised": outcome["promised_by_units"],
                 "delivered": outcome["delivered_by_units"],
                 "delivered_today": today.get("delivered_by_units"),
                 "delivered_today_by_lines": today.get("delivered_by_lines"),
                 "fitted_until": calendar.first(fitted).end,
             }
-    return CALIBRATION.conform(pl.DataFrame([record]).with_columns(pl.col(pl.Float64).round(9)))
+    calibration = CALIBRATION.conform(pl.DataFrame([record]).with_columns(pl.col(pl.Float64).round(9)))
+    return {"calibration": calibration, "comparison_tested": compared}
+
+
+def _compared(parts: pl.DataFrame) -> pl.DataFrame:
+    """Over the stock points that every plan has, which are those with a min and max."""
+    shared = parts.join(parts.filter(method="same_service"), on="series", how="semi", maintain_order="left")
+    rows = summed(shared, "method").select(
+        "stock_investment",
+        plan=pl.col("method").replace({"sparewise": "recommended", "current_levels": "today"}),
+        stock_points="parts",
+        service_level="delivered_by_units",
+        line_service_level="delivered_by_lines",
+        value_service_level="delivered_by_value",
+    )
+    return COMPARISON_TESTED.conform(rows.with_columns(pl.col(pl.Float64).round_sig_figs(9))).sort("plan")

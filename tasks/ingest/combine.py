@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from ...schemas.inputs import INPUTS, KEY, PART_SITES, TERMS
+from ...schemas.inputs import DECISIONS, INPUTS, KEY, NO_SITE, PART_SITES, TERMS
 from ...schemas.settings import Reading
 from ..findings import Recorder, shown
 from . import identifiers
@@ -31,7 +31,8 @@ def combine(inputs: Inputs, settings: Reading) -> Inputs:
     """One row per part, site and offer. Add `terms`: what the parts' own rows say of price and lead time."""
     tables, findings = dict(inputs.tables), Recorder(inputs.findings)
     tables["parts"] = _same_names(tables["parts"], findings)
-    for name in ("suppliers", "part_sites", "demand", "kits", "breakdown", "orders", "overrides"):
+    tables["decisions"] = tables["decisions"].filter(pl.any_horizontal(pl.col("decision", "until").is_not_null()))
+    for name in ("suppliers", "part_sites", "demand", "kits", "breakdown", "orders", "overrides", "decisions"):
         tables[name] = identifiers.match(tables[name], name, "part_id", tables["parts"]["part_id"], findings)
         tables["parts"] = _with_unlisted(tables["parts"], tables[name], name, inputs, settings)
     findings.files.setdefault("parts", "the parts of the other tables")
@@ -39,13 +40,15 @@ def combine(inputs: Inputs, settings: Reading) -> Inputs:
         tables[name] = _counted_once(tables[name], key) if name == "orders" or not inputs.periods else tables[name]
     still_to_come = (pl.col("quantity") - pl.col("received_quantity")).clip(0)
     tables["orders"] = tables["orders"].with_columns(pl.col("open_quantity").fill_null(still_to_come))
-    tables["overrides"] = _in_force(tables["overrides"], inputs.as_of, findings)
+    tables["decisions"] = _latest(tables["decisions"])
+    for name in ("overrides", "decisions"):
+        tables[name] = _in_force(tables[name], name, inputs.as_of, findings)
     tables["parts"] = identifiers.match(tables["parts"], "parts", "superseded_by", tables["parts"]["part_id"], findings)
     tables |= in_parts_units(tables, findings)
     parts, tables["terms"] = _with_max(tables["parts"]), _terms(tables, findings)
     tables["parts"], tables["part_sites"] = _by_site(parts.drop(*TERMS, "reorder_qty"), tables["part_sites"])
     for name, table in INPUTS.items():
-        if name not in _ONE_EXPORT:
+        if name not in (*_ONE_EXPORT, "decisions"):
             tables[name] = _merged(tables[name], name, _OFFER if name == "suppliers" else list(table.key), findings)
     return replace(inputs, tables=tables, findings=findings.close())
 
@@ -64,7 +67,7 @@ def _with_unlisted(
     """Orders also hold services and one-off purchases, so they give parts only where nothing else does."""
     has_list = "parts" in inputs.findings.files
     if (
-        name == "overrides"
+        name in ("overrides", "decisions")
         or name == "orders"
         and parts.height
         or has_list
@@ -84,11 +87,19 @@ def _counted_once(rows: pl.DataFrame, key: list[str]) -> pl.DataFrame:
     return rows.join(best, on=[*key, "piece"], how="semi", nulls_equal=True, maintain_order="left")
 
 
-def _in_force(overrides: pl.DataFrame, as_of: dt.date, findings: Recorder) -> pl.DataFrame:
+def _latest(decisions: pl.DataFrame) -> pl.DataFrame:
+    """A later file's decision on an action replaces an earlier one's."""
+    rows = decisions.with_columns(pl.col("site_id").replace(NO_SITE, None))
+    rows = rows.filter(pl.col("piece") == pl.col("piece").max().over(DECISIONS.key))
+    return rows.unique([*DECISIONS.key, "decision", "until"], keep="last", maintain_order=True)
+
+
+def _in_force(rows: pl.DataFrame, name: str, as_of: dt.date, findings: Recorder) -> pl.DataFrame:
     ended = (pl.col("until") < as_of).fill_null(False)
-    problem = pl.format("the override of {} ended on {}, so it no longer holds.", "part_id", "until")
-    findings.warn(overrides.filter(ended), "overrides", "until", problem, pl.col("until"))
-    return overrides.filter(~ended)
+    what = pl.lit("override of" if name == "overrides" else "decision on")
+    problem = pl.format("the {} {} ended on {}, so it no longer holds.", what, "part_id", "until")
+    findings.warn(rows.filter(ended), name, "until", problem, pl.col("until"))
+    return rows.filter(~ended)
 
 
 def _with_max(parts: pl.DataFrame) -> pl.DataFrame:

@@ -180,6 +180,9 @@ def _mention_the_rest(files: InputFiles, places: dict[str, list[Place]], finding
     used = {place.path for each in places.values() for place in each} | {
         files.folder / (files.settings.catalogue.file or "")
     }
+    for table, path, sheet in files.passed_over:
+        own = findings.files[table].partition(",")[0]
+        findings.note(table, f"its sheet {sheet} is not read, since {own} holds that table.", path.name)
     for file in (file for file in files.files if file not in used):
         stem = folded(file.stem)
         like = next(

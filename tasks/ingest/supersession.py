@@ -199,7 +199,8 @@ def _with_rules(tables: dict[str, pl.DataFrame], heirs: pl.DataFrame, findings: 
         return pl.col(name).filter(is_known & pl.col(f"{given}_own").is_null()).drop_nulls().first()
 
     taken = old.group_by("part_id").agg(
-        *(passed(name, name) for name in _OF_ITS_USE), passed("service_floor", "service_target")
+        *(passed(name, name) for name in _OF_ITS_USE),
+        *(passed(name, "service_target") for name in ("service_floor", "has_target")),
     )
     for name in _OF_THE_ITEM:
         left = old.filter(pl.col(f"{name}_own").is_null()).drop_nulls(f"{name}_stated")

@@ -17,8 +17,9 @@ LAST_RESORTS = ("unit_price", "lead_time_days")
 """Their defaults apply only once orders and the parts' own rows have given nothing."""
 _PACKS_TRIED = 10
 _DEEPEST = 52
+_ANSWERS = ("overrides", "decisions")
 _REFERENCES = (
-    *((table, "part_id", "parts") for table in ("suppliers", "demand", "part_sites", "kits", "orders", "overrides")),
+    *((table, "part_id", "parts") for table in ("suppliers", "demand", "part_sites", "kits", "orders", *_ANSWERS)),
     ("breakdown", "part_id", "parts"),
     ("breakdown", "assembly_id", "parts"),
     ("sites", "parent_site_id", "sites"),
@@ -60,7 +61,7 @@ def validate(inputs: Inputs, settings: Reading) -> Inputs:
     listed = dict(tables)
     for name, rows in tables.items():
         bad = rejects.filter(pl.col("table") == name)["place"]
-        extra = {"parts": ["service_floor"], "demand": ["amount"]}.get(name, [])
+        extra = {"parts": ["service_floor", "has_target"], "demand": ["amount"]}.get(name, [])
         tables[name] = INPUTS[name].conform(
             whole_units(rows.filter(~pl.col("row").is_in(bad.implode()))), "row", *extra
         )
@@ -95,7 +96,8 @@ def with_defaults(rows: pl.DataFrame, table: Table, settings: Reading) -> pl.Dat
         # Under a portfolio target, the built-in default is no floor.
         floor = settings.portfolio_service_floor
         floor = float(settings.defaults.get("service_target", 0)) if floor is None else floor
-        rows = rows.with_columns(service_floor=pl.col("service_target").fill_null(floor))
+        has_target = pl.col("service_target").is_not_null() | ("service_target" in settings.defaults)
+        rows = rows.with_columns(service_floor=pl.col("service_target").fill_null(floor), has_target=has_target)
     rows = rows.with_columns(pl.col(name).fill_null(value) for name, value in defaults.items())
     if table.name == "suppliers":
         made = pl.concat_str("supplier", "kind", "process", separator=":", ignore_nulls=True)

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import polars as pl
 
-from ...schemas.inputs import KEY, NO_SITE, OVERRIDES
-from ...schemas.published import RECOMMENDATIONS
-from .snapshots import current_folder, read_published
+from ...schemas.inputs import ACTIONS_SHEET, ANSWER_COLUMNS, DECISIONS, KEY, NO_SITE
+from .lines import as_lines
+from .snapshots import current_folder, if_published, read_published
 from .spreadsheets import replacing, write_csv, write_workbook
 
 _AS_PUBLISHED = {
@@ -15,22 +15,14 @@ _AS_PUBLISHED = {
     "Rejected": "rejects",
     "Warnings": "warnings",
 }
-_OF_A_BASELINE = (
-    "action",
-    "supplier",
-    "supply_offer_id",
-    "order_qty",
-    "service_level",
-    "annual_cost",
-    "stock_investment",
-)
 _IS_ORDER = pl.col("action") == "order"
 
 
 def export_actions(out: Path, path: Path, as_csv: bool) -> str:
     """Write the file, and say what is in it."""
     folder = current_folder(out)
-    actions = read_published(folder, "actions").drop("run_id").collect()
+    read_published(folder, "actions")  # It says so if an early version published this run.
+    actions = if_published(folder, "actions")
     levels = _levels(folder, actions)
     if as_csv:
         write_csv(levels, path)
@@ -53,31 +45,46 @@ def remote_calendar(folder: Path) -> pl.LazyFrame:
 
 
 def levels_to_keep(folder: Path) -> pl.LazyFrame:
-    """The recommendations. One that is deferred has the levels and the source of its baseline."""
-    rows = RECOMMENDATIONS.conform(read_published(folder, "recommendations").collect())
-    baselines = read_published(folder, "options").filter("is_baseline").select(*KEY, *_OF_A_BASELINE)
-    deferred = (
-        rows.lazy().filter("is_deferred").select(*KEY, stock_level="baseline_stock_level").join(baselines, on=KEY)
-    )
-    deferred = deferred.with_columns(reorder_point=pl.col("stock_level") - pl.col("order_qty"))
-    return rows.update(deferred.collect(), on=KEY).lazy()
+    """The recommendations, with the source, levels and `status` that the actions go by."""
+    rows = if_published(folder, "recommendations")
+    if not (levels := if_published(folder, "levels")).height:  # An earlier version published this run.
+        points = if_published(folder, "stock_points", *KEY, "current_max")
+        asked = if_published(folder, "actions").filter(action="set_levels").select(*KEY, status=pl.lit("change"))
+        rows = rows.join(points, on=KEY).join(asked, on=KEY, how="left")
+        is_new = pl.col("current_max").is_null() & (pl.col("stock_level") > 0)
+        return rows.with_columns(pl.col("status").fill_null(pl.when(is_new).then(pl.lit("new")))).lazy()
+    return rows.drop(set(levels.columns) - set(KEY), strict=False).join(levels, on=KEY).lazy()
 
 
 def _sheets(folder: Path, actions: pl.DataFrame, levels: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    about = levels.drop("action", "supplier", "reason", "order_now", "order_value", "priority")
-    listed = actions.join(about, on=KEY, how="left", maintain_order="left").with_columns(
-        order_now=pl.when(_IS_ORDER).then("quantity"), order_value=pl.when(_IS_ORDER).then("value")
+    about = levels.drop("action", "supplier", "reason", "order_now", "order_value", "priority", "status")
+    listed = (
+        as_lines(actions)
+        .join(about, on=KEY, how="left", maintain_order="left")
+        .with_columns(
+            *(pl.lit(None, DECISIONS[ours].dtype).alias(theirs) for ours, theirs in ANSWER_COLUMNS.items()),
+            order_now=pl.when(_IS_ORDER).then("quantity"),
+            order_value=pl.when(_IS_ORDER).then("value"),
+        )
     )
     first = ("part_id", "description", "site_id", "priority", "action", "quantity", "supplier", "from_site_id", "value")
+    first_and_next = (*first, "reason", *ANSWER_COLUMNS.values(), "first_listed", "criticality", "sets_levels")
     orders = listed.filter(_IS_ORDER).sort(pl.col("priority").min().over("supplier"), "priority")
-    overrides = read_published(folder, "overrides").select(OVERRIDES.names)
+    held = as_lines(if_published(folder, "held_actions")).join(
+        levels.select(*KEY, "description"), on=KEY, how="left", maintain_order="left"
+    )
+    answers = {
+        name: if_published(folder, name).with_columns(pl.col("site_id").replace(NO_SITE, None))
+        for name in ("overrides", "decisions")
+    }
     return {
-        "Actions": listed.select(*first, "reason", pl.exclude(*first, "reason")),
+        ACTIONS_SHEET: listed.select(*first_and_next, pl.exclude(first_and_next)),
         "Orders by supplier": orders.select(
             "supplier", "part_id", "description", "site_id", "quantity", "unit_price", "value", "lead_time_days"
         ),
         "Levels": levels,
-        "overrides": overrides.with_columns(pl.col("site_id").replace(NO_SITE, None)).collect(),
+        **answers,
+        "Held": held.select(*first, "status", "reason", "first_listed", "criticality"),
         "Remote sites": remote_calendar(folder).collect(),
         **{title: read_published(folder, name).drop("run_id").collect() for title, name in _AS_PUBLISHED.items()},
     }
@@ -103,7 +110,7 @@ def _levels(folder: Path, actions: pl.DataFrame) -> pl.DataFrame:
             *("order_from", "unit_price", "lead_time_days"),
             (due * pl.col("unit_price")).alias("order_value"),
             *("service_level", "annual_cost", "annual_saving", "stock_investment", "feasible", "is_estimated"),
-            *("near_break_even", "reason", "priority", "saving_from_today_per_year"),
+            *("near_break_even", "reason", "priority", "saving_from_today_per_year", "status"),
         )
         .sort("priority", -pl.col("saving_from_today_per_year"), *KEY, nulls_last=True)
         .collect()

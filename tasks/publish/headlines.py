@@ -1,47 +1,190 @@
-"""The sentences that lead the summary and the report: today against ours, and what service to expect."""
+"""The sentences that lead the summary and the report: the tested service, the cash, and what else could be had."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import polars as pl
 
-from ...schemas.inputs import NO_SITE
+from ...schemas.inputs import KEY, NO_SITE
 from ..act.actions import acted_on
+from ..plan.results.comparison import ONE_TARGET, ONE_TARGET_FLOOR
 from ..wording import amount, counted, percent
+
+Tables = Callable[..., pl.DataFrame]
+"""Gives a published table by its name, or those of its columns that are named after that."""
 
 _MISSED_BY = 0.01
 """A predicted service that its backtest misses by more than this is restated."""
 _MEASURES = (("units", "promised", "delivered"), ("lines", "promised_by_lines", "delivered_by_lines"))
+_SAME_SERVICE = {"line_service_level": 0.015, "value_service_level": 0.05}
+"""A plan that falls further than this behind today's in the backtest does not give the same service."""
+_WORTH_SAYING, _ALIKE = 0.01, 0.1
 
 
-def today_against_ours(comparison: pl.DataFrame, unit: str) -> list[str]:
-    """Nothing where no consumable has levels today."""
-    if not comparison.height:
-        return []
-    plans = {row["plan"]: row for row in comparison.iter_rows(named=True)}
-    today, cheapest = plans["today"], plans["same_service"]["stock_investment"]
+def headlines(table: Tables, unit: str) -> list[str]:
+    """At most five lines. A line that has nothing to tell is left out."""
+    modelled, tested = (_by_plan(table(name)) for name in ("comparison", "comparison_tested"))
+    modelled |= _by_plan(table("stock_scenarios"))
+    actions = table("actions", "part_id", "action", "value")
+    savings = table("recommendations", *KEY, "is_deferred", "saving_from_today_per_year", "today_investment")
+    lines = (
+        _service(modelled, tested, table("calibration"), unit),
+        _cash(actions, table("held_actions", "action", "value", "status"), unit),
+        _levels(table("levels", *KEY, "status", "stock_investment").join(savings, on=KEY), unit),
+        *savings_from_today(savings, actions, unit),
+        " ".join(
+            filter(
+                None,
+                (
+                    _more_money(modelled, tested, unit),
+                    _same_service(modelled, tested, unit),
+                    _one_target(modelled, unit),
+                ),
+            )
+        ),
+    )
+    return [line for line in lines if line]
 
-    def serves(plan: dict[str, Any]) -> str:
-        units, lines, value = (plan[f"{kind}service_level"] for kind in ("", "line_", "value_"))
-        return f"{percent(units)} of units and {percent(lines)} of lines" + f" ({value or 0:.0%} by value)" * bool(
-            value
-        )
 
-    def money(plan: dict[str, Any]) -> str:
-        return f"{unit}{amount(plan['stock_investment'])}"
-
-    compared = counted(today["stock_points"], "consumable")
-    saved = 1 - cheapest / today["stock_investment"] if today["stock_investment"] else 0
+def by_the_model(comparison: pl.DataFrame, unit: str) -> list[str]:
+    """Today's levels against ours, as predicted. Nothing where no consumable has levels today."""
+    plans = _by_plan(comparison)
     return [
-        f"Today's min and max ({compared}) serve {serves(today)}, for {money(today)}.",
-        f"For the same money: {serves(plans['same_money'])}.",
-        f"For the same service: {money(plans['same_service'])}, {saved:.0%} less.",
-        f"As recommended: {serves(plans['recommended'])}, for {money(plans['recommended'])}.",
+        f"By the model, {title} {_serving(plans[name])}, for {unit}{amount(plans[name]['stock_investment'])}."
+        for name, title in (("today", "today's min and max serve"), ("recommended", "ours serve"))
+        if name in plans
     ]
 
 
+def past_advice(outcomes: pl.DataFrame) -> list[str]:
+    """How the oldest advice that can be judged has fared."""
+    lines = []
+    for row in outcomes.drop_nulls("delivered_by_lines").sort("advised_on").head(1).iter_rows(named=True):
+        served = percent(row["delivered_by_lines"])
+        line = f"The levels advised on {row['advised_on']} would have served {served} of lines since"
+        if row["promised_by_lines"] is not None:
+            line += f" (predicted {percent(row['promised_by_lines'])})"
+        if row["delivered_then_by_lines"] is not None:
+            line += f", and the min and max of that day {percent(row['delivered_then_by_lines'])}"
+        lines.append(line + ".")
+    return lines
+
+
+def _by_plan(rows: pl.DataFrame) -> dict[str, dict[str, Any]]:
+    return {row["plan"]: row for row in rows.drop_nulls(["service_level", "line_service_level"]).iter_rows(named=True)}
+
+
+def _serving(plan: dict[str, Any]) -> str:
+    units, lines, value = (plan[f"{kind}service_level"] for kind in ("", "line_", "value_"))
+    by_value = "" if value is None else f" ({value:.0%} by value)"
+    return f"{percent(lines)} of lines and {percent(units)} of units{by_value}"
+
+
+def _service(modelled: dict[str, Any], tested: dict[str, Any], calibration: pl.DataFrame, unit: str) -> str:
+    if "today" in tested:
+        test, points = calibration.row(0, named=True), tested["today"]["stock_points"]
+        ours, theirs = (
+            f"{_serving(tested[name])} for {unit}{amount(tested[name]['stock_investment'])}"
+            for name in ("recommended", "today")
+        )
+        return (
+            f"Tested on {counted(points, 'consumable')} after {test['fitted_until']}: our levels serve {ours}; "
+            f"your own min and max, {theirs}. If yours were set since that date, they have hindsight."
+        )
+    if expected := what_to_expect(calibration):
+        return " ".join(expected)
+    if "today" not in modelled:
+        return ""
+    return (
+        f"By the model, untested for want of history: our levels serve {_serving(modelled['recommended'])}; "
+        f"today's min and max, {_serving(modelled['today'])}."
+    )
+
+
+def _cash(actions: pl.DataFrame, held: pl.DataFrame, unit: str) -> str:
+    def total(rows: pl.DataFrame) -> str:
+        return f"{unit}{amount(float(rows['value'].sort().sum()))}"
+
+    if not actions.height and not held.height:
+        return ""
+    orders, cancelled, asked = (actions.filter(action=kind) for kind in ("order", "cancel", "review"))
+    line = (
+        f"Cash needed now: {total(orders)} for {counted(orders.height, 'order')}."
+        if orders.height
+        else "No order is listed."
+    )
+    if (waiting := held.filter(action="order", status="waits_for_cash")).height:
+        line += f" Past purchase_budget: {waiting.height:,} more, for {total(waiting)}."
+    if cancelled.height:
+        line += f" Cancelling {counted(cancelled.height, 'line')} frees {total(cancelled)}."
+    if asked.height:
+        line += f" Not counted: {counted(asked.height, 'question')} to review."
+    return line
+
+
+def _levels(levels: pl.DataFrame, unit: str) -> str:
+    more = levels.filter(status="change").select(pl.col("stock_investment") - pl.col("today_investment")).to_series()
+    if not len(more):
+        return ""
+    added, freed = (amount(abs(float(each.sort().sum()))) for each in (more.clip(0), more.clip(None, 0)))
+    return f"{counted(len(more), 'level')} to change: that adds {unit}{added} of stock and takes off {unit}{freed}."
+
+
+def _is_from_today(modelled: dict[str, Any], tested: dict[str, Any]) -> bool:
+    """Whether the test started from about today's money. It does not once quite other levels have been loaded."""
+    if "today" not in tested:
+        return False
+    now, then = (each["today"]["stock_investment"] / each["today"]["stock_points"] for each in (modelled, tested))
+    return bool(abs(now - then) <= _ALIKE * now)
+
+
+def _more_money(modelled: dict[str, Any], tested: dict[str, Any], unit: str) -> str:
+    if "more_money" not in modelled:
+        return ""
+    is_tested = _is_from_today(modelled, tested)
+    today, plan = modelled["today"], (tested if is_tested else modelled)["more_money"]
+    extra = modelled["more_money"]["stock_investment"] - today["stock_investment"]
+    if extra <= _WORTH_SAYING * today["stock_investment"]:
+        return "A fifth more money would buy no more service."
+    how = "in the test" if is_tested else "by the model"
+    return f"Up to a fifth more money ({unit}{amount(extra)}) serves {_serving(plan)} {how}."
+
+
+def _same_service(modelled: dict[str, Any], tested: dict[str, Any], unit: str) -> str:
+    if "same_service" not in modelled:
+        return ""
+    today, cheapest = (modelled[name]["stock_investment"] for name in ("today", "same_service"))
+    if today - cheapest <= _WORTH_SAYING * today:
+        return ""
+    claim = f"{unit}{amount(cheapest)} of stock, {1 - cheapest / today:.0%} less"
+    if "same_service" not in tested:
+        return f"By the model, the same service by lines, units and value takes {claim}."
+    plan, plant = tested["same_service"], tested["today"]
+    if not _is_from_today(modelled, tested) or any(
+        (plan[name] or 0) < (plant[name] or 0) - slack for name, slack in _SAME_SERVICE.items()
+    ):
+        return ""
+    return f"The same service takes {claim}: {_serving(plan)} in the test."
+
+
+def _one_target(modelled: dict[str, Any], unit: str) -> str:
+    if "one_target" not in modelled:
+        return ""
+    own, shared = modelled["own_targets"], modelled["one_target"]
+    saved = own["stock_investment"] - shared["stock_investment"]
+    if saved <= _WORTH_SAYING * own["stock_investment"]:
+        return ""
+    return (
+        f"For the {counted(own['stock_points'], 'consumable')} with no min and max, one target would save "
+        f"{unit}{amount(saved)} of their {unit}{amount(own['stock_investment'])} of stock, and by the model serve "
+        f"{_serving(shared)}. Set portfolio_service_target = {ONE_TARGET} and portfolio_service_floor = "
+        f"{ONE_TARGET_FLOOR}."
+    )
+
+
 def savings_from_today(recommendations: pl.DataFrame, actions: pl.DataFrame, unit: str) -> list[str]:
-    """What the listed changes of level and source save and add. Nothing for the results of an earlier version."""
+    """What the listed changes of level and source save and add. Nothing if there are none."""
     rows, saving = recommendations.drop_nulls("is_deferred"), pl.col("saving_from_today_per_year")
     if not rows.height:
         return []
@@ -49,6 +192,8 @@ def savings_from_today(recommendations: pl.DataFrame, actions: pl.DataFrame, uni
     saves, adds = (
         parts.filter(sign * saving > 0.005).select(pl.len(), saving.sort().sum().abs()).row(0) for sign in (1, -1)
     )
+    if not (saves[0] or adds[0] or rows["is_deferred"].any()):
+        return []
     line = f"From today's stock and sources, the listed changes save {unit}{amount(saves[1])} a year"
     line += f" on {counted(saves[0], 'part')}"
     line += f", and add {unit}{amount(adds[1])} on {adds[0]:,} for more service or for overrides." if adds[0] else "."
@@ -70,9 +215,6 @@ def what_to_expect(calibration: pl.DataFrame) -> list[str]:
         outcomes = [(name, test[predicted], test[delivered]) for name, predicted, delivered in _MEASURES]
         told = " and ".join(f"{percent(got)} of {name} (predicted {percent(asked)})" for name, asked, got in outcomes)
         lines.append(f"Tested on your history: stock set on {test['fitted_until']} went on to serve {told}.")
-        if test["delivered_today"] is not None:
-            units, in_full = percent(test["delivered_today"]), percent(test["delivered_today_by_lines"])
-            lines.append(f"Today's min and max would have served {units} of units and {in_full} of lines in that time.")
         missed = [f"{got:.0%} of {name}, not {asked:.0%}" for name, asked, got in outcomes if got < asked - _MISSED_BY]
         if missed:
             lines.append(f"Expect about {', and '.join(missed)}, from these levels: demand has held surprises.")

@@ -18,7 +18,16 @@ from .publish import literal
 ADDRESS_VARIABLE = "SPAREWISE_POSTGRES_URL"
 SCHEMA_VARIABLE = "SPAREWISE_POSTGRES_SCHEMA"
 _ROWS_AT_ONCE = 100_000
-_KEY_MAY_BE_NULL = ("break_evens", "policy_ranges", "rejects", "warnings", "overrides", "changes", "change_history")
+_KEY_MAY_BE_NULL = (
+    "break_evens",
+    "policy_ranges",
+    "rejects",
+    "warnings",
+    "overrides",
+    "decisions",
+    "changes",
+    "change_history",
+)
 
 
 def is_wanted() -> bool:

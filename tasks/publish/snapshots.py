@@ -4,11 +4,14 @@ import os
 import shutil
 import time
 from contextlib import suppress
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
 import polars as pl
+import polars.selectors as cs
 
+from ...schemas.published import PUBLISHED
 from ..findings import SparewiseError
 from ..store.warehouse import FILE
 from .ownership import SNAPSHOT_FILES, is_snapshot, remove_snapshot, run_in
@@ -44,6 +47,16 @@ def read_published(folder: Path, table: str) -> pl.LazyFrame:
     if not (folder / f"{table}.parquet").exists():
         raise SparewiseError(f"{folder} has no table {table}: it is damaged, or from an earlier version. Run again.")
     return pl.scan_parquet(folder / f"{table}.parquet", glob=False, hive_partitioning=False)
+
+
+def if_published(folder: Path, table: str, *columns: str) -> pl.DataFrame:
+    """A table or some of its columns, with no rows or with nulls for what an earlier version did not publish."""
+    wanted = replace(
+        PUBLISHED[table], columns=tuple(PUBLISHED[table][name] for name in columns or PUBLISHED[table].names)
+    )
+    if not (folder / f"{table}.parquet").exists():
+        return wanted.empty()
+    return wanted.conform(read_published(folder, table).select(cs.by_name(wanted.names, require_all=False)).collect())
 
 
 def snapshot_of(out: Path, run: int) -> Path:

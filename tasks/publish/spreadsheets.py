@@ -9,6 +9,7 @@ from typing import Any
 
 import polars as pl
 
+from ...schemas.inputs import DECISIONS
 from ..findings import SparewiseError
 from .ownership import is_of_a_kind
 
@@ -17,7 +18,7 @@ FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 _SHEET_ROWS = 1_048_575
 _MONEY = ("unit_price", "order_value", "value", "at_stake", "annual_cost", "annual_saving", "stock_investment")
 _SHAPES = (
-    dict.fromkeys((*_MONEY, "annual_cost_change"), "#,##0.00")
+    dict.fromkeys((*_MONEY, "annual_cost_change", "benefit_per_year"), "#,##0.00")
     | dict.fromkeys(("service_level", "margin"), "0.0%")
     | {"until": "yyyy-mm-dd"}
 )
@@ -67,6 +68,10 @@ def _write_sheet(book: Any, sheet: Any, rows: pl.DataFrame, heading: Any) -> Non
         shape = "@" if dtype == pl.String else _SHAPES.get(name, "General")
         longest = rows.select(pl.col(name).str.len_chars().max()).item() if dtype == pl.String else 0
         sheet.set_column(place, place, min(max(12, (longest or 0) + 2), 110), book.add_format({"num_format": shape}))
+        if name == "decision":
+            sheet.data_validation(
+                1, place, _SHEET_ROWS, place, {"validate": "list", "source": [*DECISIONS[name].choices]}
+            )
     sheet.set_row(0, 30)
     sheet.write_row(0, 0, [name.replace("_", " ").capitalize() for name in rows.columns], heading)
     for number, row in enumerate(rows.iter_rows(), 1):

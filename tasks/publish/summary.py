@@ -7,19 +7,18 @@ from typing import Any
 import polars as pl
 
 from ...schemas.inputs import KEY
-from ...schemas.published import PUBLISHED
 from ..wording import amount, counted
 from .headlines import (
+    headlines,
     instruction,
+    past_advice,
     place,
     printers_to_wait_with,
-    savings_from_today,
     tally,
-    today_against_ours,
-    what_to_expect,
 )
+from .lines import as_lines
 from .ownership import REPORT_FILE, run_in
-from .snapshots import CURRENT, current_folder, read_published
+from .snapshots import CURRENT, current_folder, if_published, read_published
 
 _FROM_TODAY = "saving_from_today_per_year"
 
@@ -39,13 +38,8 @@ class Results:
             )
         return read_published(self.folder, table).collect()
 
-    def _if_published(self, table: str) -> pl.DataFrame:
-        """A table, with no rows or with nulls for what an earlier version did not publish."""
-        return (
-            PUBLISHED[table].conform(self[table])
-            if (self.folder / f"{table}.parquet").exists()
-            else PUBLISHED[table].empty()
-        )
+    def _if_published(self, table: str, *columns: str) -> pl.DataFrame:
+        return if_published(self.folder, table, *columns)
 
     @property
     def run(self) -> dict[str, Any]:
@@ -64,12 +58,16 @@ class Results:
             f"Run {run['run_id']} as of {run['as_of']}: {counted(planned, 'part')} planned "
             f"({run['parts_evaluated']:,} evaluated, {run['parts_reused']:,} reused), "
             f"{run['parts_rejected']:,} rejected.",
-            *savings_from_today(recommendations.select("part_id", "is_deferred", _FROM_TODAY).collect(), actions, unit),
-            *today_against_ours(self._if_published("comparison"), unit),
+            *headlines(self._if_published, unit),
+            "",
             "By model: " + ", ".join(f"{model} {count:,}" for model, count in models.iter_rows()) + ".",
             f"Cost {unit}{amount(run['annual_cost'])} a year, saving {unit}{amount(run['annual_saving'] or 0)} a year "
             f"in the long run; stock {unit}{amount(run['stock_investment'])}.",
         ]
+        asked = self._if_published("levels", *KEY, "status").filter(status="review").lazy()
+        added = (pl.col("stock_investment") - pl.col("today_investment").fill_null(0)).clip(0)
+        if doubtful := recommendations.join(asked, on=KEY, how="semi").select(added.sort().sum()).collect().item():
+            lines[-1] += f" Of that stock, {unit}{amount(doubtful)} rests on weak evidence, and is not written back."
         if sites := self._if_published("printer_sites").filter(decision="buy")["site_id"].to_list():
             cost = f"{unit}{amount(run['printer_cost_per_year'])}"
             lines.append(
@@ -78,7 +76,7 @@ class Results:
             rows = recommendations.select("site_id", "action", "is_deferred").collect()
             if waiting := printers_to_wait_with(self["printer_sites"], rows):
                 lines[-1] += f" From today's stock, {counted(len(waiting), 'such printer')} would not pay yet."
-        lines += what_to_expect(self._if_published("calibration"))
+        lines += past_advice(self._if_published("outcomes"))
         if (
             infeasible := recommendations.filter(~pl.col("feasible"), ~pl.col("is_overridden").fill_null(False))
             .select(pl.col("part_id").n_unique())
@@ -88,10 +86,12 @@ class Results:
             lines.append(
                 f"{counted(infeasible, 'part')} cannot meet the target within max_stock; the nearest option is given."
             )
-        lines += _section(
-            f"To do ({actions.height:,}: {tally(actions)})",
-            [f"{row['priority']}. {place(row)}: {row['reason']}" for row in actions.head(5).iter_rows(named=True)],
-        )
+        held = self._if_published("held_actions", "action").height
+        new = (actions["first_listed"] == run["as_of"]).sum()
+        remarks = f"; {new:,} new" * (new < actions.height) + f"; {held:,} held" * bool(held)
+        to_do, to_review = (actions.filter((pl.col("action") == "review") == asks) for asks in (False, True))
+        lines += _section(f"To do ({actions.height:,}: {tally(actions)}{remarks})", _first(as_lines(to_do), 5))
+        lines += _section(f"To review ({to_review.height:,})", _first(to_review, 3))
         lines += _section("Largest savings a year, from today", _largest_savings(recommendations, unit))
         changes = self["changes"].sort(pl.col("change") != "flipped", maintain_order=True)
         lines += _section(
@@ -125,6 +125,10 @@ def _largest_savings(recommendations: pl.LazyFrame, unit: str) -> list[str]:
         f"{unit}{amount(row[_FROM_TODAY])}, {place(row)}: {instruction(row['reason'])}."
         for row in best.iter_rows(named=True)
     ]
+
+
+def _first(actions: pl.DataFrame, count: int) -> list[str]:
+    return [f"{row['priority']}. {place(row)}: {row['reason']}" for row in actions.head(count).iter_rows(named=True)]
 
 
 def _section(title: str, lines: list[str]) -> list[str]:

@@ -14,15 +14,9 @@ from .spreadsheets import FORMULA, replacing
 def write_back(out: Path, erp: str, path: Path) -> list[str]:
     """Write the levels that `set_levels` asks for, and those of parts that have none today. Says what it wrote."""
     folder, dialect = current_folder(out), dialects()[erp]
-    asked = read_published(folder, "actions").filter(action="set_levels").select(*KEY, is_asked=True)
-    levels = (
-        levels_to_keep(folder)
-        .join(read_published(folder, "stock_points").select(*KEY, "current_max", "max_stock"), on=KEY)
-        .join(asked, on=KEY, how="left")
-        .filter(pl.col("is_asked") | (pl.col("current_max").is_null() & (pl.col("stock_level") > 0)))
-        .sort(KEY)
-        .collect()
-    )
+    every = levels_to_keep(folder).join(read_published(folder, "stock_points").select(*KEY, "max_stock"), on=KEY)
+    withheld = every.filter(pl.col("status").is_in(["review", "held"])).select(pl.len()).collect().item()
+    levels = every.filter(pl.col("status").is_in(["change", "new"])).sort(KEY).collect()
     is_too_high = (pl.col("stock_level") > pl.col("max_stock")).fill_null(False) & ~pl.col("is_overridden")
     levels, too_high = levels.filter(~is_too_high), levels.filter(is_too_high).height
     minimum, is_stocked = pl.col("reorder_point") + int(dialect.min_means == "below"), pl.col("stock_level") > 0
@@ -41,6 +35,8 @@ def write_back(out: Path, erp: str, path: Path) -> list[str]:
     with replacing(path) as draft:
         safe.select(*columns, *fixed).write_csv(draft)
     lines = [f"Wrote {safe.height:,} changed levels for {dialect.name} to {path}"]
+    if withheld:
+        lines.append(f"{withheld:,} more are in review or held, and are left out. See `status` in the table levels.")
     if too_high:
         lines.append(f"{too_high:,} more would pass their max_stock, and are left out. The run's warnings say why.")
     if early := safe.filter(minimum < 0, is_stocked).height:

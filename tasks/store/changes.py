@@ -36,6 +36,9 @@ _UNTOLD = {
     "service_floor",
     "current_min",
     "current_max",
+    "starts_from_today",
+    "criticality_weight",
+    "weak_evidence",
 }
 _UNTOLD |= {column.name for column in OCCURRENCES if column.name != "lump_size"} | {"dispersion"}
 

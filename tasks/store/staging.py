@@ -20,7 +20,7 @@ from ..plan.problem.routed import Routed
 from ..plan.results.plan import Solved
 from .warehouse import Warehouse
 
-_STORED_AS_READ = ("parts", "part_sites", "fleets", "kits", "breakdown", "orders", "overrides")
+_STORED_AS_READ = ("parts", "part_sites", "fleets", "kits", "breakdown", "orders", "overrides", "decisions")
 
 
 class StagedInputs(NamedTuple):
@@ -33,7 +33,7 @@ class StagedInputs(NamedTuple):
     parts_listed: int
 
 
-def stage_inputs(inputs: Inputs, demand: Demand, calibration: pl.DataFrame, folder: Path) -> StagedInputs:
+def stage_inputs(inputs: Inputs, demand: Demand, evidence: Mapping[str, pl.DataFrame], folder: Path) -> StagedInputs:
     """Write down the tables that only the warehouse still needs."""
     used = inputs.tables["demand"].filter(pl.col("date") <= inputs.as_of)
     tables = {name: inputs.tables[name] for name in _STORED_AS_READ} | {
@@ -41,7 +41,7 @@ def stage_inputs(inputs: Inputs, demand: Demand, calibration: pl.DataFrame, fold
         "supplier_rows": inputs.tables["suppliers"],
         "demand_estimates": demand.estimates,
         "demand_history": periods_with_demand(demand.past),
-        "calibration": calibration,
+        **evidence,
     }
     tables = {name: STORED[name].conform(rows) for name, rows in tables.items()}
     return StagedInputs(

@@ -7,8 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from ....schemas.inputs import INPUTS
-from ....schemas.settings import Reading, Source
+from ....schemas.inputs import ACTIONS_SHEET, ANSWER_COLUMNS, DECISIONS, INPUTS
+from ....schemas.settings import Notation, Reading, Source
 from ...findings import SparewiseError
 from .grid import folded
 from .workbook import WORKBOOKS, filled_sheets, is_workbook, sheet_names
@@ -43,10 +43,19 @@ class InputFiles:
             raise SparewiseError(f"sparewise.toml, folder: {self.folder} is not a folder. Correct it.")
         self.files = table_files(self.folder) if path.is_dir() or settings.folder else [path]
         self.unreadable: dict[Path, str] = {}
+        self.passed_over: list[tuple[str, Path, str]] = []
 
     def find(self, table: str) -> list[Place]:
         """Where a table's rows are, in the order in which they are read."""
-        return [place for source in self.settings.sources_of(table) for place in self._places(table, source)]
+        places = [place for source in self.settings.sources_of(table) for place in self._places(table, source)]
+        if table == "decisions":  # What is typed beside the actions is later than the standing decisions.
+            typed = Source(columns={name: name for name in DECISIONS.key} | ANSWER_COLUMNS, only_these=True)
+            typed = typed.model_copy(update={name: getattr(self.settings, name) for name in Notation.model_fields})
+            books = dict.fromkeys(
+                [*self._exports, *(each.path for each in places if each.path and _is_export(each.path))]
+            )
+            places += [Place(typed, path, ACTIONS_SHEET) for path in books if "decisions" in sheet_names(path)]
+        return places
 
     def _places(self, table: str, source: Source) -> list[Place]:
         if source.query and source.connection_env:
@@ -57,6 +66,9 @@ class InputFiles:
             return [Place(source, path, None if source.query else self._sheet(path, table, source)) for path in paths]
         own = [path for path in self.files if folded(path.stem) == folded(table) and path not in self._claimed]
         sheets = [place for place in self._shared_sheets if folded(place[1]) == folded(source.sheet or table)]
+        if own:  # An export holds a copy of these tables as they were, whatever it was saved back for.
+            self.passed_over += [(table, *place) for place in sheets if place[0] in self._exports]
+            sheets = [place for place in sheets if place[0] not in self._exports]
         own = [path for path in own if path.suffix.lower() not in _LAST_RESORT or len(own) + len(sheets) == 1]
         if len(own) + len(sheets) > 1:
             places = [path.name for path in own] + [f"sheet {sheet} of {path.name}" for path, sheet in sheets]
@@ -72,6 +84,12 @@ class InputFiles:
     def _claimed(self) -> list[Path]:
         """In another system's folder, a file feeds a table only if the settings say so, whatever its name."""
         return self.files if self.settings.folder and self.settings.sources else []
+
+    @cached_property
+    def _exports(self) -> list[Path]:
+        """The buyer's workbooks that have been saved back, the latest last."""
+        books = dict.fromkeys(path for path, sheet in self._shared_sheets if sheet in ("overrides", "decisions"))
+        return sorted(filter(_is_export, books), key=lambda path: path.stat().st_mtime)
 
     def _matching(self, name: str, table: str) -> list[Path]:
         path = self.folder / name
@@ -114,3 +132,7 @@ class InputFiles:
                 f"{', '.join(names)}."
             )
         return match
+
+
+def _is_export(path: Path) -> bool:
+    return is_workbook(path) and {ACTIONS_SHEET, "Levels", "overrides"} <= set(sheet_names(path))

@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from ....models.core import limits
-from ....models.core.arrays import Floats, Ints, Records
+from ....models.core.arrays import COSTS, Floats, Ints, Records
 from ....models.core.discounting import DAYS_PER_YEAR
-from ....models.single_site.service import service_levels
+from ....models.single_site.service import service_levels, share_at_max
 from ..problem.adapter import Adapter, Row, Traits, keep, lacks_offer
 from ..problem.records import EMPTY, LEAD, LIFE, PRICE, RUSH, SUPPLY, Problem, Terms, of_offers, of_parts, terms_of
 from ..problem.selection import Solution
@@ -62,6 +62,7 @@ class Consumable(Adapter):
         rows, plans = self.rows(problem, terms_of(problem, solution.chosen)), solution.plans[solution.chosen]
         orders = rows.demand_per_year / np.maximum(plans.order_qty, rows.lump_size)
         often = (orders > _WEEKS) & (self.window_days(rows)[1] < DAYS_PER_YEAR / _WEEKS - 1)
+        often &= problem.decisions.numbers("starts_from_today") == 0  # Those keep the lots that they have.
         parts = (
             problem.decisions.rows.select("part_id").with_columns(orders=orders.round().astype(np.int64)).filter(often)
         )
@@ -71,19 +72,19 @@ class Consumable(Adapter):
         )
 
     def at_levels(self, problem: Problem, terms: Terms, level: Ints, reorder_point: Ints) -> Records:
-        """An order fills up to the level, so the position is there after each; then it steps down with each issue."""
+        """Orders fill up to the level, so the position is either there or spread evenly below it."""
         rows, span = self.rows(problem, terms), np.maximum(level - reorder_point, 1)
         between_reviews = rows.demand_per_year * self.window_days(rows)[1] / DAYS_PER_YEAR
-        step = np.maximum(rows.lump_size, 1) + between_reviews / 2
-        at_top = 1 / (1 + (span - 1) / step)
+        at_top = share_at_max(span.astype(np.float64), np.array(rows.lump_size), between_reviews)
         rows.min_order_qty, rows.min_stock = 1, 0
         plans = self.evaluate(problem.method, rows, level, np.ones_like(span))
         some = np.flatnonzero(span > 1)
         rows = rows[some]
         rows.min_order_qty, rows.order_cost = span[some] - 1, 0
         below = self.evaluate(problem.method, rows, level[some] - 1, span[some] - 1)
-        for name in ("service_level", "unit_service_level", "line_service_level", "backorders", "annual_cost"):
+        for name in ("service_level", "unit_service_level", "line_service_level", "backorders", "annual_cost", *COSTS):
             plans[name][some] = at_top[some] * plans[name][some] + (1 - at_top[some]) * below[name]
+        plans.order_qty = span
         return plans
 
     def service_at(self, solution: Solution, terms: Terms) -> Floats:

@@ -6,6 +6,7 @@ from .fleet import Fleets
 from .interface import Coupling
 from .kit import Kits
 from .printer import Printers
+from .todays_levels import TodaysLevels
 
-COUPLINGS: list[type[Coupling]] = [Printers, Fleets, Assemblies, Kits, Budget]
+COUPLINGS: list[type[Coupling]] = [TodaysLevels, Printers, Fleets, Assemblies, Kits, Budget]
 """The registry, in the order in which they take each step."""

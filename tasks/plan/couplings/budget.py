@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from ....models.core.arrays import Floats
 from ....models.optimise.budget import Allocation, allocate, joined
 from ....schemas.inputs import KEY
 from ....schemas.results import OWNER
+from ....schemas.settings import Planning
 from ...findings import Recorder, SparewiseError
 from ...wording import counted, money
 from ...workers import Workers
@@ -16,9 +18,9 @@ from ..adapters import of_model
 from ..problem.routed import Routed
 from ..problem.selection import with_tables
 from .budget_members import Members, members_of
-from .interface import Account, Coupling, Solutions
+from .interface import Account, Coupling, Solutions, Trials
 
-_TAKE_PRECEDENCE = ("kit", "fleet", "assembly")
+TAKE_PRECEDENCE = ("kit", "fleet", "assembly")
 """A part of one of these is stocked for that one's target."""
 _IS_MEMBER = pl.col("in_portfolio")
 
@@ -35,8 +37,9 @@ class Budget(Coupling):
         """A member's own target gives way to its floor."""
         if not self.settings.plans_portfolio:
             return self.routed
-        tied = pl.concat(links[name].select("part_id", to=f"{name} " + pl.col("link")) for name in _TAKE_PRECEDENCE)
+        tied = pl.concat(links[name].select("part_id", to=f"{name} " + pl.col("link")) for name in TAKE_PRECEDENCE)
         shares = of_model(lambda traits: traits.shares_budget) & ~pl.col("part_id").is_in(tied["part_id"].implode())
+        shares &= ~pl.col("starts_from_today")
         target = pl.when(shares).then("service_floor").otherwise("service_target")
         points = self.routed.points.with_columns(in_portfolio=shares, service_target=target)
         left_out = _left_out(points).drop("row").join(tied, on="part_id", how="left", maintain_order="left_right")
@@ -44,7 +47,8 @@ class Budget(Coupling):
         setting = pl.lit("portfolio_service_target" if self.settings.portfolio_budget is None else "portfolio_budget")
         self.warn(left_out, pl.format("{} is planned {}, so {} leaves it out.", "part_id", how, setting), findings)
         if self.settings.portfolio_budget == "current":
-            _check_current_budget(points.filter(_IS_MEMBER, pl.col("demand_source") != "none"), findings)
+            sharing = points.filter(_IS_MEMBER | pl.col("starts_from_today"), pl.col("demand_source") != "none")
+            _check_current_budget(sharing, findings)
         return self.routed._replace(points=points)
 
     def after_solve(self, solutions: Solutions) -> Solutions:
@@ -54,6 +58,7 @@ class Budget(Coupling):
         weight, target = sum(each.weight for each in members), self.settings.portfolio_service_target
         stated = self.settings.portfolio_budget
         budget = sum(each.money_today() for each in members) if stated == "current" else stated
+        budget = next(iter(self.routed.points["portfolio_money"].drop_nulls()), budget)
         most_short = None if target is None else (1 - target) * weight
         result = allocate(joined([each.curves for each in members]), most_short, budget)
         service = 1 - result.frontier.harm / max(weight, 1e-300)
@@ -116,8 +121,32 @@ class Budget(Coupling):
         return {"frontiers": curve, "model_notes": pl.DataFrame({"message": [note], OWNER: curve["part_id"][:1]})}
 
 
+def split_budget(routed: Routed, settings: Planning, money_today: float, trials: Trials) -> tuple[Routed, float]:
+    """What is left of the budget for the parts that start from `money_today`.
+
+    The others get what they would if all shared it afresh, and have that as `portfolio_money`.
+    """
+    stated, from_today = settings.portfolio_budget, pl.col("starts_from_today")
+    assert stated is not None
+    if not routed.points["in_portfolio"].any():
+        return routed, money_today if stated == "current" else stated
+    target = pl.when(from_today).then("service_floor").otherwise("service_target")
+    points = routed.points.with_columns(in_portfolio=_IS_MEMBER | from_today, service_target=target)
+    problems = trials.problems(points.filter(_IS_MEMBER)["part_id"], routed._replace(points=points))
+    sharing = (pair for pair in problems if pair[1].decisions.numbers("in_portfolio").any())
+    members = [members_of(model, model.decide(problem)) for model, problem in sharing]
+    budget = sum(each.money_today() for each in members) if stated == "current" else stated
+    curves = joined([each.curves for each in members])
+    is_other = (
+        np.concatenate([each.problem.decisions.numbers("starts_from_today")[each.decisions] for each in members]) == 0
+    )
+    spent = float(curves.cost[allocate(curves, None, budget).chosen][is_other].sum())
+    points = routed.points.with_columns(portfolio_money=pl.when(_IS_MEMBER).then(spent))
+    return routed._replace(points=points), budget - spent
+
+
 def _left_out(points: pl.DataFrame) -> pl.DataFrame:
-    return points.filter(~of_model(lambda traits: traits.repairs), ~_IS_MEMBER)
+    return points.filter(~of_model(lambda traits: traits.repairs), ~_IS_MEMBER, ~pl.col("starts_from_today"))
 
 
 def _check_current_budget(points: pl.DataFrame, findings: Recorder) -> None:

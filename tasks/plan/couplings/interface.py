@@ -32,8 +32,8 @@ class Final(NamedTuple):
 class Trials(Protocol):
     """What a coupling may try out, with the other couplings, before it decides. Whole groups are planned."""
 
-    def problems(self, parts: pl.Series) -> list[tuple[Adapter, Problem]]:
-        """Those of some parts, under the other couplings' terms."""
+    def problems(self, parts: pl.Series, variant: Routed | None = None) -> list[tuple[Adapter, Problem]]:
+        """Those of some parts, of the input or of a variant of it, under the other couplings' terms."""
 
     def final(self, routed: Routed, parts: pl.Series) -> Final:
         """The outcome for some parts of a variant of the input."""

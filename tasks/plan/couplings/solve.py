@@ -112,9 +112,9 @@ class Trying:
     def _groups(self) -> pl.DataFrame:
         return groups(self.routed, self.settings)
 
-    def problems(self, parts: pl.Series) -> list[tuple[Adapter, Problem]]:
+    def problems(self, parts: pl.Series, variant: Routed | None = None) -> list[tuple[Adapter, Problem]]:
         built = self.workers.map(
-            partial(_without_the_too_large, _built, self.settings), self._batches(self.routed, parts)
+            partial(_without_the_too_large, _built, self.settings), self._batches(variant or self.routed, parts)
         )
         return [each for some in built for each in some]
 

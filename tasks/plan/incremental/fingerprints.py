@@ -17,6 +17,8 @@ _POINTS_UNUSED = (
     "print_volume_cm3",
     "periods_with_demand",
     "resale_share",
+    *("days_on_record", "weak_evidence", "units_question", "criticality_weight", "is_vital", "level_decision"),
+    *("is_insurance", "largest_demand", "proposed_level", "proposed_reorder_point"),
 )
 _OFFERS_UNUSED = ("row", "valid_from", "price_source", "lead_time_source", "valid_to", "is_last_chance")
 """The columns that no model reads."""

@@ -1,10 +1,9 @@
-"""Today against ours: what the same money could serve, and what the same service could cost.
+"""Today against ours: what the same money could serve, what the same service could cost, and what more would buy.
 
-Both stand on the curve of service against investment at today's offers. On it no part falls below its floor, or below
-what it gets today if that is less, so the gain is never bought by starving a part that has a target.
+In none of these does a part fall below its floor, or below what it gets today if that is less, so the gain is never
+bought by starving a part that has a target.
 """
 
-from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,25 +11,29 @@ import numpy as np
 import polars as pl
 
 from ....models.core.arrays import Floats, Ints, Records
-from ....models.optimise.budget import HIGHEST_SERVICE, Curves, curves, joined, stock_points
-from ....models.optimise.frontier import efficient_frontier
+from ....models.optimise.budget import HIGHEST_SERVICE, Curves, allocate, curves, joined, stock_points
+from ....models.optimise.frontier import Frontier, efficient_frontier
 from ....models.single_site.service import service_levels
 from ....schemas.inputs import KEY
-from ....schemas.published import COMPARISON, SERVICE_CURVE
+from ....schemas.published import COMPARISON, SERVICE_CURVE, STOCK_SCENARIOS
 from ....schemas.settings import Planning
 from ...workers import Workers
-from ..adapters import MODELS
 from ..adapters.consumable import Consumable
+from ..couplings import COUPLINGS
+from ..couplings.budget import TAKE_PRECEDENCE
 from ..couplings.budget_members import floors, weights
+from ..couplings.min_max_rules import consumables, store_of
 from ..problem.build import build_problem
 from ..problem.records import terms_of
 from ..problem.routed import Routed
-from .today import by_units_and_lines, evaluate_today
+from ..problem.today import by_units_and_lines, evaluate_today
+from ..routing.overrides import IS_OVERRIDDEN
 
 _MEASURES = {"units": "service_level", "lines": "line_service_level"}
 _CURVE_POINTS = 200
-_CLOSE_ENOUGH = 0.005
-"""The search for today's service stops within this share of the curve's steps."""
+_FIGURES = ("service_level", "line_service_level", "stock_investment")
+_IS_COMPARED = (pl.col("kit_demand_per_year") == 0) & pl.col("units_question").is_null()
+MORE_MONEY, ONE_TARGET, ONE_TARGET_FLOOR = 1.2, 0.95, 0.8
 
 
 class _Parts(NamedTuple):
@@ -45,52 +48,48 @@ class _Parts(NamedTuple):
 def compare_with_today(
     routed: Routed, recommendations: pl.DataFrame, settings: Planning, workers: Workers
 ) -> dict[str, pl.DataFrame]:
-    """Compare today's min and max with ours, and with the best for the same money and for the same service."""
-    models = (each for each in MODELS if isinstance(each, Consumable))
-    work = ((model, some) for model in models for some in _with_levels(routed, model, workers.chunk_parts))
-    pieces = [each for each in workers.map(partial(_parts, settings), work) if len(each.rows)]
-    if not (weight := np.concatenate([[], *(each.points.weight for each in pieces)]).sum()):
-        return {"comparison": COMPARISON.empty(), "service_curve": SERVICE_CURVE.empty()}
-    levels, points = joined([each.curves for each in pieces]), pl.concat(each.today for each in pieces)
-    frontier, today = efficient_frontier(levels.part, levels.cost, levels.short), totals(points, "today")
-    service = _Service(pieces, workers)
-
-    def at(taken: int, plan: str) -> dict[str, float]:
-        level = levels.level[frontier.choice(levels.part, taken)]
-        served, stock = service.at(level), pl.Series(level) * pl.col("unit_price")
-        return totals(
-            points.with_columns(service_level=served[0], line_service_level=served[1], stock_investment=stock), plan
+    """The tables `comparison`, `service_curve` and `stock_scenarios`."""
+    scenarios = _one_target(routed, recommendations, settings, workers)
+    tables = {"comparison": COMPARISON.empty(), "service_curve": SERVICE_CURVE.empty()}
+    if pieces := _in_pieces(routed, _IS_COMPARED, settings, workers):
+        points, levels = pl.concat(each.today for each in pieces), joined([each.curves for each in pieces])
+        frontier, today = efficient_frontier(levels.part, levels.cost, levels.short), totals(points, "today")
+        level = levels.level[frontier.choice(levels.part, frontier.last_affordable(today["stock_investment"]))]
+        same_money, measured = totals(_at(pieces, level, workers), "same_money"), _MEASURES[settings.service_measure]
+        # Today's levels are themselves a way to spend that money.
+        is_dearer = same_money["stock_investment"] > today["stock_investment"] * (1 + 1e-9)
+        if same_money[measured] < today[measured] or is_dearer:
+            same_money = totals(points, "same_money")
+        others = other_plans(routed, settings, workers)
+        same_service, more_money = (
+            totals(points.update(others[name].select(*KEY, *_FIGURES), on=KEY) if others else points, name)
+            for name in ("same_service", "more_money")
         )
+        plans = [today, same_money, same_service, totals(_recommended(points, recommendations), "recommended")]
+        weight = np.concatenate([each.points.weight for each in pieces]).sum()
+        tables = {"comparison": COMPARISON.conform(pl.DataFrame(plans)), "service_curve": _curve(frontier, weight)}
+        scenarios.append(more_money)
+    rows = STOCK_SCENARIOS.conform(pl.DataFrame(scenarios)) if scenarios else STOCK_SCENARIOS.empty()
+    return tables | {"stock_scenarios": rows}
 
-    def serves_as_today(taken: int) -> bool:
-        there = at(taken, "")
-        return all(there[name] >= today[name] for name in ("service_level", "line_service_level"))
 
-    measured = _MEASURES[settings.service_measure]
-    low, high = frontier.first_within((1 - today[measured]) * weight) or 0, len(frontier.steps)
-    high = low if serves_as_today(low) else high
-    while high - low > max(1, _CLOSE_ENOUGH * low):
-        middle = (low + high) // 2
-        low, high = (low, middle) if serves_as_today(middle) else (middle, high)
-    same_money = at(frontier.last_affordable(today["stock_investment"]), "same_money")
-    same_service = at(high, "same_service")
-    # Today's levels are themselves a way to spend that money and to give that service.
-    is_dearer = same_money["stock_investment"] > today["stock_investment"] * (1 + 1e-9)
-    if same_money[measured] < today[measured] or is_dearer:
-        same_money = totals(points, "same_money")
-    if same_service["stock_investment"] > today["stock_investment"] or same_service[measured] < today[measured]:
-        same_service = totals(points, "same_service")
-    spacing = np.linspace(0, 1, _CURVE_POINTS) ** 3  # Dense where it bends.
-    shown = np.unique(np.searchsorted(frontier.cost, spacing * frontier.cost[-1]))
-    curve = {
-        "point": shown,
-        "stock_investment": frontier.cost[shown],
-        "service_level": 1 - frontier.harm[shown] / weight,
+def other_plans(routed: Routed, settings: Planning, workers: Workers) -> dict[str, pl.DataFrame]:
+    """From today's min and max: the levels for the `same_service`, and for `more_money`. Empty if there are none."""
+    if (stocked := store_of(routed, _IS_COMPARED, settings, workers)) is None:
+        return {}
+    store = stocked.store
+    rules = {
+        "same_service": store.keep_service(),
+        "more_money": store.spend(MORE_MONEY * store.money[store.today].sum()).rule,
     }
-    figures = ("service_level", "line_service_level", "stock_investment")
-    ours = points.drop(figures).join(recommendations.select(*KEY, *figures), on=KEY, maintain_order="left")
-    plans = [today, same_money, same_service, totals(ours, "recommended")]
-    return {"comparison": COMPARISON.conform(pl.DataFrame(plans)), "service_curve": pl.DataFrame(curve)}
+    return {
+        name: stocked.names.hstack(stocked.levels(rule)).with_columns(
+            service_level=store.rules.by_units[rule],
+            line_service_level=store.rules.by_lines[rule],
+            stock_investment=store.money[rule],
+        )
+        for name, rule in rules.items()
+    }
 
 
 def totals(points: pl.DataFrame, plan: str) -> dict[str, Any]:
@@ -112,11 +111,46 @@ def totals(points: pl.DataFrame, plan: str) -> dict[str, Any]:
     }
 
 
-def _with_levels(routed: Routed, model: Consumable, size: int) -> Iterator[Routed]:
-    """A model's stock points that have levels today, in pieces."""
-    points = routed.points.filter(pl.col("current_max").is_not_null(), model=model.name, kit_demand_per_year=0)
-    parts = points.select("part_id").unique(maintain_order=True).with_columns(batch=pl.int_range(pl.len()) // size)
-    return routed._replace(points=points).split(parts)
+def _one_target(
+    routed: Routed, recommendations: pl.DataFrame, settings: Planning, workers: Workers
+) -> list[dict[str, Any]]:
+    """For the consumables that have only our own target: what they hold now, and would under one for them all."""
+    linked = pl.concat(each(routed, settings).links()["part_id"] for each in COUPLINGS if each.name in TAKE_PRECEDENCE)
+    has_nothing = pl.col("current_max").is_null() & ~pl.col("has_target") & (pl.col("downtime_cost_per_day") == 0)
+    among = (
+        has_nothing & ~IS_OVERRIDDEN & ~pl.col("part_id").is_in(linked.implode()) & pl.col("units_question").is_null()
+    )
+    points = routed.points.filter(among & (not settings.plans_portfolio))
+    # They stand in for levels of today, above which no floor reaches.
+    ours = recommendations.select(*KEY, current_max="stock_level", current_min="reorder_point").cast(
+        {pl.Int64: pl.Float64}
+    )
+    points = points.update(ours, on=KEY).with_columns(service_floor=ONE_TARGET_FLOOR)
+    if not (pieces := _in_pieces(routed._replace(points=points), pl.lit(True), settings, workers)):
+        return []
+    levels, weight = joined([each.curves for each in pieces]), np.concatenate([each.points.weight for each in pieces])
+    chosen = allocate(levels, (1 - ONE_TARGET) * weight.sum(), None).chosen
+    shared = _at(pieces, levels.level[chosen], workers)
+    return [totals(_recommended(shared, recommendations), "own_targets"), totals(shared, "one_target")]
+
+
+def _recommended(points: pl.DataFrame, recommendations: pl.DataFrame) -> pl.DataFrame:
+    return points.drop(_FIGURES).join(recommendations.select(*KEY, *_FIGURES), on=KEY, maintain_order="left")
+
+
+def _curve(frontier: Frontier, weight: float) -> pl.DataFrame:
+    spacing = np.linspace(0, 1, _CURVE_POINTS) ** 3  # Dense where it bends.
+    shown = np.unique(np.searchsorted(frontier.cost, spacing * frontier.cost[-1]))
+    return pl.DataFrame(
+        {"point": shown, "stock_investment": frontier.cost[shown], "service_level": 1 - frontier.harm[shown] / weight}
+    )
+
+
+def _in_pieces(routed: Routed, among: pl.Expr, settings: Planning, workers: Workers) -> list[_Parts]:
+    """Some stock points that have levels; none if they have no demand."""
+    work = consumables(routed, among & pl.col("current_max").is_not_null(), workers.chunk_parts)
+    pieces = [each for each in workers.map(partial(_parts, settings), work) if len(each.rows)]
+    return pieces if any(each.points.weight.any() for each in pieces) else []
 
 
 def _parts(settings: Planning, piece: tuple[Consumable, Routed]) -> _Parts:
@@ -158,25 +192,14 @@ def _parts(settings: Planning, piece: tuple[Consumable, Routed]) -> _Parts:
     return _Parts(rows, points, curves(rows, points), table)
 
 
-class _Service:
-    """Service by units and by lines at one set of levels after another. Most levels stay, and are not worked again."""
-
-    def __init__(self, pieces: list[_Parts], workers: Workers) -> None:
-        self.pieces, self.workers = pieces, workers
-        self.first = np.cumsum([0, *(len(each.rows) for each in pieces)])
-        self.level, self.served = np.full(self.first[-1], -1), np.empty((2, self.first[-1]))
-
-    def at(self, level: Ints) -> Floats:
-        moved = np.flatnonzero(level != self.level)
-        by_piece = zip(
-            self.pieces, self.first[:-1], np.split(moved, np.searchsorted(moved, self.first[1:-1])), strict=True
-        )
-        pieces = (
-            (each.rows[its - first], each.points[its - first], level[its]) for each, first, its in by_piece if len(its)
-        )
-        self.served[:, moved] = np.hstack([np.empty((2, 0)), *self.workers.map(_served, pieces)])
-        self.level = level
-        return self.served.copy()
+def _at(pieces: list[_Parts], level: Ints, workers: Workers) -> pl.DataFrame:
+    """The stock points' figures at other levels."""
+    levels = np.split(level, np.cumsum([len(each.rows) for each in pieces])[:-1])
+    work = ((each.rows, each.points, its) for each, its in zip(pieces, levels, strict=True))
+    by_units, by_lines = np.hstack(list(workers.map(_served, work)))
+    return pl.concat(each.today for each in pieces).with_columns(
+        service_level=by_units, line_service_level=by_lines, stock_investment=pl.Series(level) * pl.col("unit_price")
+    )
 
 
 def _served(piece: tuple[Records, Records, Ints]) -> Floats:

@@ -9,6 +9,7 @@ from ....schemas.settings import Planning
 from ..adapters.chosen import Chosen, chosen_options
 from ..problem.build import at_fixed_levels
 from ..problem.costs import development
+from ..problem.records import terms_of
 from ..problem.routed import Routed
 
 _PARTS, _MOST_POINTS = 2000, 5000
@@ -34,6 +35,11 @@ def _curves(chosen: Chosen) -> pl.DataFrame:
     for step in _STEPS:
         levels = (level + step * np.ceil(_STEP_SHARE * level).clip(1)).clip(0).astype(np.int64)
         plans = model.solve(at_fixed_levels(problem, levels), terms, probing=step != 0)
+        if len(some := np.flatnonzero(problem.decisions.numbers("starts_from_today"))):  # They keep their own lots.
+            span = np.minimum(rows["order_qty"].to_numpy()[some], levels[some].clip(1))
+            plans[some] = model.at_levels(
+                problem, terms_of(problem, terms.option[some]), levels[some], levels[some] - span
+            )
         figures = {
             "stock_level": plans.stock_level.copy(),
             "annual_cost": plans.annual_cost + development(problem, terms),

@@ -14,12 +14,12 @@ from ..problem.costs import row_costs, row_development
 from ..problem.records import PRICE, SLOTS, SUPPLY, Problem
 from ..problem.routed import Routed
 from ..problem.selection import Solution
+from ..problem.today import by_units_and_lines, today_columns
 from ..routing.overrides import IS_OVERRIDDEN
 from .break_evens import break_evens, policy_ranges
 from .insurance import keep_one_from
 from .override_costs import with_override_costs
 from .reasons import option_notes, reason, source_name
-from .today import by_units_and_lines, today_columns
 from .unhonoured import unhonoured
 
 _SINGLE_UNITS = 1.05

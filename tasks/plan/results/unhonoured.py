@@ -18,11 +18,15 @@ def unhonoured(recommendations: pl.DataFrame, routed: Routed) -> pl.DataFrame:
     in_lots = routed.offers.filter(pl.col("min_order_qty") > 1)["part_id"].implode()
     is_pool = of_model(lambda traits: traits.repairs)
     points = routed.points.filter(
-        IS_OVERRIDDEN | (pl.col("min_stock") > 0) | (is_pool & pl.col("part_id").is_in(in_lots))
+        IS_OVERRIDDEN
+        | (pl.col("min_stock") > 0)
+        | ((is_pool | pl.col("starts_from_today")) & pl.col("part_id").is_in(in_lots))
     )
     if not points.height:
         return MODEL_NOTES.empty()
-    points = routed.only(points["part_id"]).points.select(*KEY, *OVERRIDDEN, "supplied_by", "min_stock")
+    points = routed.only(points["part_id"]).points.select(
+        *KEY, *OVERRIDDEN, "supplied_by", "min_stock", "starts_from_today"
+    )
     offers = routed.offers.select("part_id", "min_order_qty", supply_offer_id="offer_id")
     rows = recommendations.join(points, on=KEY).join(offers, on=["part_id", "supply_offer_id"])
     level, point, least = pl.col("stock_level"), pl.col("reorder_point"), pl.col("min_order_qty")
@@ -57,6 +61,14 @@ def unhonoured(recommendations: pl.DataFrame, routed: Routed) -> pl.DataFrame:
                 "its override leaves room for an order of {}, and the least order is {}. An order will pass its level, "
                 "and its costs leave that out. Raise the override, or ask for a smaller order.",
                 *("order_qty", least),
+            ),
+        ),
+        (
+            pl.col("starts_from_today") & (level > 0) & (least > level),
+            pl.format(
+                "its max is {}, and the least order is {}. An order will pass the max, and its costs leave that out. "
+                "Raise the max, or ask for a smaller order.",
+                *(level, least),
             ),
         ),
         (

@@ -14,12 +14,30 @@ from ...ingest.read import Inputs
 from ..adapters import MODELS, of_model
 from ..problem.routed import NO_BREAKDOWN, Routed
 from .checks import reject_the_lacking, warn_of_the_doubtful
+from .criticality import with_criticality_weights
+from .decisions import with_level_decisions
 from .dependent_demand import as_parts_of_assemblies, in_tiers, needed_by_repairs
 from .overrides import with_overrides
 from .sites import site_facts, with_depots
 from .stock_points import stock_points
+from .weak_evidence import with_weak_evidence
 
-_ALSO_KEPT = ("row", "print_volume_cm3", "periods_with_demand")
+_SET_BY_COUPLINGS = {
+    **dict.fromkeys(("planned_level", "planned_reorder_point", "proposed_level", "proposed_reorder_point"), pl.Int64),
+    "portfolio_money": pl.Float64,
+}
+_ALSO_KEPT = (
+    *(
+        "row",
+        "print_volume_cm3",
+        "periods_with_demand",
+        "days_on_record",
+        "largest_demand",
+        "has_target",
+        "level_decision",
+    ),
+    *("is_vital", "is_insurance", "units_question", *_SET_BY_COUPLINGS),
+)
 """Columns of the stock points that are not stored with them, and that later steps read."""
 
 
@@ -47,10 +65,17 @@ def route(inputs: Inputs, demand: Demand, settings: Planning, through_depots: bo
     points = placed(findings)
     reject_the_lacking(points, findings)
     points = findings.without_rejected(points).with_columns(pl.col("demand_per_year").fill_null(0))
-    points = as_parts_of_assemblies(points, breakdown).with_columns(in_portfolio=False)
+    points = as_parts_of_assemblies(points, breakdown).with_columns(
+        *(pl.lit(None, dtype).alias(name) for name, dtype in _SET_BY_COUPLINGS.items()),
+        in_portfolio=False,
+        starts_from_today=False,
+    )
     points = points.sort("part_id", "network_id", pl.col("site_id") != pl.col("network_id"), "site_id")
     offers = _usable(findings.without_rejected(tables["offers"]), points).sort("part_id", "position")
     points = with_overrides(points, tables["overrides"], offers, findings)
+    points = with_criticality_weights(points, settings.criticality_order, findings)
+    points = with_level_decisions(points, tables["decisions"], findings)
+    points = with_weak_evidence(points, offers, settings.review_above, findings)
     warn_of_the_doubtful(points, offers, inputs, settings, findings)
     planned_jointly = points.filter(of_model(lambda traits: traits.joins_kits))
     routed = Routed(

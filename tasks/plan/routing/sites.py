@@ -9,6 +9,8 @@ _NOT_A_BASES = (
     *("installed_base", "repair_share", "repair_days", "am_repair_days", "current_stock", "demand_per_year"),
     *(
         "periods_with_demand",
+        "days_on_record",
+        "largest_demand",
         "on_hand",
         "min_stock",
         "current_min",

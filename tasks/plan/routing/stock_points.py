@@ -9,13 +9,14 @@ from ...ingest.read import Inputs
 
 _OCCURRENCES = [column.name for column in OCCURRENCES]
 _SPREAD = ["dispersion", "dispersion_growth_per_day", *_OCCURRENCES]
+_RECORD = ["periods_with_demand", "days_on_record", "largest_demand"]
 _SHARED = ("max_stock", "min_stock", "criticality")
 """A part's value of these holds at each of its sites, unless the site has its own."""
 _TOTALS = ("current_stock", "on_hand", "current_min", "current_max")
 """A part's value of these says nothing of any one site, unless that is its only one, or the value is 0."""
 _WORKINGS = (
     *(f"site_{name}" for name in ("demand_per_year", *_SHARED, *_TOTALS)),
-    *(f"{name}_all" for name in (*_SPREAD, "periods_with_demand", "estimated")),
+    *(f"{name}_all" for name in (*_SPREAD, *_RECORD, "estimated")),
     *("whole_base", "for_repairs", "estimated", "open_sites", "stated_elsewhere", "by_base", "by_history"),
     *("share", "stated", "past"),
 )
@@ -25,7 +26,8 @@ _WORKINGS = (
 def stock_points(inputs: Inputs, estimates: pl.DataFrame, breakdown: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
     """A row per part and site with the columns of both. `demand_per_year` is null where nothing gives it."""
     tables = inputs.tables
-    history = estimates.select(*KEY, *_SPREAD, "periods_with_demand", estimated="demand_per_year")
+    history = estimates.with_columns(days_on_record=pl.col("periods_observed") * pl.col("period_days"))
+    history = history.select(*KEY, *_SPREAD, *_RECORD, estimated="demand_per_year")
     unsited = history.filter(pl.col("site_id") == NO_SITE).drop("site_id")
     sited = history.filter(pl.col("site_id") != NO_SITE)
     mixed = tables["parts"].join(unsited, on="part_id", how="semi").join(sited, on="part_id", how="semi")
@@ -74,7 +76,8 @@ def stock_points(inputs: Inputs, estimates: pl.DataFrame, breakdown: pl.DataFram
 def _with_site_defaults(points: pl.DataFrame, defaults: pl.DataFrame) -> pl.DataFrame:
     """A site's own class wins over its part's."""
     if "service_target" in defaults.columns:
-        defaults = defaults.with_columns(service_floor="service_target")
+        is_stated = pl.when(pl.col("service_target").is_not_null()).then(True)
+        defaults = defaults.with_columns(service_floor="service_target", has_target=is_stated)
     return points.update(defaults.cast({name: points.schema[name] for name in defaults.columns}), on=KEY)
 
 
@@ -91,7 +94,7 @@ def _with_inherited(points: pl.DataFrame, inherited: pl.DataFrame) -> pl.DataFra
     has_more = pl.col("added") > 0
     weight = pl.when(has_more).then(own / (own + pl.col("added"))).otherwise(1)
     return rows.with_columns(
-        pl.when(~has_more).then(pl.col(*_OCCURRENCES, "periods_with_demand")),
+        pl.when(~has_more).then(pl.col(*_OCCURRENCES, *_RECORD)),
         pl.col("dispersion_growth_per_day") * weight,
         dispersion=pl.when(has_more).then(1 + (pl.col("dispersion") - 1) * weight).otherwise("dispersion"),
         demand_per_year=pl.when(has_more).then(own + pl.col("added")).otherwise("demand_per_year"),
@@ -155,6 +158,5 @@ def _with_demand(points: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
         .otherwise(pl.lit("stated")),
         dispersion=pl.when(from_history).then(pl.coalesce("dispersion", "dispersion_all")).otherwise(1.0),
         dispersion_growth_per_day=pl.when(from_history).then(growth.fill_null(0)).otherwise(0.0),
-        **{name: pl.when(from_history).then(pl.coalesce(name, f"{name}_all")) for name in _OCCURRENCES},
-        periods_with_demand=pl.when(from_history).then(pl.coalesce("periods_with_demand", "periods_with_demand_all")),
+        **{name: pl.when(from_history).then(pl.coalesce(name, f"{name}_all")) for name in _OCCURRENCES + _RECORD},
     )

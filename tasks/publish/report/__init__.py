@@ -36,7 +36,8 @@ def write_report(db: duckdb.DuckDBPyConnection, path: Path, out: Path) -> None:
     page = templates.get_template("page.html").stream(
         **overview,
         listed=parts.height,
-        listed_actions=actions.height,
+        listed_actions=actions.height + actions.filter(action="order", set_levels=1).height,
+        has_new=actions["is_new"].sum() > 0,
         detailed=details["reasons"]["part_id"].n_unique(),
         curves=curves.select("kind", "frontier_id").unique(maintain_order=True).rows(),
         data={

@@ -8,15 +8,10 @@ import duckdb
 import polars as pl
 
 from ....schemas.results import COST_SPLIT
+from ....schemas.stored import quoted
 from ...frames import fetched, register
-from ..headlines import (
-    instruction,
-    printers_to_wait_with,
-    savings_from_today,
-    tally,
-    today_against_ours,
-    what_to_expect,
-)
+from ..headlines import by_the_model, headlines, instruction, past_advice, printers_to_wait_with, tally, what_to_expect
+from ..lines import as_lines
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -42,6 +37,9 @@ def overview(db: Connection, out: Path) -> dict[str, Any]:
         count = rows(f"SELECT count(*) AS n FROM {table}")[0]["n"]
         return {"rows": rows(f"FROM {table} ORDER BY {order} LIMIT {_LINES}"), "count": count}
 
+    def table(name: str, *columns: str) -> pl.DataFrame:
+        return fetched(db, f"SELECT {quoted(columns) or '*'} FROM {name}")
+
     runs = rows("FROM runs WHERE status = 'published' ORDER BY run_id DESC LIMIT 2")
     unit = f"{runs[0]['currency'] or ''} ".lstrip()
     actions = fetched(db, "SELECT part_id, action FROM actions ORDER BY priority")
@@ -53,7 +51,10 @@ def overview(db: Connection, out: Path) -> dict[str, Any]:
     )[0]
     return totals | {
         "run": runs[0],
-        "headlines": today_against_ours(fetched(db, "FROM comparison"), unit),
+        "headlines": headlines(table, unit),
+        "modelled": by_the_model(table("comparison"), unit) + past_advice(table("outcomes")),
+        "tested": {row["plan"]: row for row in rows("FROM comparison_tested")},
+        "held": lines("held_actions", "priority"),
         "expectation": what_to_expect(fetched(db, "FROM calibration")),
         "is_first": len(runs) == 1,
         "plans": {row["plan"]: row for row in rows("FROM comparison")},
@@ -77,9 +78,6 @@ def overview(db: Connection, out: Path) -> dict[str, Any]:
                     WHERE saving > 0.005 ORDER BY saving DESC, part_id, site_id LIMIT 5"""
             )
         ],
-        "savings": savings_from_today(
-            fetched(db, "SELECT part_id, is_deferred, saving_from_today_per_year FROM recommendations"), actions, unit
-        ),
         "changes": lines("changes", "change <> 'flipped', abs(annual_cost_change) DESC, part_id, site_id"),
         "rejects": lines("rejects", '"table", "row", message'),
         "warnings": lines("warnings", '"row" IS NOT NULL, part_id IS NOT NULL, "table" NULLS FIRST, "row", message'),
@@ -121,12 +119,17 @@ def listed_parts(db: Connection) -> pl.DataFrame:
 
 
 def listed_actions(db: Connection) -> pl.DataFrame:
-    """The first actions."""
-    return fetched(
+    """The first lines of the list. One `is_new` if the run before did not have it."""
+    rows = fetched(
         db,
-        f"""SELECT priority, part_id, left(description, 120) AS description, site_id AS place, action, supplier, value,
-                   reason FROM actions LEFT JOIN parts USING (part_id) ORDER BY priority LIMIT {_ACTIONS}""",
+        f"""SELECT priority, part_id, left(description, 120) AS description, site_id, action, supplier, value, reason,
+                   first_listed, first_listed > (SELECT min(as_of) FROM runs WHERE status = 'published') AS is_later,
+                   (SELECT as_of FROM runs ORDER BY run_id DESC LIMIT 1) AS as_of
+            FROM actions LEFT JOIN parts USING (part_id) ORDER BY priority LIMIT {_ACTIONS}""",
     )
+    is_new = (pl.col("first_listed") == pl.col("as_of")) & pl.col("is_later").any()
+    rows = as_lines(rows).with_columns(is_new=is_new.cast(pl.Int8), set_levels=pl.col("sets_levels").cast(pl.Int8))
+    return rows.rename({"site_id": "place"}).drop("first_listed", "is_later", "as_of", "sets_levels")
 
 
 def details(db: Connection, parts: pl.DataFrame, actions: pl.DataFrame) -> dict[str, pl.DataFrame]:
@@ -231,6 +234,7 @@ def _service(db: Connection, out: Path) -> dict[str, Any]:
     saved = out / "backtest" / "summary.parquet"
     names = {"sparewise": "Sparewise", "poisson": "plain Poisson", "current_stock": "your current stock"}
     names |= {"current_levels": "today's min and max", "current_max": "today's max, always filled up"}
+    names |= {"same_service": "the least stock for today's service", "more_money": "a fifth more money"}
     try:
         backtest = (
             pl.read_parquet(saved, glob=False)

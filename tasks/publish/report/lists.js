@@ -53,7 +53,9 @@ const ACTION_COLUMNS = [
   ["priority", "#", "n", amount],
   ["part_id", "Part", "", (id, i) => [link(id), element("div", { className: "note" }, siteName(actions.place[i]))]],
   ["description", "Description", "wide"],
-  ["action", "To do", "", (action, i) => [tag(action.replace("_", " ")), " ", actions.reason[i]]],
+  ["action", "To do", "", (action, i) => [
+    actions.is_new[i] ? [tag("new", "good"), " "] : "", tag(action.replace("_", " "), action === "review" ? "bad" : ""), " ", actions.reason[i],
+  ].flat()],
   ["value", "Value", "n wide", money],
 ];
 const PART_COLUMNS = [

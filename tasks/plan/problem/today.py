@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 
 from ....models.core.arrays import Floats, Ints, Records, ranges
-from ..problem.adapter import Adapter
-from ..problem.build import without_price_break
-from ..problem.costs import row_development
-from ..problem.records import PRICE, RUSH, SUPPLY, Problem, options_of, terms_of, with_coupling
+from .adapter import Adapter
+from .build import without_price_break
+from .costs import row_development
+from .records import PRICE, RUSH, SUPPLY, Problem, options_of, terms_of, with_coupling
 
 
 class Today(NamedTuple):
@@ -28,7 +28,7 @@ def evaluate_today(model: Adapter, problem: Problem) -> Today:
     high, low = (problem.points.numbers(name, np.nan) for name in ("current_max", "current_min"))
     has_levels = np.logical_or.reduceat(~np.isnan(high), first[:-1])
     option = np.flatnonzero(options.is_baseline & has_levels[options.decision])
-    option = _at_todays_breaks(model, problem, option, high - low)
+    option = at_todays_breaks(model, problem, option, high - low)
     decision = options.decision[option]
     owner, point = ranges(first[decision], np.diff(first)[decision])
     level = np.ceil(np.nan_to_num(high[point])).astype(np.int64)
@@ -38,7 +38,7 @@ def evaluate_today(model: Adapter, problem: Problem) -> Today:
     return Today(option, point, plans, cost, np.nan_to_num(high[point]) * options.figures[option[owner], SUPPLY, PRICE])
 
 
-def _at_todays_breaks(model: Adapter, problem: Problem, option: Ints, lot: Floats) -> Ints:
+def at_todays_breaks(model: Adapter, problem: Problem, option: Ints, lot: Floats) -> Ints:
     """Some baselines, each at the best price break that today's orders are large enough for."""
     options, offers = problem.options, problem.offers
     if not model.traits.orders_batches or not (offers.numbers("from_qty") > 1).any():

@@ -1,0 +1,53 @@
+"""The levels that the actions go by, and that are written back."""
+
+import polars as pl
+
+from ...schemas.inputs import KEY
+from ...schemas.published import LEVELS
+
+_HAS_LEVELS = pl.col("current_max").is_not_null()
+
+
+def at_todays_levels(plans: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
+    """Some stock points fall back on their min and max, if they have any."""
+    high = pl.col("current_max").ceil().cast(pl.Int64)
+    point = pl.min_horizontal(pl.col("current_min").floor().cast(pl.Int64), high - 1)
+    today = plans.join(points, on=KEY, how="semi").filter(_HAS_LEVELS)
+    today = today.select(
+        *KEY,
+        stock_level=high,
+        reorder_point=point,
+        order_qty=high - point,
+        fills_to_max=True,
+        **{name: f"today_{name}" for name in ("service_level", "line_service_level", "annual_cost")},
+    )
+    return plans.update(today, on=KEY, include_nulls=True)
+
+
+def levels_table(
+    plans: pl.DataFrame, actions: pl.DataFrame, held: pl.DataFrame, offers: pl.DataFrame, costly: float
+) -> pl.DataFrame:
+    """The table `levels`. A costly first level on weak evidence is in review, though there may be nothing to do."""
+
+    def has(rows: pl.DataFrame) -> pl.Expr:
+        return pl.struct(KEY).is_in(rows.select(pl.struct(KEY)).to_series().implode())
+
+    investment = pl.col("stock_level") * pl.col("unit_price")
+    is_guess = ~_HAS_LEVELS & pl.col("weak_evidence").is_not_null() & (investment > costly) & ~pl.col("is_accepted")
+    is_guess &= pl.col("pinned_level").is_null() & (pl.col("stock_level") > pl.col("min_stock").fill_null(0))
+    is_held = has(held.filter(action="set_levels")) | (~_HAS_LEVELS & has(held.filter(action="order")))
+    status = (
+        pl.when(has(actions.filter(action="set_levels")))
+        .then(pl.lit("change"))
+        .when(has(actions.filter(action="review")) | is_guess)
+        .then(pl.lit("review"))
+        .when(is_held | has(held.filter(action="review")))
+        .then(pl.lit("held"))
+        .when(~_HAS_LEVELS & (pl.col("stock_level") > 0))
+        .then(pl.lit("new"))
+        .otherwise(pl.lit("keep"))
+    )
+    rows = plans.with_columns(status=status)
+    rows = at_todays_levels(rows, rows.filter(pl.col("status").is_in(["review", "held"])))
+    rows = rows.drop("supplier").join(offers.select("part_id", "offer_id", "supplier"), on=["part_id", "offer_id"])
+    return LEVELS.conform(rows.with_columns(stock_investment=investment, action="source_action")).sort(KEY)

@@ -1,0 +1,190 @@
+"""The consumables that start from their min and max, and share the money that is in those."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from ....models.core.arrays import Floats, Ints, Records
+from ....models.optimise.budget import HIGHEST_SERVICE
+from ....schemas.inputs import KEY
+from ....schemas.settings import Planning
+from ...findings import Recorder
+from ...wording import money
+from ...workers import Workers
+from ..adapters import of_model
+from ..adapters.consumable import Consumable
+from ..problem.build import build_problem
+from ..problem.costs import development
+from ..problem.records import PRICE, SUPPLY, Problem, terms_of, with_coupling
+from ..problem.routed import Routed
+from ..problem.selection import Solution, choose, draft_of, upheld
+from ..problem.today import at_todays_breaks
+from .budget import TAKE_PRECEDENCE, split_budget
+from .interface import Account, Coupling, Problems, Solutions, Trials
+from .min_max_rules import Stocked, consumables, store_of
+
+_IS_MEMBER = pl.col("starts_from_today")
+_ROUNDS = 3
+"""Of setting money aside for the changes of source that need more stock."""
+
+
+class TodaysLevels(Coupling):
+    """Levels are decided for all parts at their current offers. Another offer must then give the same service."""
+
+    name = "today's levels"
+    is_solved_together = False
+
+    def links(self) -> pl.DataFrame:
+        return self.routed.points.select("part_id", _IS_MEMBER).filter(_IS_MEMBER).select("part_id", link=pl.lit(""))
+
+    def prepare(self, links: Mapping[str, pl.DataFrame], findings: Recorder) -> Routed:
+        if self.settings.start_from == "targets" or self.settings.portfolio_service_target is not None:
+            return self.routed
+        tied = pl.concat(links[name]["part_id"] for name in TAKE_PRECEDENCE).implode()
+        is_open = (
+            pl.col("current_max").is_not_null()
+            & ~pl.col("has_target")
+            & (pl.col("downtime_cost_per_day") == 0)
+            & pl.all_horizontal(pl.col("pinned_level", "pinned_reorder_point", "superseded_by").is_null())
+            & ~pl.col("part_id").is_in(tied)
+            & ~of_model(lambda traits: traits.repairs)
+        )
+        is_single = of_model(lambda traits: traits.demand == "compound")
+        problem = pl.format(
+            "{} is planned by the {} model, so it does not start from its min and max. State its service_target.",
+            *("part_id", "model"),
+        )
+        self.warn(self.routed.points.filter(is_open, ~is_single).select("part_id", "model"), problem, findings)
+        return self.routed._replace(points=self.routed.points.with_columns(starts_from_today=is_open & is_single))
+
+    def decide(self, trials: Trials, workers: Workers) -> Routed:
+        """Leave each member's `planned_level` and reorder point, and any `proposed_level` that is held back."""
+        if (stocked := store_of(self.routed, _IS_MEMBER, self.settings, workers)) is None:
+            return self.routed._replace(points=self.routed.points.with_columns(starts_from_today=False))
+        store, stated = stocked.store, self.settings.portfolio_budget
+        routed, budget = self.routed, float(store.money[store.start].sum())
+        if stated is not None:
+            routed, budget = split_budget(routed, self.settings, float(store.money[store.today].sum()), trials)
+        aside = 0.0
+        for _ in range(_ROUNDS):
+            outcome = store.spend(budget - aside, must_fit=stated is not None)
+            decided = _with_levels(routed, stocked, *outcome)
+            needed = self._money_for_switches(decided, workers)
+            if needed <= aside or store.money[outcome.rule].sum() + needed <= budget:
+                break
+            aside = needed
+        return decided
+
+    def before_solve(self, problems: Problems) -> Problems:
+        changed = {}
+        for model, problem in problems.items():
+            if isinstance(model, Consumable) and problem.decisions.rows["planned_level"].count():
+                option, plans = _planned(model, problem)
+                target = problem.coupling.target.copy()
+                target[problem.options.decision[option]] = np.minimum(plans.service_level, HIGHEST_SERVICE)
+                changed[model] = with_coupling(problem, target=target)
+        return problems | changed
+
+    def after_solve(self, solutions: Solutions) -> Solutions:
+        return solutions | {
+            model: _kept(model, solution, self.settings.least_saving_per_year)
+            for model, solution in solutions.items()
+            if isinstance(model, Consumable) and solution.problem.decisions.rows["planned_level"].count()
+        }
+
+    def approximate(self) -> pl.Series:
+        """A price does not move the service at which offers are compared. `break_evens` marks what does."""
+        return self.links()["part_id"].clear()
+
+    def account(self, recommendations: pl.DataFrame, workers: Workers, findings: Recorder) -> Account:
+        sharing = self.routed.points.filter(_IS_MEMBER | pl.col("in_portfolio"))
+        if self.settings.portfolio_budget is None or not sharing["starts_from_today"].any():
+            return Account({})
+        rows, stated = recommendations.join(sharing, on=KEY, how="semi").sort(KEY), self.settings.portfolio_budget
+        over = math.fsum(rows["stock_investment"]) - (
+            math.fsum(rows["today_investment"].drop_nulls()) if stated == "current" else stated
+        )
+        if over >= 0.5:
+            note = (
+                f"Stock is {money(round(over), self.routed.currency)} over portfolio_budget, held up by floors, "
+                "min_stock, rejected cuts, or changes of source that pay for themselves."
+            )
+            findings.note("settings", note, "sparewise.toml")
+        members = rows.join(sharing.filter(_IS_MEMBER), on=KEY, maintain_order="left")
+        gain = (pl.col("service_level") - pl.col("today_service_level")) * pl.col("demand_per_year")
+        classes = members.group_by(pl.col("criticality").str.to_lowercase().fill_null("none")).agg(
+            fall=-gain.sum() / pl.col("demand_per_year").sum()
+        )
+        if len(worse := classes.filter(pl.col("fall").fill_nan(0) > 1 - HIGHEST_SERVICE)["criticality"].sort()):
+            note = f"portfolio_budget is too small to keep today's fill rate for criticality {', '.join(worse)}."
+            findings.note("settings", note, "sparewise.toml")
+        return Account({})
+
+    def _money_for_switches(self, decided: Routed, workers: Workers) -> float:
+        """The stock that other offers would need on top of the planned levels."""
+        has_rivals = pl.col("part_id").is_in(
+            decided.offers.filter(pl.col("part_id").is_duplicated())["part_id"].implode()
+        )
+        pieces = consumables(decided, _IS_MEMBER & has_rivals, workers.chunk_parts)
+        return math.fsum(np.concatenate([[], *workers.map(partial(_extra_stock, self.settings), pieces)]))
+
+
+def _extra_stock(settings: Planning, piece: tuple[Consumable, Routed]) -> Floats:
+    model, routed = piece
+    problem = TodaysLevels(routed, settings).before_solve({model: build_problem(model, routed, settings)})[model]
+    plans = model.solve(problem, terms_of(problem))
+    plans.feasible &= ~np.isnan(plans.annual_cost)  # A part that is too large is rejected when it is solved.
+    plans.annual_cost = np.where(np.isnan(plans.annual_cost), np.inf, plans.annual_cost)
+    solution, price = (
+        _kept(model, choose(problem, plans), settings.least_saving_per_year),
+        problem.options.figures[:, SUPPLY, PRICE],
+    )
+    option, planned = _planned(model, problem)
+    return ((solution.plans.stock_level * price)[solution.chosen] - planned.stock_level * price[option]).clip(0)
+
+
+def _with_levels(routed: Routed, stocked: Stocked, rule: Ints, proposed: Ints) -> Routed:
+    held_back = stocked.levels(proposed, "proposed_").select(pl.when(pl.Series(proposed != rule)).then(pl.all()))
+    levels = pl.concat([stocked.names.select(KEY), stocked.levels(rule, "planned_"), held_back], how="horizontal")
+    points = routed.points.update(levels, on=KEY)
+    return routed._replace(points=points.with_columns(starts_from_today=pl.col("planned_level").is_not_null()))
+
+
+def _planned(model: Consumable, problem: Problem) -> tuple[Ints, Records]:
+    """The members' current options, at the price breaks that their lots earn, and their plans at the planned levels."""
+    options = problem.options
+    level, point = (problem.decisions.numbers(name, np.nan) for name in ("planned_level", "planned_reorder_point"))
+    option = np.flatnonzero(options.is_baseline & ~np.isnan(level)[options.decision])
+    option = at_todays_breaks(model, problem, option, level - point)
+    high, low = (each[options.decision[option]].astype(np.int64) for each in (level, point))
+    plans = model.at_levels(problem, terms_of(problem, option), high, low)
+    plans.feasible = high <= problem.decisions.numbers("max_stock", np.inf)[options.decision[option]]
+    return option, plans
+
+
+def _kept(model: Consumable, solution: Solution, least_saving: float) -> Solution:
+    """The current offer has the planned levels. Another stays chosen only if it saves enough to be worth other ones."""
+    draft, problem = draft_of(solution), solution.problem
+    option, plans = _planned(model, problem)
+    decision, rival = problem.options.decision[option], solution.chosen[problem.options.decision[option]]
+    cost = plans.annual_cost + development(problem, terms_of(problem, option))
+    theirs = solution.plans[rival]
+    saving = cost - theirs.annual_cost - development(problem, terms_of(problem, rival))
+    is_alike = (theirs.stock_level == plans.stock_level) & (theirs.order_qty == plans.order_qty)
+    pays = theirs.feasible & (saving > np.where(is_alike, 0, least_saving))
+    stays = (rival == option) | (~pays & np.isfinite(problem.coupling.penalty[option]))
+    baseline = np.flatnonzero(problem.options.is_baseline & np.isin(problem.options.decision, decision))
+    level, point = np.array(plans.stock_level), plans.stock_level - plans.order_qty
+    listed = model.at_levels(problem, terms_of(problem, baseline), level, point)
+    listed.feasible = plans.feasible
+    draft.plans[baseline], draft.plans[option] = listed, plans
+    draft.chosen[decision[stays]] = option[stays]
+    draft.baseline_cost[decision] = listed.annual_cost + development(problem, terms_of(problem, baseline))
+    draft.baseline_level[decision] = level
+    remark = "Its levels start from today's min and max."
+    draft = replace(draft, remarks={**draft.remarks, **dict.fromkeys(decision.tolist(), remark)})
+    return upheld(draft) if (stays & (rival != option)).any() else draft

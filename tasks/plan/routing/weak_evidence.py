@@ -1,0 +1,91 @@
+"""The stock points whose figures are too few, or too odd, to spend much money on."""
+
+import polars as pl
+
+from ....schemas.inputs import NO_SITE
+from ...findings import Recorder, shown
+
+FEW_PERIODS = 2
+"""With use in no more periods than this, a level owes more to similar parts than to the part's own history."""
+_SHORT_DAYS = 180
+_TIMES_APART = 100
+"""Figures in one unit are seldom this many times each other, and those in two seldom less."""
+_YEARS_OF_STOCK = _TURNS_A_YEAR = 500
+
+
+def with_weak_evidence(points: pl.DataFrame, offers: pl.DataFrame, costly: float, findings: Recorder) -> pl.DataFrame:
+    """Add `weak_evidence`, and the `units_question`. Levels or stock that seem to be in another unit are blanked."""
+    prices = offers.filter(pl.col("kind").is_in(["conventional", "additive"]))
+    prices = prices.sort("part_id", ~pl.col("is_current"), "position").unique("part_id", keep="first")
+    rows = points.join(prices.select("part_id", price="unit_price"), on="part_id", how="left", maintain_order="left")
+    rows = _with_odd_figures(rows.with_columns(gap=_gap_in_history()), costly)
+    odd = pl.col("odd")
+    for name, column in (("levels", "current_max"), ("stock", "on_hand"), ("use", "demand_per_year")):
+        problem = pl.format("{} gets no advice. {}", _place(), "units_question")
+        findings.warn(rows.filter(odd == name), "parts", column, problem)
+    return rows.with_columns(
+        pl.when(odd.ne_missing("levels")).then(pl.col("current_min", "current_max")),
+        pl.when(odd.ne_missing("stock")).then(pl.col("on_hand", "current_stock")),
+        weak_evidence=pl.when(odd.is_not_null()).then(pl.lit("units")).otherwise("gap"),
+    ).drop("price", "gap", "odd")
+
+
+def _gap_in_history() -> pl.Expr:
+    """A network's stock serves all its sites, so their histories count together."""
+    place = ["part_id", pl.coalesce("network_id", "site_id")]
+    has_other_grounds = ((pl.col("demand_source") == "stated") & (pl.col("demand_per_year") > 0)) | (
+        pl.col("kit_demand_per_year") > 0
+    )
+    periods, days = pl.col("periods_with_demand").sum().over(place), pl.col("days_on_record").max().over(place)
+    return (
+        pl.when(has_other_grounds.any().over(place) | days.is_null())
+        .then(None)
+        .when(days < _SHORT_DAYS)
+        .then(pl.lit("short_history"))
+        .when(periods == 0)
+        .then(pl.lit("no_use"))
+        .when(periods <= FEW_PERIODS)
+        .then(pl.lit("few_issues"))
+    )
+
+
+def _with_odd_figures(rows: pl.DataFrame, costly: float) -> pl.DataFrame:
+    """`odd` names the one of levels, stock and use that stands far above the others. A guessed rate proves nothing."""
+    high, held = pl.col("current_max"), pl.coalesce("on_hand", "current_stock")
+    use = (pl.col("demand_per_year") + pl.col("kit_demand_per_year")).sum().over("part_id")
+    is_used = (use > 0) & (pl.col("periods_with_demand").ne_missing(0) | (pl.col("demand_source") == "stated"))
+    own_use = pl.when(is_used).then("demand_per_year")
+
+    def dwarfs(figure: pl.Expr, times: float, *others: pl.Expr) -> pl.Expr:
+        return (figure >= times * pl.max_horizontal(*others, 1)) & (figure * pl.col("price") > costly)
+
+    a_year = pl.max_horizontal(use, "lump_size")
+    odd = (
+        pl.when(dwarfs(high, _TIMES_APART, held, a_year), is_used | (held > 0), held.is_not_null())
+        .then(pl.lit("levels"))
+        .when(dwarfs(high, _YEARS_OF_STOCK, a_year), is_used, held.is_null())
+        .then(pl.lit("levels"))
+        .when(dwarfs(held, _TIMES_APART, high, a_year), is_used, high > 0)
+        .then(pl.lit("stock"))
+        .when(dwarfs(held, _YEARS_OF_STOCK, high, a_year), is_used)
+        .then(pl.lit("stock"))
+        .when(dwarfs(own_use, _TURNS_A_YEAR, high, held), high > 0, held > 0, pl.col("demand_source") == "history")
+        .then(pl.lit("use"))
+    )
+    figures = pl.concat_str(
+        pl.format("a max of {}", shown(high)),
+        pl.format("{} in stock", shown(held)),
+        pl.format("a use of {} a year", shown(use.round_sig_figs(2))),
+        separator=", ",
+        ignore_nulls=True,
+    )
+    question = pl.format(
+        "It has {}, which can hardly be in one unit. Correct the unit, or accept its review in decisions.", figures
+    )
+    rows = rows.with_columns(odd=pl.when(pl.col("level_decision").ne_missing("accept")).then(odd))
+    return rows.with_columns(units_question=pl.when(pl.col("odd").is_not_null()).then(question))
+
+
+def _place() -> pl.Expr:
+    site = pl.when(pl.col("site_id") != NO_SITE).then("site_id")
+    return pl.concat_str("part_id", site, separator=" at ", ignore_nulls=True)
