@@ -5,6 +5,7 @@ import datetime as dt
 import numpy as np
 import polars as pl
 from portfolios import MID_YEAR
+from sparewise.schemas.inputs import ACTION_KINDS
 
 SETTINGS = ("", "portfolio_service_target = 0.93", "portfolio_budget = 40000")
 _PLACES = (["PLANT"], ["PLANT"], ["PLANT", "YARD"], ["HUB", "EAST", "WEST"], ["EAST", "WEST"], ["FAR"])
@@ -42,6 +43,7 @@ def random_portfolio(seed, size=16):
                 "min_stock": maybe(0.15, 2),
                 "max_stock": maybe(0.15, int(rng.integers(3, 15))),
                 "resale_share": maybe(0.3, 0.4),
+                "criticality": ("vital", "low", None)[number % 3],
                 "unit": "pair" if is_old else "each",
                 "superseded_by": str(rng.choice(successors))
                 if is_old and sites == ["PLANT"] and not repairable
@@ -123,7 +125,12 @@ def random_portfolio(seed, size=16):
     tables = {name: pl.DataFrame(each, infer_schema_length=None) if each else None for name, each in rows.items()}
     hours = [maybe(0.3, 60), None, None, None, None, None]
     return tables | {
-        "settings": f'currency = "EUR"\n{SETTINGS[seed % len(SETTINGS)]}',
+        "settings": f'currency = "EUR"\n{SETTINGS[seed % len(SETTINGS)]}\n' + "purchase_budget = 30000" * (seed % 2),
+        "decisions": "part_id,action,decision\n"
+        + "".join(
+            f"P{number:02},{ACTION_KINDS[(seed + number) % len(ACTION_KINDS)]},{'reject' if number % 4 else 'accept'}\n"
+            for number in range(size)
+        ),
         "sites": pl.DataFrame(
             {
                 "site_id": ["PLANT", "YARD", "HUB", "EAST", "WEST", "FAR"],

@@ -119,6 +119,15 @@ def test_a_switch_is_listed_only_if_it_pays_from_today_or_is_needed(planned, row
     )
 
 
+def test_nothing_rejected_or_past_the_cash_is_listed_or_written_back(planned, tables):
+    whole, rejected = planned.with_stock, planned.inputs.tables["decisions"].filter(decision="reject")
+    assert_none(planned.actions().join(rejected, on=["part_id", "action"]), pl.lit(True))
+    assert planned.actions("order")["value"].sum() <= (planned.settings.purchase_budget or float("inf"))
+    changed = whole["levels"].filter(status="change").select(*KEY, quantity="stock_level")
+    assert sorted(changed.rows()) == sorted(planned.actions("set_levels").select(changed.columns).rows())
+    assert_none(whole["held_actions"], pl.col("reason").is_null() | pl.col("status").is_null())
+
+
 def test_the_order_of_rows_changes_nothing(planned, tables, tmp_path):
     """But for that of a part's offers, the first of which is the current one."""
     shuffled = {

@@ -15,7 +15,7 @@ from ..core.arrays import Flags, Floats, Ints, Records, ranges
 from ..core.discounting import DAYS_PER_YEAR
 from ..single_site.service import min_max_service
 from .budget import HIGHEST_SERVICE, MOST_DEVIATIONS, MOST_SIZES
-from .frontier import Frontier, efficient_frontier
+from .frontier import efficient_frontier
 
 NOTICEABLE = 0.15
 """A level that differs by less than this share is left as it is."""
@@ -112,7 +112,7 @@ class Store:
 
     A point has its `units` and `lines` a year, `price`, `holding` rate, `weight`, criticality `group`, service `floor`,
     `min_stock` and `max_stock`, and the `highest_min` that a raise may reach. Its level may `rise_by` and `fall_by` so
-    much money; a negative amount holds it still. One that is `accepted` takes the change that those two hold back.
+    much money, unless it `is_held`. One that is `accepted` takes the change that those hold back.
     A change is worth `least_saving` a year.
     """
 
@@ -147,7 +147,9 @@ class Store:
         """The best rules for some money. If it `must_fit`, any level may be cut where the clear cuts do not suffice."""
         allowed = self._is_worthwhile & self._is_sound
         rule, price, weight = self._spend_fairly(allowed, budget, must_fit)
-        proposed = self._best(np.where(self._is_worthwhile, self._harm(weight) + price * self.money, np.inf))
+        if_sound = self._is_worthwhile.copy()
+        if_sound[self.start] &= ~np.logical_or.reduceat(if_sound & self._is_harmless, self.today)
+        proposed = self._best(np.where(if_sound, self._harm(weight) + price * self.money, np.inf))
         proposed = np.where(self._is_sound[proposed], rule, proposed)
         is_accepted = (self.points.accepted > 0) & (proposed != rule)
         if is_accepted.any():
@@ -157,7 +159,7 @@ class Store:
             proposed = np.where(was_held, proposed, rule)
         if must_fit and self.money[rule].sum() > budget * (1 + _ROUNDING):
             is_cut = self._is_legal & (self.rules.level < self._of_start(self.rules.level))
-            rule = self._spend(allowed | (is_cut & (self.points.fall_by >= 0)[self.rules.point]), weight, budget)[0]
+            rule = self._spend(allowed | (is_cut & (self.points.is_held == 0)[self.rules.point]), weight, budget)[0]
             proposed = rule
         return Outcome(rule, proposed)
 
@@ -213,27 +215,21 @@ class Store:
         point = self.rules.point[some]
         frontier = efficient_frontier(point, self.money[some], harm[some])
         taken = frontier.last_affordable(budget)
-        rule = self._topped_up(some[frontier.choice(point, taken)], some, frontier, taken, budget)
-        # The steps are whole, so a cut may have been made for a raise that did not fit.
+        rule = self._topped_up(some[frontier.choice(point, taken)], some, harm, budget)
         kept = np.where(allowed[self.start], self.start, rule)
-        left = budget * (1 + _ROUNDING) - self.money[rule].sum()
-        more, relief = self.money[kept] - self.money[rule], harm[rule] - harm[kept]
-        needless = np.flatnonzero((more > 0) & (more <= left) & (relief > 0))
-        for each in needless[np.argsort(more[needless] / relief[needless], kind="stable")]:
-            if more[each] <= left:
-                rule[each], left = kept[each], left - more[each]
         if harm[kept].sum() <= harm[rule].sum() and self.money[kept].sum() <= budget * (1 + _ROUNDING):
             rule = kept
         return rule, 1 / frontier.price[taken] if taken < len(frontier.steps) else 0.0
 
-    def _topped_up(self, rule: Ints, some: Ints, frontier: Frontier, taken: int, budget: float) -> Ints:
-        """Go on past a step that does not fit, with those that do."""
-        steps, left = some[frontier.steps[taken:]], budget * (1 + _ROUNDING) - frontier.cost[taken]
-        steps = steps[self.money[steps] - self.money[rule[self.rules.point[steps]]] <= left]
-        for step in steps:
-            point = self.rules.point[step]
-            if (more := self.money[step] - self.money[rule[point]]) <= left:
-                rule[point], left = step, left - more
+    def _topped_up(self, rule: Ints, some: Ints, harm: Floats, budget: float) -> Ints:
+        """Spend what the frontier leaves, on `some` rules that are off it too. That undoes needless cuts."""
+        left, now = budget * (1 + _ROUNDING) - self.money[rule].sum(), rule[self.rules.point[some]]
+        more, relief = self.money[some] - self.money[now], harm[now] - harm[some]
+        fits = (more > 0) & (more <= left) & (relief > 0)
+        for other in some[fits][np.argsort(more[fits] / relief[fits], kind="stable")]:
+            point = self.rules.point[other]
+            if harm[other] < harm[rule[point]] and (extra := self.money[other] - self.money[rule[point]]) <= left:
+                rule[point], left = other, left - extra
         return rule
 
     def _harm(self, weight: Floats) -> Floats:
@@ -301,7 +297,7 @@ class Store:
     def _is_sound(self) -> Flags:
         points, more = self.points[self.rules.point], self.money - self._of_start(self.money)
         is_start = np.arange(len(more)) == self.start[self.rules.point]
-        return is_start | np.where(more >= 0, more <= points.rise_by, -more <= points.fall_by)
+        return is_start | (np.where(more >= 0, more <= points.rise_by, -more <= points.fall_by) & (points.is_held == 0))
 
     def _gain(self, pick: np.ufunc) -> Floats:
         return pick(*(served - self._of_start(served) for served in (self.rules.by_units, self.rules.by_lines)))

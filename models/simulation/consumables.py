@@ -50,11 +50,12 @@ def simulate_shelf(
     wait_days: float = 0,
     fast_lead_days: float | None = None,
     events: int = 2000,
+    up_to_level: bool = False,
 ) -> Shelf:
     """Replay about `events` demands, or more where stock turns slowly, after a warm-up.
 
     Without `occurrences`, sizes are logarithmic with the given `dispersion`. A lead time varies slowly, so that
-    no order overtakes another.
+    no order overtakes another. An order is whole lots of `quantity` or, once one is due, all `up_to_level`.
     """
     is_uncertain = lead_sd_days > 0 or (occurrences is not None and occurrences.size_doubt + occurrences.rate_doubt > 0)
     lives, unit = _LIVES if is_uncertain else 1, occurrences.least if occurrences else 1.0
@@ -74,7 +75,7 @@ def simulate_shelf(
         top, batch = int(level / unit + 1e-9), max(1, round(quantity / unit)) if quantity > 1 else 1
         if fast_lead_days is None:
             start = top - int(rng.integers(batch))
-            sums = _backorders(times, sizes, margin, start, top, batch, lead, review_days, wait_days)
+            sums = _backorders(times, sizes, margin, start, top, batch, lead, review_days, wait_days, up_to_level)
         else:
             sums = _lost_sales(times, sizes, margin, top, lead, max(fast_lead_days - wait_days, 0.0))
         days = times[-margin - 1] - times[margin - 1]
@@ -121,6 +122,7 @@ def _backorders(
     lead: float,
     review: float,
     wait: float,
+    up_to_level: bool,
 ) -> tuple[float, float, float, float, float]:
     arrives, amount, last = np.zeros(len(times) + 1), np.zeros(len(times) + 1, np.int64), 0
     amount[0] = position
@@ -128,17 +130,14 @@ def _backorders(
     for i in range(len(times)):
         position -= sizes[i]
         batches = (level - position) // quantity
-        if batches > 0:
-            due = (math.ceil(times[i] / review) * review if review > 0 else times[i]) + lead
-            is_new = due != arrives[last]
+        due = (math.ceil(times[i] / review) * review if review > 0 else times[i]) + lead
+        is_new = due != arrives[last]
+        if batches > 0 or (up_to_level and not is_new):
+            units = level - position if up_to_level else batches * quantity
             last += is_new
-            arrives[last], amount[last], position = (
-                due,
-                amount[last] + batches * quantity,
-                position + batches * quantity,
-            )
+            arrives[last], amount[last], position = due, amount[last] + units, position + units
             if margin <= i < len(times) - margin:
-                orders += is_new if review > 0 else batches
+                orders += is_new if review > 0 or up_to_level else batches
     supply = 0
     for i in range(len(times) - margin):
         wanted = sizes[i]

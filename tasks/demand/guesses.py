@@ -10,8 +10,8 @@ _SIZES = (
 )
 _OCCURRENCES_A_YEAR = pl.col("demand_per_year") / pl.col("lump_size")
 _IS_USED = pl.col("periods_with_demand") > 0
-_WILD = 3
-"""A guessed size that is worth this many times a large issue of the used parts is no guide."""
+_HEAP = 100
+"""A guess is wild if a unit's own issue is larger than this, and worth more than those of nine in ten used parts."""
 
 
 def bound_guesses(estimates: pl.DataFrame, prices: pl.DataFrame) -> pl.DataFrame:
@@ -27,16 +27,15 @@ def bound_guesses(estimates: pl.DataFrame, prices: pl.DataFrame) -> pl.DataFrame
 
 
 def _wild(idle: pl.DataFrame, used: pl.DataFrame, prices: pl.DataFrame) -> pl.DataFrame:
-    """Those guessed by the million, each beside the sizes of the median used part, within the value of its issues."""
-    worth = (pl.col("lump_size") * pl.col("unit_price")).round_sig_figs(1)
-    used = used.join(prices, on="part_id").sort("lump_size", *KEY)
+    """The wild guesses, each beside the sizes of a used part whose issues would have the usual value at its price."""
+    size = pl.col("dispersion")
+    worth = (size * pl.col("unit_price")).round_sig_figs(1)
+    used = used.join(prices, on="part_id").sort(size, *KEY)
     large, usual = used.select(large=worth.quantile(0.9), usual=worth.quantile(0.5)).row(0)
-    rows = idle.join(prices, on="part_id").filter(
-        worth > _WILD * (large or float("inf")), pl.col("lump_size") > 2 * _WILD
-    )
-    rows = rows.with_columns(fitting=(usual / pl.col("unit_price")).clip(1) if usual else 1.0).sort("fitting")
+    rows = idle.join(prices, on="part_id").filter(worth > (large or float("inf")), size > _HEAP)
+    rows = rows.with_columns(fitting=(pl.lit(usual, pl.Float64) / pl.col("unit_price")).clip(1)).sort("fitting")
     theirs = used.select(pl.col(_SIZES).name.suffix("_theirs"), most=pl.lit(None, pl.Float64))
-    return rows.join_asof(theirs, left_on="fitting", right_on="lump_size_theirs", strategy="nearest", coalesce=False)
+    return rows.join_asof(theirs, left_on="fitting", right_on="dispersion_theirs", strategy="nearest", coalesce=False)
 
 
 def _with_sizes(rows: pl.DataFrame) -> pl.DataFrame:

@@ -51,6 +51,7 @@ class Decision:
             review_days=review,
             wait_days=0.0 if row["review_days"] else row["allowed_wait_days"],
             fast_lead_days=self.rush["lead_time_days"] if fast else None,
+            up_to_level=bool(row["starts_from_today"]) and row["annual_saving"] == 0,
         )
         cost = (shelf.units - shelf.fast_units) * supply["unit_price"] + shelf.orders * supply["order_cost"]
         cost += shelf.fast_units * (self.rush["unit_price"] + self.rush["order_cost"]) + shelf.on_hand * self.holding

@@ -76,15 +76,22 @@ class Consumable(Adapter):
         rows, span = self.rows(problem, terms), np.maximum(level - reorder_point, 1)
         between_reviews = rows.demand_per_year * self.window_days(rows)[1] / DAYS_PER_YEAR
         at_top = share_at_max(span.astype(np.float64), np.array(rows.lump_size), between_reviews)
+        by_orders = (
+            rows.order_cost * rows.demand_per_year * at_top / (np.maximum(rows.lump_size, 1) + between_reviews / 2)
+        )
         rows.min_order_qty, rows.min_stock = 1, 0
         plans = self.evaluate(problem.method, rows, level, np.ones_like(span))
-        some = np.flatnonzero(span > 1)
+        by_orders, some = np.minimum(by_orders, plans.ordering_cost), np.flatnonzero(span > 1)
         rows = rows[some]
         rows.min_order_qty, rows.order_cost = span[some] - 1, 0
         below = self.evaluate(problem.method, rows, level[some] - 1, span[some] - 1)
         for name in ("service_level", "unit_service_level", "line_service_level", "backorders", "annual_cost", *COSTS):
             plans[name][some] = at_top[some] * plans[name][some] + (1 - at_top[some]) * below[name]
         plans.order_qty = span
+        # Such a part's own rule is its plan, and one order brings all that a bulk issue took.
+        is_rule = problem.decisions.numbers("starts_from_today")[problem.options.decision[terms.option]] > 0
+        saved = (plans.ordering_cost - by_orders) * is_rule
+        plans.ordering_cost, plans.annual_cost = plans.ordering_cost - saved, plans.annual_cost - saved
         return plans
 
     def service_at(self, solution: Solution, terms: Terms) -> Floats:

@@ -24,7 +24,7 @@ _TIMES_SEEN, _FEW = 2, 6
 """A min is raised to at most twice the largest demand on record and that of a lead time, or else to a few."""
 _FIGURES = (
     *("units", "lines", "price", "holding", "weight", "group", "floor", "min_stock", "max_stock"),
-    *("rise_by", "fall_by", "accepted", "highest_min"),
+    *("rise_by", "fall_by", "is_held", "accepted", "highest_min"),
 )
 
 
@@ -105,13 +105,11 @@ def _limits(settings: Planning) -> list[pl.Expr]:
     """How far a level may move without a review, and no weight for a part whose figures are in doubt."""
     evidence, is_odd = pl.col("weak_evidence"), pl.col("weak_evidence").eq_missing("units")
     is_held = is_odd | pl.col("level_decision").eq_missing("reject")
-    most = pl.when(is_held).then(-1.0).when(evidence.is_null()).then(np.inf).otherwise(settings.review_above)
+    most = pl.when(evidence.is_null()).then(np.inf).otherwise(settings.review_above)
     is_not_cut = (pl.col("is_insurance") & (pl.col("units") == 0)) | evidence.eq_missing("short_history")
     return [
+        is_held.alias("is_held"),
         most.alias("rise_by"),
-        pl.when(is_not_cut | (pl.col("downtime_cost_per_day") > 0))
-        .then(most.clip(None, 0))
-        .otherwise(most)
-        .alias("fall_by"),
+        pl.when(is_not_cut | (pl.col("downtime_cost_per_day") > 0)).then(0.0).otherwise(most).alias("fall_by"),
         pl.col("units", "lines") * ~is_odd,
     ]

@@ -28,6 +28,7 @@ from .interface import Account, Coupling, Problems, Solutions, Trials
 from .min_max_rules import Stocked, consumables, store_of
 
 _IS_MEMBER = pl.col("starts_from_today")
+_POOR_SERVICE = 0.75
 _ROUNDS = 3
 """Of setting money aside for the changes of source that need more stock."""
 
@@ -53,12 +54,19 @@ class TodaysLevels(Coupling):
             & ~pl.col("part_id").is_in(tied)
             & ~of_model(lambda traits: traits.repairs)
         )
-        is_single = of_model(lambda traits: traits.demand == "compound")
+        is_single, open_levels = (
+            of_model(lambda traits: traits.demand == "compound"),
+            pl.col("current_max").filter(is_open),
+        )
+        if self.settings.portfolio_budget is None and self.routed.points.select(open_levels.max() == 0).item():
+            findings.note("parts", "every current_max is 0, so they are taken as not set, and those parts get 95%.")
+            return self.routed
         problem = pl.format(
             "{} is planned by the {} model, so it does not start from its min and max. State its service_target.",
             *("part_id", "model"),
         )
-        self.warn(self.routed.points.filter(is_open, ~is_single).select("part_id", "model"), problem, findings)
+        planned_otherwise = self.routed.points.filter(is_open, ~is_single, not self.settings.plans_portfolio)
+        self.warn(planned_otherwise.select("part_id", "model"), problem, findings)
         return self.routed._replace(points=self.routed.points.with_columns(starts_from_today=is_open & is_single))
 
     def decide(self, trials: Trials, workers: Workers) -> Routed:
@@ -101,28 +109,40 @@ class TodaysLevels(Coupling):
         return self.links()["part_id"].clear()
 
     def account(self, recommendations: pl.DataFrame, workers: Workers, findings: Recorder) -> Account:
-        sharing = self.routed.points.filter(_IS_MEMBER | pl.col("in_portfolio"))
-        if self.settings.portfolio_budget is None or not sharing["starts_from_today"].any():
-            return Account({})
-        rows, stated = recommendations.join(sharing, on=KEY, how="semi").sort(KEY), self.settings.portfolio_budget
-        over = math.fsum(rows["stock_investment"]) - (
-            math.fsum(rows["today_investment"].drop_nulls()) if stated == "current" else stated
-        )
-        if over >= 0.5:
+        members = recommendations.join(self.routed.points.filter(_IS_MEMBER), on=KEY).sort(KEY)
+        if members.height:
+            self._warn_of_service(members, findings)
+        if members.height and (stated := self.settings.portfolio_budget) is not None:
+            sharing = self.routed.points.filter(_IS_MEMBER | pl.col("in_portfolio"))
+            rows = recommendations.join(sharing, on=KEY, how="semi")
+            budget = math.fsum(rows["today_investment"].drop_nulls()) if stated == "current" else stated
+            if (over := math.fsum(rows["stock_investment"]) - budget) >= 0.5:
+                note = (
+                    f"Stock is {money(round(over), self.routed.currency)} over portfolio_budget, held up by floors, "
+                    "min_stock, rejected cuts, or changes of source that pay for themselves."
+                )
+                findings.note("settings", note, "sparewise.toml")
+        return Account({})
+
+    def _warn_of_service(self, members: pl.DataFrame, findings: Recorder) -> None:
+        units = pl.col("demand_per_year") * pl.col("units_question").is_null()
+
+        def mean(share: pl.Expr, weight: pl.Expr) -> pl.Expr:
+            return ((share * weight).sum() / weight.sum()).fill_nan(None)
+
+        lines = members.select(mean(pl.col("line_service_level"), units / pl.col("units_per_line").fill_null(1))).item()
+        if lines is not None and lines < _POOR_SERVICE:
             note = (
-                f"Stock is {money(round(over), self.routed.currency)} over portfolio_budget, held up by floors, "
-                "min_stock, rejected cuts, or changes of source that pay for themselves."
+                f"the parts that start from their min and max serve only {lines:.0%} of their lines for that money. "
+                'For more, state a service_target or a portfolio_budget, or set start_from = "targets".'
             )
             findings.note("settings", note, "sparewise.toml")
-        members = rows.join(sharing.filter(_IS_MEMBER), on=KEY, maintain_order="left")
-        gain = (pl.col("service_level") - pl.col("today_service_level")) * pl.col("demand_per_year")
-        classes = members.group_by(pl.col("criticality").str.to_lowercase().fill_null("none")).agg(
-            fall=-gain.sum() / pl.col("demand_per_year").sum()
+        falls = members.group_by(pl.col("criticality").str.to_lowercase().fill_null("none")).agg(
+            fall=mean(pl.col("today_service_level") - pl.col("service_level"), units)
         )
-        if len(worse := classes.filter(pl.col("fall").fill_nan(0) > 1 - HIGHEST_SERVICE)["criticality"].sort()):
-            note = f"portfolio_budget is too small to keep today's fill rate for criticality {', '.join(worse)}."
+        if len(worse := falls.filter(pl.col("fall") > 1 - HIGHEST_SERVICE)["criticality"].sort()):
+            note = f"portfolio_budget or max_stock lowers today's fill rate for criticality {', '.join(worse)}."
             findings.note("settings", note, "sparewise.toml")
-        return Account({})
 
     def _money_for_switches(self, decided: Routed, workers: Workers) -> float:
         """The stock that other offers would need on top of the planned levels."""

@@ -11,6 +11,7 @@ from portfolios import FAULTS, YEAR_END, Plan, fault, write
 from scipy.stats import poisson
 from sparewise.data.sample import sample_tables
 
+AFRESH = 'start_from = "targets"'
 OFFER = "part_id,unit_price,lead_time_days,supplier\nA,100,90,Castwell\n"
 """With 12 a year, this keeps 7."""
 
@@ -97,7 +98,7 @@ def test_a_last_time_buy_lasts_the_horizon(run):
 
 @pytest.mark.parametrize(("low", "high", "asked"), [(6, 7, False), (1, 2, True), (30, 40, True)])
 def test_only_a_level_worth_changing_is_listed(run, low, high, asked):
-    results = run(parts=f"part_id,demand_per_year,current_min,current_max\nA,12,{low},{high}\n")
+    results = run(settings=AFRESH, parts=f"part_id,demand_per_year,current_min,current_max\nA,12,{low},{high}\n")
     assert bool(moves(results, "set_levels")) == asked
 
 
@@ -133,7 +134,9 @@ def test_a_level_that_hardly_moves_service_says_so(run):
 @pytest.mark.parametrize(("price", "freed"), [(30, "990"), (100, "3,300"), (4000, "132,000"), (1234567, "40,740,711")])
 def test_the_money_in_a_change_of_level_has_every_digit_and_its_thousands_apart(run, price, freed):
     offer = f"part_id,unit_price,lead_time_days\nA,{price},90\n"
-    results = run(parts="part_id,demand_per_year,current_min,current_max\nA,12,39,40\n", suppliers=offer)
+    results = run(
+        settings=AFRESH, parts="part_id,demand_per_year,current_min,current_max\nA,12,39,40\n", suppliers=offer
+    )
     assert f"with {freed} less stock." in results["actions"]["reason"].item()
 
 
@@ -181,7 +184,9 @@ def test_bad_rows_in_orders_and_overrides_lose_no_part(plan):
 )
 def test_each_erp_gets_its_own_minimum_of_the_changed_levels(run, cli, erp, column, minimum):
     parts = "part_id,demand_per_year,current_min,current_max\n007,12,1,2\nSAME,12,6,7\n"
-    results = run(parts=parts, suppliers="part_id,unit_price,lead_time_days\n007,100,90\nSAME,100,90\n")
+    results = run(
+        settings=AFRESH, parts=parts, suppliers="part_id,unit_price,lead_time_days\n007,100,90\nSAME,100,90\n"
+    )
     assert cli("export", "--out", results.out, "--for", erp).status == 0
     written = pl.read_csv(results.out / "write-back" / f"{erp}.csv", infer_schema=False)
     assert written.select(written.columns[0], column).rows() == [("007", str(minimum))]
@@ -232,6 +237,7 @@ def test_spending_on_a_thin_history_says_so(run):
         for month in range(1, 13)
     ]
     results = run(
+        settings=AFRESH + "\nreview_above = 1e6",
         parts=parts.with_columns(
             demand_per_year=pl.when(part_id="STATED").then(3),
             min_stock=pl.when(part_id="KEPT").then(50),

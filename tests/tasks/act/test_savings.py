@@ -200,6 +200,7 @@ def test_no_level_is_set_for_a_source_that_no_action_switches_to(plan):
     parts = "part_id,demand_per_year,on_hand,current_min,current_max\nA,10,6,4,5\nK5,0,300,2,4\nK6,0,0,,\n"
     offers = "A,S,,100,60,\nA,T,,101,2,\nK5,S,,500,90,\nK5,T,additive,100,2,3000\nK6,S,,50,30,\n"
     planned = plan(
+        'start_from = "targets"',
         parts=parts,
         suppliers="part_id,supplier,kind,unit_price,lead_time_days,development_cost\n" + offers,
         kits="kit_id,part_id,jobs_per_year\nK,K5,10\nK,K6,10\n",

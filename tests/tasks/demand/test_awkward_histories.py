@@ -81,7 +81,10 @@ def test_levels_stay_put_from_night_to_night():
 def test_todays_levels_are_never_evidence(tmp_path):
     folder = shutil.copytree(FAULTS / "spike", tmp_path / "in")
     parts = pl.read_csv(folder / "parts.csv").with_columns(current_min=pl.int_range(pl.len()), current_max=500)
-    assert Plan(write(folder, parts=parts, suppliers=None), YEAR_END).levels() == fault("spike").levels()
+    assert (
+        Plan(write(folder, 'start_from = "targets"', parts=parts, suppliers=None), YEAR_END).levels()
+        == fault("spike").levels()
+    )
 
 
 @pytest.mark.parametrize(

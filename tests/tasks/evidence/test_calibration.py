@@ -21,9 +21,7 @@ def test_a_missed_prediction_is_restated(tmp_path, growth):
     results = sparewise.run(folder, tmp_path / "out", as_of=YEAR_END)
     (test,) = results["calibration"].to_dicts()
     assert (test["series_tested"], test["size_factor"]) == (80, None) and test["promised"] >= 0.95
-    assert (
-        (test["delivered"] < 0.5) == any(line.startswith("Expect about") for line in results.summary()) == (growth > 1)
-    )
+    assert (test["delivered"] < 0.5) == any("Expect about" in line for line in results.summary()) == (growth > 1)
 
 
 def test_the_tested_series_get_the_estimates_that_they_have_among_all(tmp_path, monkeypatch):

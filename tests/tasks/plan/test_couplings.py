@@ -13,7 +13,7 @@ from sparewise.tasks.plan.couplings import COUPLINGS
 from sparewise.tasks.plan.couplings.interface import Account, Coupling
 from sparewise.tasks.plan.problem.records import SUPPLY, with_coupling
 
-NAMES = ("printer", "fleet", "assembly", "kit", "portfolio")
+NAMES = ("today's levels", "printer", "fleet", "assembly", "kit", "portfolio")
 HOURS, PRINTER = 150, 400
 
 
@@ -110,7 +110,11 @@ def coupled(names, seed):
             repairable=pl.col("part_id") == "R",
             fleet_id=pl.when(pl.col("part_id").is_in(["C0", "C1", "C2", "R"]), "fleet" in names).then(pl.lit("F")),
         ),
-        "part_sites": every.with_columns(site_id=pl.lit("S"), demand_per_year=rng.uniform(2, 14, 9).round(1)),
+        "part_sites": every.with_columns(
+            site_id=pl.lit("S"),
+            demand_per_year=rng.uniform(2, 14, 9).round(1),
+            current_max=pl.when(pl.col("part_id").is_in(["C0", "C1", "C5", "C6"]), NAMES[0] in names).then(2),
+        ),
         "suppliers": pl.concat(offers, how="diagonal"),
     }
     optional = {
@@ -137,6 +141,8 @@ def test_each_limit_holds_or_is_warned_of_and_the_totals_add_up(plan, names, see
     assert whole.totals.annual_cost == pytest.approx(
         rows["annual_cost"].sum() + printers["printer_cost_per_year"].sum()
     )
+    if NAMES[0] in names:
+        assert {"C5", "C6"} <= set(rows.filter("starts_from_today")["part_id"])
     if "printer" in names:
         printed = rows.filter(action="print")
         hours = 4 * (printed["demand_per_year"] + printed["kit_demand_per_year"]).sum()

@@ -54,7 +54,7 @@ def test_an_offer_or_a_looser_limit_never_raises_the_cost(plan, seed):
     capped = tables["parts"].with_columns(max_stock=rng.integers(1, 12, tables["parts"].height), service_target=0.97)
 
     def costs(**changes):
-        rows = plan("break_evens = false", **tables | changes)["recommendations"]
+        rows = plan('break_evens = false\nstart_from = "targets"', **tables | changes)["recommendations"]
         return rows.group_by("part_id").agg(pl.col("annual_cost").sum(), pl.col("feasible").all()).filter("feasible")
 
     most = costs()

@@ -57,11 +57,12 @@ def test_the_summary_leads_with_today_against_ours(plant, tmp_path):
     assert today["stock_investment"] == pytest.approx(8 * results["offers"]["unit_price"].sum())
     assert money["stock_investment"] <= today["stock_investment"] and money["service_level"] > today["service_level"]
     assert service["stock_investment"] < today["stock_investment"]
-    assert all(service[name] >= today[name] for name in ("service_level", "line_service_level"))
+    assert all(service[name] >= today[name] - 1e-3 for name in today if name.endswith("service_level"))
     assert plans["recommended"]["stock_investment"] == pytest.approx(results.run["stock_investment"])
     summary = results.summary()
-    assert summary[1].startswith("From today's stock") and summary[2].startswith("Today's min and max")
-    assert any("Tested on your history" in line for line in summary)
+    tested = results["comparison_tested"].rows_by_key("plan", named=True, unique=True)
+    assert f"our levels serve {tested['recommended']['line_service_level']:.1%} of lines" in summary[1]
+    assert summary[1].startswith("Tested on 151 consumables") and summary.index("") <= 6
     assert results["service_curve"]["service_level"].is_sorted()
 
 
@@ -69,7 +70,7 @@ def test_todays_budget_is_spent_by_the_chosen_measure(plant):
     pl.read_csv(plant / "parts.csv").with_columns(current_max=2).write_csv(plant / "parts.csv")
     served = {}
     for measure in ("units", "lines"):
-        settings = f'portfolio_budget = "current"\nservice_measure = "{measure}"'
+        settings = f'start_from = "targets"\nportfolio_budget = "current"\nservice_measure = "{measure}"'
         plan = Plan(write(plant, settings, parts=None, suppliers=None), YEAR_END)
         rows = plan["recommendations"].join(plan.points, "part_id")
         assert 0.95 < rows["stock_investment"].sum() / rows["today_investment"].sum() <= 1
@@ -82,7 +83,7 @@ def test_todays_budget_is_spent_by_the_chosen_measure(plant):
 
 
 def test_a_target_by_lines(plant):
-    plan = Plan(write(plant, 'service_measure = "lines"', parts=None, suppliers=None), YEAR_END)
+    plan = Plan(write(plant, 'start_from = "targets"\nservice_measure = "lines"', parts=None, suppliers=None), YEAR_END)
     assert plan["recommendations"]["line_service_level"].min() >= 0.95 > plan["recommendations"]["service_level"].min()
 
 
