@@ -160,9 +160,10 @@ STOCK_SCENARIOS = replace(
             "plan",
             "text",
             "more_money: those of `comparison` with a fifth more. own_targets and one_target: the consumables with no "
-            "levels and no stated target, as planned and under one target of 95% with a floor of 80%.",
+            "levels and only the default target, as planned and with that as one target for all and a floor of 80%.",
         ),
         *COMPARISON.columns[1:],
+        Column("service_target", "share", "That target."),
     ),
 )
 OUTCOMES = Table(

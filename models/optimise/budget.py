@@ -1,7 +1,7 @@
 """One service target, or one budget, for many consumables: each unit of money goes where it serves most demand."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from ..core.compiled import kernel
 from ..core.discounting import DAYS_PER_YEAR
 from ..single_site.service import gauge, served
 from .frontier import Frontier, efficient_frontier, lower_hulls
+
+_ByPart = TypeVar("_ByPart", bound=tuple[Any, ...])
 
 HIGHEST_SERVICE = 0.9995
 """No part is stocked past this for the portfolio's sake: estimates say little about rarer shortages."""
@@ -69,11 +71,11 @@ def curves(rows: Records, points: Records) -> Curves:
     return Curves(part[:count], level[:count], level[:count] * rows.unit_price[part[:count]], short[:count])
 
 
-def joined(several: Sequence[Curves]) -> Curves:
-    """Curves laid end to end."""
-    starts = np.cumsum([0, *(each.part[-1] + 1 for each in several)])
-    shifted = [each._replace(part=each.part + start) for each, start in zip(several, starts, strict=False)]
-    return Curves(*map(np.concatenate, zip(*shifted, strict=True)))
+def joined(several: Sequence[_ByPart]) -> _ByPart:
+    """Named tuples of arrays, laid end to end. The first array of each numbers its parts from 0."""
+    starts = np.cumsum([0, *(each[0][-1] + 1 for each in several)])
+    shifted = [(each[0] + start, *each[1:]) for each, start in zip(several, starts, strict=False)]
+    return type(several[0])(*map(np.concatenate, zip(*shifted, strict=True)))
 
 
 def allocate(curves: Curves, most_short: float | None, budget: float | None) -> Allocation:

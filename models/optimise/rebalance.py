@@ -4,18 +4,16 @@ Each stock point keeps its rule or takes one of a list. A rule's harm is the lin
 weight for the units, and a fixed charge if it is a change. Money then goes where it removes most harm.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Flags, Floats, Ints, Records, ranges
-from ..core.discounting import DAYS_PER_YEAR
-from ..single_site.service import min_max_service
-from .budget import HIGHEST_SERVICE, MOST_DEVIATIONS, MOST_SIZES
+from ..core.arrays import Flags, Floats, Ints, Records
+from .budget import HIGHEST_SERVICE
 from .frontier import efficient_frontier
+from .min_max import Rules
 
 NOTICEABLE = 0.15
 """A level that differs by less than this share is left as it is."""
@@ -26,26 +24,10 @@ CHANGE_IN_LINES = 1 / 8
 SERVICE_AFTER_A_CUT = 0.9
 UNITS_WEIGHT = 0.15
 """All units together count for this share of all lines."""
-_DECADE = np.array([10, 12, 14, 16, 18, 20, 22, 25, 28, 32, 36, 40, 45, 50, 55, 60, 70, 80, 90])
-_ROUND_LEVELS = np.concatenate([np.arange(10), *(_DECADE * 10**power for power in range(12))])
 _SERVICE_IF_FREE = 0.95
 """A price of 0 is mostly one that is missing, so no price of money holds such a part back."""
 _CLASS_ROUNDS = 6
 _ROUNDING = 1e-9
-
-
-class Rules(NamedTuple):
-    """Rules of points 0, 1, ..., today's first: order up to `level` once the position is `span` below it.
-
-    `saving` is what a larger lot saves a year in orders, net of its holding.
-    """
-
-    point: Ints
-    level: Ints
-    span: Ints
-    by_units: Floats
-    by_lines: Floats
-    saving: Floats
 
 
 class Outcome(NamedTuple):
@@ -53,57 +35,6 @@ class Outcome(NamedTuple):
 
     rule: Ints
     proposed: Ints
-
-
-def list_rules(rows: Records, late_days: Floats, review_days: Floats, level: Ints, span: Ints) -> Rules:
-    """For `lifecycle` or `periodic` alternatives: today's rule, and round levels with its lot or the economic one."""
-    per_day, size = rows.demand_per_year / DAYS_PER_YEAR, np.maximum(rows.lump_size, 1)
-    mean = per_day * (late_days + review_days)
-    reach = mean + MOST_DEVIATIONS * (np.sqrt(mean * rows.dispersion) + per_day * review_days) + MOST_SIZES * size
-    holding, step = rows.holding_rate_per_year * rows.unit_price, size + per_day * review_days / 2
-    economic = np.sqrt(2 * rows.order_cost * rows.demand_per_year / holding.clip(_ROUNDING)).clip(
-        0, rows.demand_per_year
-    )
-    economic = np.maximum(np.round(economic / rows.order_multiple) * rows.order_multiple, rows.min_order_qty)
-    larger = np.flatnonzero((rows.order_cost > 0) & (economic > span))
-    owner, lots = np.append(np.arange(len(rows)), larger), np.append(span, economic[larger]).astype(np.int64)
-
-    top = np.minimum((reach + rows.min_stock)[owner] + lots, rows.max_stock[owner])
-    first = np.searchsorted(_ROUND_LEVELS, per_day * late_days / 2)[owner].clip(1)
-    which, place = ranges(first, (np.searchsorted(_ROUND_LEVELS, top, "right") - first).clip(0))
-    bounds = (np.zeros(len(owner)), np.minimum((rows.min_stock[owner] + lots - 1) * (rows.min_stock[owner] > 0), top))
-    levels = np.concatenate([_ROUND_LEVELS[place], *bounds, top * (top == rows.max_stock[owner])]).astype(np.int64)
-    which = np.concatenate([which, np.tile(np.arange(len(owner)), 3)])
-    point, spans = owner[which], lots[which]
-    # A cut shrinks today's lot with the level, as far as the supplier allows.
-    shrunk = np.maximum(np.ceil(spans * levels / level[point].clip(1)), rows.min_order_qty[point])
-    spans = np.where(which < len(rows), np.minimum(spans, shrunk), spans)
-    spans = np.minimum(spans, levels + 1 - rows.min_stock[point].clip(1)).clip(1).astype(np.int64)
-    others = np.unique(np.stack([point, levels, spans]), axis=1)
-    others = others[:, (others[1] != level[others[0]]) | (others[2] != span[others[0]])]
-    listed = np.hstack([np.stack([np.arange(len(rows)), level, span]), others])
-    point, levels, spans = listed[:, np.argsort(listed[0], kind="stable")]
-
-    def lot_cost(lot: Ints) -> Floats:
-        return (rows.order_cost * rows.demand_per_year)[point] / (lot - 1 + step[point]) + holding[point] * lot / 2
-
-    saving = (lot_cost(span[point]) - lot_cost(spans)) * (rows.order_cost[point] > 0)
-    by_units, by_lines = min_max_service(rows, late_days, review_days, point, levels, spans)
-    rules = Rules(point, levels, spans, by_units, by_lines, saving)
-    # Past the first level that serves all but everything, only today's rule and the limits are worth weighing.
-    is_ample = np.minimum(rules.by_units, rules.by_lines) >= HIGHEST_SERVICE
-    is_legal, is_today = levels - spans + 1 >= rows.min_stock[point], np.diff(point, prepend=-1) > 0
-    enough = np.full((2, len(rows)), np.inf)
-    has_larger_lot = (spans > span[point]).astype(np.int64)
-    np.minimum.at(enough, (has_larger_lot, point), np.where(is_ample & is_legal, levels, np.inf))
-    return Rules(*(each[is_today | (levels <= enough[has_larger_lot, point])] for each in rules))
-
-
-def joined(several: Sequence[Rules]) -> Rules:
-    """Rules laid end to end."""
-    starts = np.cumsum([0, *(each.point[-1] + 1 for each in several)])
-    shifted = [each._replace(point=each.point + start) for each, start in zip(several, starts, strict=False)]
-    return Rules(*map(np.concatenate, zip(*shifted, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -124,17 +55,17 @@ class Store:
     @cached_property
     def today(self) -> Ints:
         """Each point's present rule."""
-        return np.flatnonzero(np.diff(self.rules.point, prepend=-1))
+        return np.flatnonzero(np.diff(self.rules.part, prepend=-1))
 
     @cached_property
     def money(self) -> Floats:
         """Each rule's level at its price."""
-        return self.rules.level * self.points.price[self.rules.point]
+        return self.rules.level * self.points.price[self.rules.part]
 
     @cached_property
     def start(self) -> Ints:
         """Today's rule or, where that breaks a limit or a floor, the nearest that does not."""
-        distance = np.abs(self.rules.level - self.rules.level[self.today][self.rules.point]) + 0.5 * self._is_change
+        distance = np.abs(self.rules.level - self.rules.level[self.today][self.rules.part]) + 0.5 * self._is_change
         return self._best(np.where(self._is_legal, distance + 0.25 * (self.rules.saving > 0), np.inf))
 
     def service(self, rule: Ints) -> Floats:
@@ -153,13 +84,13 @@ class Store:
         proposed = np.where(self._is_sound[proposed], rule, proposed)
         is_accepted = (self.points.accepted > 0) & (proposed != rule)
         if is_accepted.any():
-            chosen = np.arange(len(allowed)) == proposed[self.rules.point]
-            allowed = np.where(is_accepted[self.rules.point], chosen, allowed)
+            chosen = np.arange(len(allowed)) == proposed[self.rules.part]
+            allowed = np.where(is_accepted[self.rules.part], chosen, allowed)
             was_held, rule = proposed != rule, self._spend_fairly(allowed, budget, must_fit)[0]
             proposed = np.where(was_held, proposed, rule)
         if must_fit and self.money[rule].sum() > budget * (1 + _ROUNDING):
             is_cut = self._is_legal & (self.rules.level < self._of_start(self.rules.level))
-            rule = self._spend(allowed | (is_cut & (self.points.is_held == 0)[self.rules.point]), weight, budget)[0]
+            rule = self._spend(allowed | (is_cut & (self.points.is_held == 0)[self.rules.part]), weight, budget)[0]
             proposed = rule
         return Outcome(rule, proposed)
 
@@ -167,7 +98,7 @@ class Store:
         """The cheapest rules found that serve as many units, as many lines and as much value as today's."""
         wanted, best = self.service(self.today) - (1 - HIGHEST_SERVICE), self.today
         allowed, value = np.flatnonzero(self._is_worthwhile & self._is_sound), self.points.units * self.points.price
-        point = self.rules.point[allowed]
+        point = self.rules.part[allowed]
         by_value = (value * self.points.lines.sum() / max(value.sum(), 1e-300))[point] * (
             1 - self.rules.by_units[allowed]
         )
@@ -205,14 +136,14 @@ class Store:
             if turn < _CLASS_ROUNDS:
                 weight = weight * (1 + is_worse)
             else:
-                is_only_rule = np.bincount(self.rules.point, allowed & ~lowers) == 0
-                allowed = allowed & ~(lowers & (is_worse & ~is_only_rule)[self.rules.point])
+                is_only_rule = np.bincount(self.rules.part, allowed & ~lowers) == 0
+                allowed = allowed & ~(lowers & (is_worse & ~is_only_rule)[self.rules.part])
         return rule, price, weight
 
     def _spend(self, allowed: Flags, weight: Floats, budget: float) -> tuple[Ints, float]:
         """The rules, and the harm that a unit of money would remove next."""
         some, harm = np.flatnonzero(allowed), self._harm(weight)
-        point = self.rules.point[some]
+        point = self.rules.part[some]
         frontier = efficient_frontier(point, self.money[some], harm[some])
         taken = frontier.last_affordable(budget)
         rule = self._topped_up(some[frontier.choice(point, taken)], some, harm, budget)
@@ -223,11 +154,11 @@ class Store:
 
     def _topped_up(self, rule: Ints, some: Ints, harm: Floats, budget: float) -> Ints:
         """Spend what the frontier leaves, on `some` rules that are off it too. That undoes needless cuts."""
-        left, now = budget * (1 + _ROUNDING) - self.money[rule].sum(), rule[self.rules.point[some]]
+        left, now = budget * (1 + _ROUNDING) - self.money[rule].sum(), rule[self.rules.part[some]]
         more, relief = self.money[some] - self.money[now], harm[now] - harm[some]
         fits = (more > 0) & (more <= left) & (relief > 0)
         for other in some[fits][np.argsort(more[fits] / relief[fits], kind="stable")]:
-            point = self.rules.point[other]
+            point = self.rules.part[other]
             if harm[other] < harm[rule[point]] and (extra := self.money[other] - self.money[rule[point]]) <= left:
                 rule[point], left = other, left - extra
         return rule
@@ -235,25 +166,25 @@ class Store:
     def _harm(self, weight: Floats) -> Floats:
         points, rules = self.points, self.rules
         in_lines = self.units_weight * points.lines.sum() / max(points.units.sum(), 1e-300)
-        short = points.lines[rules.point] * (1 - rules.by_lines)
-        short += in_lines * points.units[rules.point] * (1 - rules.by_units)
+        short = points.lines[rules.part] * (1 - rules.by_lines)
+        short += in_lines * points.units[rules.part] * (1 - rules.by_units)
         saved = np.where(self._saves_orders, rules.saving, 0) / max(self.least_saving, 1)
-        most_saved = np.maximum.reduceat(saved, self.today)[rules.point]
-        return weight[rules.point] * short + CHANGE_IN_LINES * (self._is_change + most_saved - saved)
+        most_saved = np.maximum.reduceat(saved, self.today)[rules.part]
+        return weight[rules.part] * short + CHANGE_IN_LINES * (self._is_change + most_saved - saved)
 
     @cached_property
     def _is_change(self) -> Flags:
-        return np.diff(self.rules.point, prepend=-1) == 0
+        return np.diff(self.rules.part, prepend=-1) == 0
 
     @cached_property
     def _is_legal(self) -> Flags:
         """Within the limits and above the floor or, where no rule is, as near as can be."""
-        rules, points = self.rules, self.points[self.rules.point]
+        rules, points = self.rules, self.points[self.rules.part]
         lacking = (points.min_stock - (rules.level - rules.span + 1).clip(0)).clip(0) + (
             rules.level > points.max_stock
         ) * 1e15
         fault = lacking + (points.floor - (rules.by_units if self.units_weight else rules.by_lines) - _ROUNDING).clip(0)
-        return fault == np.minimum.reduceat(fault, self.today)[rules.point]
+        return fault == np.minimum.reduceat(fault, self.today)[rules.part]
 
     @cached_property
     def _saves_orders(self) -> Flags:
@@ -264,7 +195,7 @@ class Store:
     @cached_property
     def _is_harmless(self) -> Flags:
         """A cut to a level that still serves all but everything, and that saves enough in holding."""
-        freed = (self._of_start(self.money) - self.money) * self.points.holding[self.rules.point]
+        freed = (self._of_start(self.money) - self.money) * self.points.holding[self.rules.part]
         is_ample = np.minimum(self.rules.by_units, self.rules.by_lines) >= HIGHEST_SERVICE
         return (
             is_ample & self._is_noticeable & (freed >= max(self.least_saving, _ROUNDING)) & (self.rules.saving > -freed)
@@ -279,13 +210,13 @@ class Store:
     def _is_worthwhile(self) -> Flags:
         """The start, a raise that adds enough service, a lot that saves enough, or a cut of what is clearly excess."""
         rules, level = self.rules, self._of_start(self.rules.level)
-        freed = (self._of_start(self.money) - self.money) * self.points.holding[rules.point]
+        freed = (self._of_start(self.money) - self.money) * self.points.holding[rules.part]
         has_its_lot = rules.span <= self._of_start(rules.span)
         serves_well = rules.by_lines >= SERVICE_AFTER_A_CUT
         is_raise = (rules.level > level) & (self._gain(np.maximum) >= SERVICE_GAIN) & has_its_lot
         enough = np.minimum.reduceat(np.where(rules.by_lines >= _SERVICE_IF_FREE, rules.level, np.inf), self.today)
-        is_raise &= rules.level <= np.where(self.points.price > 0, np.inf, enough)[rules.point]
-        is_raise &= rules.level - rules.span < self.points.highest_min[rules.point]
+        is_raise &= rules.level <= np.where(self.points.price > 0, np.inf, enough)[rules.part]
+        is_raise &= rules.level - rules.span < self.points.highest_min[rules.part]
         is_cut = (rules.level < level) & serves_well & (freed + rules.saving >= max(self.least_saving, _ROUNDING))
         is_lot = self._saves_orders & (serves_well | (self._gain(np.minimum) >= 0))
         found = self._is_legal & (((is_raise | is_cut) & self._is_noticeable) | is_lot)
@@ -295,17 +226,17 @@ class Store:
 
     @cached_property
     def _is_sound(self) -> Flags:
-        points, more = self.points[self.rules.point], self.money - self._of_start(self.money)
-        is_start = np.arange(len(more)) == self.start[self.rules.point]
+        points, more = self.points[self.rules.part], self.money - self._of_start(self.money)
+        is_start = np.arange(len(more)) == self.start[self.rules.part]
         return is_start | (np.where(more >= 0, more <= points.rise_by, -more <= points.fall_by) & (points.is_held == 0))
 
     def _gain(self, pick: np.ufunc) -> Floats:
         return pick(*(served - self._of_start(served) for served in (self.rules.by_units, self.rules.by_lines)))
 
     def _of_start(self, values: Floats | Ints) -> Floats | Ints:
-        return values[self.start][self.rules.point]
+        return values[self.start][self.rules.part]
 
     def _best(self, score: Floats) -> Ints:
         """Each point's first rule with the least score."""
-        is_least = score == np.minimum.reduceat(score, self.today)[self.rules.point]
+        is_least = score == np.minimum.reduceat(score, self.today)[self.rules.part]
         return np.minimum.reduceat(np.where(is_least, np.arange(len(score)), len(score)), self.today)

@@ -8,11 +8,12 @@ from ...schemas.settings import Acting
 from ..findings import Findings, Recorder, shown
 from ..plan.problem.routed import Routed
 from . import policies, supply
+from .held import with_cash, with_decisions, with_their_orders
 from .last_time_buys import last_days, warn_of_short_buys, with_last_time_buys
 from .levels import at_todays_levels, levels_table
 from .memory import Memory, advised_orders, standing_orders, with_first_listed
 from .positions import Stock
-from .ranking import ranked, within_budget
+from .ranking import ranked
 from .reviews import in_question, proposals, reviews, store_value
 
 _ACTION, _STATUS = pl.col("action"), pl.col("status")
@@ -38,9 +39,8 @@ def list_actions(
 
     changes = _joined(policies.level_changes(sound, least, currency), *_switches(sound, least, currency))
     changes = in_question(changes, plans, costly, whole_store)
-    changes = _decided(
-        _joined(changes, proposals(sound).join(changes.filter(action="set_levels"), on=KEY, how="anti")), decisions
-    )
+    held_back = proposals(sound).join(changes.filter(action="set_levels"), on=KEY, how="anti")
+    changes = with_decisions(_joined(changes, held_back), decisions)
     staying = changes.filter(_ACTION == "set_levels", pl.col("is_doubtful") | _STATUS.is_not_null())
     sound = at_todays_levels(sound, staying)
 
@@ -48,17 +48,13 @@ def list_actions(
     standing = standing_orders(stocked, memory, stock.as_of)
     moves, stocked = _supply(_with_ceilings(stocked, standing), routed.offers, stock, findings)
     moves = _worth_listing(in_question(moves, plans, costly, whole_store), plans, least)
-    rows = _with_their_orders(_joined(changes, _decided(moves, decisions)))
+    rows = with_their_orders(_joined(changes, with_decisions(moves, decisions)))
 
-    asked = _decided(
-        reviews(rows.filter("is_doubtful", _STATUS.is_null()), at_todays_levels(plans, staying), currency).with_columns(
-            is_doubtful=False
-        ),
-        decisions,
-    )
+    asked = reviews(rows.filter("is_doubtful", _STATUS.is_null()), at_todays_levels(plans, staying), currency)
+    asked = with_decisions(asked.with_columns(is_doubtful=False), decisions)
     rows = ranked(_joined(rows.filter(~pl.col("is_doubtful") | _STATUS.is_not_null()), asked), plans, least)
     if settings.purchase_budget is not None:
-        rows = _with_their_orders(_with_cash(rows, settings.purchase_budget, findings))
+        rows = with_their_orders(with_cash(rows, settings.purchase_budget, findings))
     rows = with_first_listed(rows, memory, stock.as_of).with_columns(pl.col("value", "at_stake").round(6))
     actions, held = (
         table.conform(rows.filter(among).with_columns(priority=pl.int_range(1, pl.len() + 1)))
@@ -158,59 +154,6 @@ def _worth_listing(moves: pl.DataFrame, plans: pl.DataFrame, least: float) -> pl
         pl.col("starts_from_today") & (pl.col("at_stake") < least)
     )
     return rows.filter((_ACTION != "excess") | pl.col("is_doubtful") | ~is_slight).select(moves.columns)
-
-
-def _decided(actions: pl.DataFrame, decisions: pl.DataFrame) -> pl.DataFrame:
-    """Add `status` and `is_accepted`. Accepting a review accepts what it questions."""
-    of_reviews = decisions.filter(action="review", decision="accept").select(*KEY, is_released=True)
-    rows = actions.join(
-        decisions.select(*KEY, "action", "decision", "until", why="reason"),
-        on=[*KEY, "action"],
-        how="left",
-        maintain_order="left",
-    ).join(of_reviews, on=KEY, how="left", maintain_order="left")
-    is_rejected = pl.col("decision").eq_missing("reject")
-    is_accepted = pl.col("decision").eq_missing("accept") | (
-        pl.col("is_doubtful") & pl.col("is_released").fill_null(False)
-    )
-    said = pl.concat_str(
-        pl.when(is_rejected).then(pl.lit(" Rejected")).otherwise(pl.lit(" Accepted")),
-        pl.format(" until {}", "until"),
-        pl.format(": {}", pl.col("why").str.strip_chars_end(".")),
-        pl.lit("."),
-        ignore_nulls=True,
-    )
-    return rows.with_columns(
-        reason=pl.when(is_rejected | is_accepted).then(pl.col("reason") + said).otherwise("reason"),
-        is_doubtful=pl.col("is_doubtful") & ~is_accepted,
-        is_accepted=is_accepted,
-        status=pl.when(is_rejected).then(pl.lit("rejected")),
-    ).drop("decision", "until", "why", "is_released")
-
-
-def _with_their_orders(rows: pl.DataFrame) -> pl.DataFrame:
-    """A higher level shares the fate of its order. Loaded alone, it would have the ERP place that order."""
-    follows = (_ACTION == "set_levels") & pl.col("is_raise") & _STATUS.is_null()
-
-    def of_order(name: str) -> pl.Expr:
-        return pl.when(_ACTION == "order").then(name).max().over(KEY)
-
-    return rows.with_columns(
-        status=pl.when(follows).then(of_order("status")).otherwise(_STATUS),
-        is_doubtful=pl.col("is_doubtful") | (follows & of_order("is_doubtful")).fill_null(False),
-    )
-
-
-def _with_cash(rows: pl.DataFrame, budget: float, findings: Recorder) -> pl.DataFrame:
-    """The orders that the planner has accepted get the money first, and then the rest in their order."""
-    rows = rows.with_row_index("place")
-    orders = rows.filter(_ACTION == "order", _STATUS.is_null()).sort(~pl.col("is_accepted"), "place")
-    waiting = orders.filter(~within_budget(orders, budget))
-    problem = pl.format(
-        "The last-time buy of {} does not fit purchase_budget. See its date in held_actions.", "part_id"
-    )
-    findings.warn(waiting.filter(pl.col("reason").str.starts_with("Last-time buy")), "suppliers", "valid_to", problem)
-    return rows.update(waiting.select("place", status=pl.lit("waits_for_cash")), on="place").drop("place")
 
 
 def _warn_of_waiting_switches(plans: pl.DataFrame, findings: Recorder) -> None:

@@ -17,7 +17,7 @@ _RULES = pl.concat_str(
         each.cast(pl.String).fill_null("")
         for each in (
             pl.when(pl.col("demand_source") == "stated").then("demand_per_year"),
-            pl.when("has_target").then("service_target"),
+            pl.col("service_target"),
             *map(pl.col, ("downtime_cost_per_day", "min_stock", "max_stock", "pinned_level", "last_day")),
         )
     ),

@@ -41,15 +41,6 @@ def ranked(actions: pl.DataFrame, plans: pl.DataFrame, effort: float) -> pl.Data
     return rows.select(*actions.columns, "criticality", "benefit_per_year")
 
 
-def within_budget(orders: pl.DataFrame, budget: float) -> pl.Series:
-    """Which of some orders fit, taken in turn. One that does not leaves its money to those after it."""
-    fits, left = [], budget * (1 + 1e-12)
-    for value in orders["value"]:
-        fits.append(value <= left)
-        left -= value * fits[-1]
-    return pl.Series(fits, dtype=pl.Boolean)
-
-
 def _value_of_a_line(plans: pl.DataFrame) -> float:
     """The same for every part, so that being dear is no merit."""
     sound = plans.filter(pl.col("units_question").is_null())

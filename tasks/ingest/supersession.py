@@ -200,7 +200,7 @@ def _with_rules(tables: dict[str, pl.DataFrame], heirs: pl.DataFrame, findings: 
 
     taken = old.group_by("part_id").agg(
         *(passed(name, name) for name in _OF_ITS_USE),
-        *(passed(name, "service_target") for name in ("service_floor", "has_target")),
+        *(passed(name, "service_target") for name in ("service_floor", "target_source")),
     )
     for name in _OF_THE_ITEM:
         left = old.filter(pl.col(f"{name}_own").is_null()).drop_nulls(f"{name}_stated")

@@ -61,7 +61,7 @@ def validate(inputs: Inputs, settings: Reading) -> Inputs:
     listed = dict(tables)
     for name, rows in tables.items():
         bad = rejects.filter(pl.col("table") == name)["place"]
-        extra = {"parts": ["service_floor", "has_target"], "demand": ["amount"]}.get(name, [])
+        extra = {"parts": ["service_floor", "target_source"], "demand": ["amount"]}.get(name, [])
         tables[name] = INPUTS[name].conform(
             whole_units(rows.filter(~pl.col("row").is_in(bad.implode()))), "row", *extra
         )
@@ -96,8 +96,9 @@ def with_defaults(rows: pl.DataFrame, table: Table, settings: Reading) -> pl.Dat
         # Under a portfolio target, the built-in default is no floor.
         floor = settings.portfolio_service_floor
         floor = float(settings.defaults.get("service_target", 0)) if floor is None else floor
-        has_target = pl.col("service_target").is_not_null() | ("service_target" in settings.defaults)
-        rows = rows.with_columns(service_floor=pl.col("service_target").fill_null(floor), has_target=has_target)
+        otherwise = pl.lit("defaults" if "service_target" in settings.defaults else "none")
+        source = pl.when(pl.col("service_target").is_not_null()).then(pl.lit("part")).otherwise(otherwise)
+        rows = rows.with_columns(service_floor=pl.col("service_target").fill_null(floor), target_source=source)
     rows = rows.with_columns(pl.col(name).fill_null(value) for name, value in defaults.items())
     if table.name == "suppliers":
         made = pl.concat_str("supplier", "kind", "process", separator=":", ignore_nulls=True)

@@ -8,7 +8,7 @@ import polars as pl
 
 from ...schemas.inputs import KEY, NO_SITE
 from ..act.actions import acted_on
-from ..plan.results.comparison import ONE_TARGET, ONE_TARGET_FLOOR
+from ..plan.results.comparison import ONE_TARGET_FLOOR
 from ..wording import amount, counted, percent
 
 Tables = Callable[..., pl.DataFrame]
@@ -178,7 +178,7 @@ def _one_target(modelled: dict[str, Any], unit: str) -> str:
     return (
         f"For the {counted(own['stock_points'], 'consumable')} with no min and max, one target would save "
         f"{unit}{amount(saved)} of their {unit}{amount(own['stock_investment'])} of stock, and by the model serve "
-        f"{_serving(shared)}. Set portfolio_service_target = {ONE_TARGET} and portfolio_service_floor = "
+        f"{_serving(shared)}. Set portfolio_service_target = {shared['service_target']} and portfolio_service_floor = "
         f"{ONE_TARGET_FLOOR}."
     )
 

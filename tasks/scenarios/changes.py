@@ -82,7 +82,8 @@ def changed(inputs: Inputs, changes: Sequence[Change]) -> Inputs:
         else:  # A target that is stated is also the part's floor in a portfolio.
             columns = [name, *["service_floor"] * (name == "service_target")]
             adjustments += [_new(change, each, selected) for each in columns]
-            adjustments += [pl.col("has_target") | selected] * (name == "service_target")
+            source = pl.when(selected).then(pl.lit("part")).otherwise("target_source").alias("target_source")
+            adjustments += [source] * (name == "service_target")
     least, pack = pl.max_horizontal("min_order_qty", "from_qty"), pl.col("order_multiple")
     offers = offers.with_columns(min_order_qty=((least / pack).ceil() * pack).cast(offers.schema["min_order_qty"]))
     return replace(inputs, tables={**inputs.tables, "offers": offers}, adjustments=tuple(adjustments))

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from sparewise.models import lifecycle, periodic
 from sparewise.models.core.arrays import records
-from sparewise.models.optimise.rebalance import CHANGE_IN_LINES, Store, list_rules
+from sparewise.models.optimise.min_max import list_rules
+from sparewise.models.optimise.rebalance import CHANGE_IN_LINES, Store
 from sparewise.models.simulation.consumables import Occurrences, simulate_shelf
 from sparewise.models.single_site.service import min_max_service
 
@@ -32,11 +33,11 @@ def test_it_gains_nearly_all_that_brute_force_does(seed):
     """The steps are whole, so it may fall short by what its largest one gains."""
     found = store(seed, 5)
     rules, today = found.rules, found.today
-    harm = found.points.lines[rules.point] * (1 - rules.by_lines) + CHANGE_IN_LINES * ~np.isin(
+    harm = found.points.lines[rules.part] * (1 - rules.by_lines) + CHANGE_IN_LINES * ~np.isin(
         range(len(rules.level)), today
     )
     budget = found.money[today].sum()
-    choices = [np.flatnonzero(found._is_worthwhile & (rules.point == point)) for point in range(5)]
+    choices = [np.flatnonzero(found._is_worthwhile & (rules.part == point)) for point in range(5)]
     plans = np.array(list(product(*choices)))
     best = harm[plans[found.money[plans].sum(axis=1) <= budget * (1 + 1e-9)]].sum(axis=1).min()
     rule = found.spend(budget).rule

@@ -9,7 +9,9 @@ import polars as pl
 
 from ....models.core.arrays import records
 from ....models.core.discounting import DAYS_PER_YEAR
-from ....models.optimise.rebalance import UNITS_WEIGHT, Rules, Store, joined, list_rules
+from ....models.optimise.budget import joined
+from ....models.optimise.min_max import Rules, list_rules
+from ....models.optimise.rebalance import UNITS_WEIGHT, Store
 from ....schemas.inputs import KEY
 from ....schemas.settings import Planning
 from ...workers import Workers

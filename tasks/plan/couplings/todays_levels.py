@@ -48,7 +48,7 @@ class TodaysLevels(Coupling):
         tied = pl.concat(links[name]["part_id"] for name in TAKE_PRECEDENCE).implode()
         is_open = (
             pl.col("current_max").is_not_null()
-            & ~pl.col("has_target")
+            & (pl.col("target_source") == "none")
             & (pl.col("downtime_cost_per_day") == 0)
             & pl.all_horizontal(pl.col("pinned_level", "pinned_reorder_point", "superseded_by").is_null())
             & ~pl.col("part_id").is_in(tied)

@@ -33,7 +33,7 @@ _MEASURES = {"units": "service_level", "lines": "line_service_level"}
 _CURVE_POINTS = 200
 _FIGURES = ("service_level", "line_service_level", "stock_investment")
 _IS_COMPARED = (pl.col("kit_demand_per_year") == 0) & pl.col("units_question").is_null()
-MORE_MONEY, ONE_TARGET, ONE_TARGET_FLOOR = 1.2, 0.95, 0.8
+MORE_MONEY, ONE_TARGET_FLOOR = 1.2, 0.8
 
 
 class _Parts(NamedTuple):
@@ -69,7 +69,11 @@ def compare_with_today(
         weight = np.concatenate([each.points.weight for each in pieces]).sum()
         tables = {"comparison": COMPARISON.conform(pl.DataFrame(plans)), "service_curve": _curve(frontier, weight)}
         scenarios.append(more_money)
-    rows = STOCK_SCENARIOS.conform(pl.DataFrame(scenarios)) if scenarios else STOCK_SCENARIOS.empty()
+    rows = (
+        STOCK_SCENARIOS.conform(pl.DataFrame(scenarios, infer_schema_length=None))
+        if scenarios
+        else STOCK_SCENARIOS.empty()
+    )
     return tables | {"stock_scenarios": rows}
 
 
@@ -114,9 +118,11 @@ def totals(points: pl.DataFrame, plan: str) -> dict[str, Any]:
 def _one_target(
     routed: Routed, recommendations: pl.DataFrame, settings: Planning, workers: Workers
 ) -> list[dict[str, Any]]:
-    """For the consumables that have only our own target: what they hold now, and would under one for them all."""
+    """For the consumables that have no levels and only the default target: what they hold now, and would under one for them all."""
     linked = pl.concat(each(routed, settings).links()["part_id"] for each in COUPLINGS if each.name in TAKE_PRECEDENCE)
-    has_nothing = pl.col("current_max").is_null() & ~pl.col("has_target") & (pl.col("downtime_cost_per_day") == 0)
+    has_nothing = (
+        pl.col("current_max").is_null() & (pl.col("target_source") != "part") & (pl.col("downtime_cost_per_day") == 0)
+    )
     among = (
         has_nothing & ~IS_OVERRIDDEN & ~pl.col("part_id").is_in(linked.implode()) & pl.col("units_question").is_null()
     )
@@ -129,9 +135,11 @@ def _one_target(
     if not (pieces := _in_pieces(routed._replace(points=points), pl.lit(True), settings, workers)):
         return []
     levels, weight = joined([each.curves for each in pieces]), np.concatenate([each.points.weight for each in pieces])
-    chosen = allocate(levels, (1 - ONE_TARGET) * weight.sum(), None).chosen
+    target = points["service_target"].sort()[-1]
+    chosen = allocate(levels, (1 - target) * weight.sum(), None).chosen
     shared = _at(pieces, levels.level[chosen], workers)
-    return [totals(_recommended(shared, recommendations), "own_targets"), totals(shared, "one_target")]
+    plans = [totals(_recommended(shared, recommendations), "own_targets"), totals(shared, "one_target")]
+    return [each | {"service_target": target} for each in plans]
 
 
 def _recommended(points: pl.DataFrame, recommendations: pl.DataFrame) -> pl.DataFrame:

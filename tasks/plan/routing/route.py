@@ -33,7 +33,7 @@ _ALSO_KEPT = (
         "periods_with_demand",
         "days_on_record",
         "largest_demand",
-        "has_target",
+        "target_source",
         "level_decision",
     ),
     *("is_vital", "is_insurance", "units_question", *_SET_BY_COUPLINGS),

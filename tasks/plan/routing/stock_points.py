@@ -76,8 +76,8 @@ def stock_points(inputs: Inputs, estimates: pl.DataFrame, breakdown: pl.DataFram
 def _with_site_defaults(points: pl.DataFrame, defaults: pl.DataFrame) -> pl.DataFrame:
     """A site's own class wins over its part's."""
     if "service_target" in defaults.columns:
-        is_stated = pl.when(pl.col("service_target").is_not_null()).then(True)
-        defaults = defaults.with_columns(service_floor="service_target", has_target=is_stated)
+        source = pl.when(pl.col("service_target").is_not_null()).then(pl.lit("part"))
+        defaults = defaults.with_columns(service_floor="service_target", target_source=source)
     return points.update(defaults.cast({name: points.schema[name] for name in defaults.columns}), on=KEY)
 
 
