@@ -289,8 +289,9 @@ DECISIONS = Table(
     ),
 )
 
-ACTIONS_SHEET, ANSWER_COLUMNS = "Actions", {"decision": "decision", "until": "until", "reason": "why"}
-"""In the buyer's workbook: the sheet on which decisions are typed, and its name for each of their columns."""
+ACTIONS_SHEET, HELD_SHEET = "Actions", "Held"
+ANSWER_COLUMNS = {"decision": "decision", "until": "until", "reason": "why"}
+"""In the buyer's workbook: the sheets on which decisions are typed, and their name for each of their columns."""
 
 _SIZES = {"small": "under 250 cm3", "medium": "of 250 to 750 cm3", "large": "over 750 cm3"}
 PROCESSES = Table(

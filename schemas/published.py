@@ -164,6 +164,7 @@ STOCK_SCENARIOS = replace(
         ),
         *COMPARISON.columns[1:],
         Column("service_target", "share", "That target."),
+        Column("extra_investment", "money", "For more_money: what it spends above today's money, or the budget's."),
     ),
 )
 OUTCOMES = Table(
@@ -430,7 +431,7 @@ STOCK_POINTS = Table(
         Column("in_portfolio", "flag", "Whether it shares the portfolio's target; `service_target` is then its floor."),
         Column("starts_from_today", "flag", "Whether its levels start from its min and max, and not from a target."),
         Column("criticality_weight", "number", "What a line of it counts for: 1, or more in a critical class."),
-        Column("weak_evidence", "text", "no_use, few_issues, short_history or units; null if its figures are sound."),
+        Column("weak_evidence", "text", "no_use, few_issues, short_history, not_exported or units; else null."),
         *(
             column
             for column in PARTS.columns[4:]

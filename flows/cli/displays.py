@@ -94,7 +94,9 @@ def show_part(part: str, out: Path) -> None:
     for site in depots if bounds.height else ():
         _show_bounds(
             bounds.filter(pl.col("site_id") == site),
-            rows("policy_ranges").filter(pl.col("site_id") == site),
+            rows("policy_ranges")
+            .filter(site_id=site)
+            .join(points.filter("starts_from_today"), on="site_id", how="anti"),
             f" at {site}" * (len(depots) > 1),
         )
     if (calendar := remote_calendar(folder).filter(pl.col("part_id") == part).collect()).height:

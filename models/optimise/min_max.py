@@ -51,6 +51,9 @@ def list_rules(rows: Records, late_days: Floats, review_days: Floats, level: Int
     spans = np.minimum(spans, levels + 1 - rows.min_stock[point].clip(1)).clip(1).astype(np.int64)
     others = np.unique(np.stack([point, levels, spans]), axis=1)
     others = others[:, (others[1] != level[others[0]]) | (others[2] != span[others[0]])]
+    # Nor may a rule order less than today's does and the supplier asks, which would also lose a price break.
+    is_orderable = (others[2] >= np.minimum(span, rows.min_order_qty)[others[0]]) | (others[1] == 0)
+    others = others[:, is_orderable | (level > rows.max_stock)[others[0]]]
     listed = np.hstack([np.stack([np.arange(len(rows)), level, span]), others])
     point, levels, spans = listed[:, np.argsort(listed[0], kind="stable")]
 

@@ -24,8 +24,8 @@ CHANGE_IN_LINES = 1 / 8
 SERVICE_AFTER_A_CUT = 0.9
 UNITS_WEIGHT = 0.15
 """All units together count for this share of all lines."""
-_SERVICE_IF_FREE = 0.95
-"""A price of 0 is mostly one that is missing, so no price of money holds such a part back."""
+_ENOUGH, _ENOUGH_IF_CHEAP = 0.95, 0.99
+"""A raise stops at this service, however much money is left. A price of 0 is not cheap, but missing."""
 _CLASS_ROUNDS = 6
 _ROUNDING = 1e-9
 
@@ -44,12 +44,13 @@ class Store:
     A point has its `units` and `lines` a year, `price`, `holding` rate, `weight`, criticality `group`, service `floor`,
     `min_stock` and `max_stock`, and the `highest_min` that a raise may reach. Its level may `rise_by` and `fall_by` so
     much money, unless it `is_held`. One that is `accepted` takes the change that those hold back.
-    A change is worth `least_saving` a year.
+    A change is worth `least_saving` a year, and a raise is `costly` above so much money.
     """
 
     points: Records
     rules: Rules
     least_saving: float
+    costly: float = np.inf
     units_weight: float = UNITS_WEIGHT
 
     @cached_property
@@ -214,8 +215,8 @@ class Store:
         has_its_lot = rules.span <= self._of_start(rules.span)
         serves_well = rules.by_lines >= SERVICE_AFTER_A_CUT
         is_raise = (rules.level > level) & (self._gain(np.maximum) >= SERVICE_GAIN) & has_its_lot
-        enough = np.minimum.reduceat(np.where(rules.by_lines >= _SERVICE_IF_FREE, rules.level, np.inf), self.today)
-        is_raise &= rules.level <= np.where(self.points.price > 0, np.inf, enough)[rules.part]
+        is_cheap = (self.money > 0) & (self.money - self._of_start(self.money) <= self.costly)
+        is_raise &= rules.level <= np.where(is_cheap, self._first_level(_ENOUGH_IF_CHEAP), self._first_level(_ENOUGH))
         is_raise &= rules.level - rules.span < self.points.highest_min[rules.part]
         is_cut = (rules.level < level) & serves_well & (freed + rules.saving >= max(self.least_saving, _ROUNDING))
         is_lot = self._saves_orders & (serves_well | (self._gain(np.minimum) >= 0))
@@ -229,6 +230,11 @@ class Store:
         points, more = self.points[self.rules.part], self.money - self._of_start(self.money)
         is_start = np.arange(len(more)) == self.start[self.rules.part]
         return is_start | (np.where(more >= 0, more <= points.rise_by, -more <= points.fall_by) & (points.is_held == 0))
+
+    def _first_level(self, service: float) -> Floats:
+        """For each rule: the lowest level at which its point serves so much by both measures."""
+        serves = np.minimum(self.rules.by_units, self.rules.by_lines) >= service
+        return np.minimum.reduceat(np.where(serves, self.rules.level, np.inf), self.today)[self.rules.part]
 
     def _gain(self, pick: np.ufunc) -> Floats:
         return pick(*(served - self._of_start(served) for served in (self.rules.by_units, self.rules.by_lines)))

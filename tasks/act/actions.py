@@ -7,7 +7,9 @@ from ...schemas.published import ACTIONS, HELD_ACTIONS
 from ...schemas.settings import Acting
 from ..findings import Findings, Recorder, shown
 from ..plan.problem.routed import Routed
+from ..plan.routing.weak_evidence import CUT_SHORT
 from . import policies, supply
+from .cautions import idle_elsewhere
 from .held import with_cash, with_decisions, with_their_orders
 from .last_time_buys import last_days, warn_of_short_buys, with_last_time_buys
 from .levels import at_todays_levels, levels_table
@@ -17,6 +19,7 @@ from .ranking import ranked
 from .reviews import in_question, proposals, reviews, store_value
 
 _ACTION, _STATUS = pl.col("action"), pl.col("status")
+_IS_CUT_SHORT = pl.col("weak_evidence").is_in(CUT_SHORT).fill_null(False)
 _NOTHING = (
     ACTIONS.empty()
     .drop("priority", "first_listed", "criticality", "benefit_per_year")
@@ -42,15 +45,20 @@ def list_actions(
     held_back = proposals(sound).join(changes.filter(action="set_levels"), on=KEY, how="anti")
     changes = with_decisions(_joined(changes, held_back), decisions)
     staying = changes.filter(_ACTION == "set_levels", pl.col("is_doubtful") | _STATUS.is_not_null())
-    sound = at_todays_levels(sound, staying)
+    unproven = _cuts_on_a_short_history(changes, plans)
+    changes, plans = (
+        changes.join(unproven, on=[*KEY, "action"], how="anti"),
+        at_todays_levels(plans, unproven, routed.offers),
+    )
+    in_force = at_todays_levels(plans, staying, routed.offers)
 
-    stocked = _with_goals(sound)
+    stocked = _with_goals(in_force.filter(pl.col("units_question").is_null()))
     standing = standing_orders(stocked, memory, stock.as_of)
     moves, stocked = _supply(_with_ceilings(stocked, standing), routed.offers, stock, findings)
     moves = _worth_listing(in_question(moves, plans, costly, whole_store), plans, least)
     rows = with_their_orders(_joined(changes, with_decisions(moves, decisions)))
 
-    asked = reviews(rows.filter("is_doubtful", _STATUS.is_null()), at_todays_levels(plans, staying), currency)
+    asked = reviews(rows.filter("is_doubtful", _STATUS.is_null()), in_force, currency)
     asked = with_decisions(asked.with_columns(is_doubtful=False), decisions)
     rows = ranked(_joined(rows.filter(~pl.col("is_doubtful") | _STATUS.is_not_null()), asked), plans, least)
     if settings.purchase_budget is not None:
@@ -86,6 +94,7 @@ def _with_today(plans: pl.DataFrame, stock: Stock, offers: pl.DataFrame) -> pl.D
     return plans.with_columns(
         pl.col("on_hand").fill_null(pl.col("position") - pl.col("on_order")),
         fills_to_max="starts_from_today",
+        idle_elsewhere=idle_elsewhere(),
         is_accepted=pl.struct(KEY).is_in(accepted.select(pl.struct(KEY)).to_series().implode()),
     )
 
@@ -95,6 +104,17 @@ def _switches(plans: pl.DataFrame, least: float, currency: str | None) -> list[p
     plans = plans.filter(pl.col("superseded_by").is_null())
     refused = plans.filter("is_refused").with_columns(is_switch=True, saving="recommended_saving", buys_elsewhere=False)
     return [policies.source_changes(each, least, currency) for each in (plans, refused)]
+
+
+def _cuts_on_a_short_history(changes: pl.DataFrame, plans: pl.DataFrame) -> pl.DataFrame:
+    """The lower mins and maxes that are too cheap for a review, and that a short history cannot justify."""
+    is_lower = (pl.col("stock_level") < pl.col("current_max")) | (
+        pl.col("reorder_point") < pl.min_horizontal("current_min", pl.col("current_max") - 1)
+    )
+    cheap = changes.filter(
+        ~pl.col("is_doubtful"), ~pl.col("is_required"), ~pl.col("is_accepted"), _STATUS.is_null(), action="set_levels"
+    )
+    return cheap.join(plans.filter(_IS_CUT_SHORT, is_lower, ~pl.col("is_switch")), on=KEY, how="semi")
 
 
 def _with_goals(plans: pl.DataFrame) -> pl.DataFrame:
@@ -146,13 +166,15 @@ def _supply(
 
 
 def _worth_listing(moves: pl.DataFrame, plans: pl.DataFrame, least: float) -> pl.DataFrame:
-    """A short history shows no excess, and a little above the planner's own max is no news."""
+    """A short history shows no excess, and above the planner's own max, a little or one issue's worth is no news."""
     rows = moves.join(
-        plans.select(*KEY, "starts_from_today", "weak_evidence"), on=KEY, how="left", maintain_order="left"
+        plans.select(*KEY, "starts_from_today", "weak_evidence", "on_hand", "largest_demand"),
+        on=KEY,
+        how="left",
+        maintain_order="left",
     )
-    is_slight = pl.col("weak_evidence").eq_missing("short_history") | (
-        pl.col("starts_from_today") & (pl.col("at_stake") < least)
-    )
+    is_one_issue = (pl.col("on_hand") <= pl.col("largest_demand")).fill_null(False)
+    is_slight = _IS_CUT_SHORT | (pl.col("starts_from_today") & ((pl.col("at_stake") < least) | is_one_issue))
     return rows.filter((_ACTION != "excess") | pl.col("is_doubtful") | ~is_slight).select(moves.columns)
 
 

@@ -20,12 +20,12 @@ _OF_POINTS = (
     *("demand_source", "kit_demand_per_year", "periods_with_demand", "pinned_level", "pinned_offer_id", "max_stock"),
     *("resale_share", "print_hours_allowed", "starts_from_today", "proposed_level", "proposed_reorder_point"),
     *("criticality", "criticality_weight", "is_vital", "is_insurance", "weak_evidence", "units_question"),
-    *("days_on_record", "units_per_line", "review_days"),
+    *("days_on_record", "largest_demand", "units_per_line", "review_days"),
 )
 _OF_CHOSEN = (
     *("model", "network_id", "supplier", "repair_offer_id", "is_overridden", "annual_saving", "baseline_annual_cost"),
     *("baseline_stock_level", "today_service_level", "today_annual_cost", "repair_wait_days", "reason"),
-    *("today_line_service_level", "keep_one_from_demand_per_year"),
+    *("today_line_service_level", "today_investment", "keep_one_from_demand_per_year"),
 )
 
 

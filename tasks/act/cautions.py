@@ -2,6 +2,8 @@
 
 import polars as pl
 
+from ...schemas.inputs import NO_SITE
+from ..findings import shown
 from ..plan.routing.weak_evidence import FEW_PERIODS
 
 
@@ -17,12 +19,27 @@ def thin_history() -> pl.Expr:
         | (pl.col("stock_level") <= pl.col("current_max")).fill_null(False)
     )
     in_so_many = pl.format("{} period{}", periods, pl.when(periods > 1).then(pl.lit("s")).otherwise(pl.lit("")))
+    here = pl.when(pl.col("site_id") != NO_SITE).then(pl.lit(" at this site")).otherwise(pl.lit(""))
     return (
         pl.when(has_other_grounds)
         .then(pl.lit(""))
         .when(periods == 0)
-        .then(pl.lit(" It has no use on record: check that it is needed."))
+        .then(pl.format(" It has no use on record{}: check that it is needed.", here))
         .when(periods <= FEW_PERIODS)
         .then(pl.format(" It was used in only {} on record: check that it will be again.", in_so_many))
+        .otherwise(pl.lit(""))
+    )
+
+
+def idle_elsewhere() -> pl.Expr:
+    """Over all stock points: a sentence for one whose part lies unused at another site, or an empty one."""
+    has_no_use = pl.col("periods_with_demand").eq_missing(0) | (
+        pl.col("demand_source").eq("stated") & pl.col("demand_per_year").eq(0)
+    )
+    idle = pl.when(has_no_use, pl.col("network_id").is_null()).then(pl.col("on_hand").floor().clip(0)).fill_null(0)
+    others = idle.sum().over("part_id") - idle
+    return (
+        pl.when(others > 0)
+        .then(pl.format(" Sites that do not use it hold {}: ask them first.", shown(others)))
         .otherwise(pl.lit(""))
     )

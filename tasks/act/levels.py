@@ -4,15 +4,21 @@ import polars as pl
 
 from ...schemas.inputs import KEY
 from ...schemas.published import LEVELS
+from ..plan.problem.build import without_price_break
 
+_TERMS = ("unit_price", "min_order_qty", "order_multiple")
 _HAS_LEVELS = pl.col("current_max").is_not_null()
 
 
-def at_todays_levels(plans: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
-    """Some stock points fall back on their min and max, if they have any."""
+def at_todays_levels(plans: pl.DataFrame, points: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
+    """Some stock points fall back on their min and max, if they have any, and so off a price break that we chose."""
     high = pl.col("current_max").ceil().cast(pl.Int64)
     point = pl.min_horizontal(pl.col("current_min").floor().cast(pl.Int64), high - 1)
     today = plans.join(points, on=KEY, how="semi").filter(_HAS_LEVELS)
+    at_list_price = offers.select("part_id", *_TERMS, supply_offer_id="offer_id")
+    today = today.drop(_TERMS).with_columns(without_price_break(pl.col("supply_offer_id")))
+    today = today.join(at_list_price, on=["part_id", "supply_offer_id"], how="left")
+    terms = today.drop_nulls("unit_price").select(*KEY, *_TERMS, "supply_offer_id")
     today = today.select(
         *KEY,
         stock_level=high,
@@ -21,7 +27,7 @@ def at_todays_levels(plans: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
         fills_to_max=True,
         **{name: f"today_{name}" for name in ("service_level", "line_service_level", "annual_cost")},
     )
-    return plans.update(today, on=KEY, include_nulls=True)
+    return plans.update(today, on=KEY, include_nulls=True).update(terms, on=KEY)
 
 
 def levels_table(
@@ -48,6 +54,12 @@ def levels_table(
         .otherwise(pl.lit("keep"))
     )
     rows = plans.with_columns(status=status)
-    rows = at_todays_levels(rows, rows.filter(pl.col("status").is_in(["review", "held"])))
+    is_today = pl.col("status").is_in(["review", "held"])
+    rows = at_todays_levels(rows, rows.filter(is_today), offers)
     rows = rows.drop("supplier").join(offers.select("part_id", "offer_id", "supplier"), on=["part_id", "offer_id"])
-    return LEVELS.conform(rows.with_columns(stock_investment=investment, action="source_action")).sort(KEY)
+    return LEVELS.conform(
+        rows.with_columns(
+            stock_investment=pl.when(is_today).then(pl.coalesce("today_investment", investment)).otherwise(investment),
+            action="source_action",
+        )
+    ).sort(KEY)

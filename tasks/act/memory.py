@@ -45,7 +45,9 @@ def standing_orders(stocked: pl.DataFrame, memory: Memory, as_of: dt.date) -> pl
     """The advised orders whose grounds still hold."""
     figures = ("current_max", "demand_per_year", "lead_time_days")
     now = stocked.join(memory.orders, on=KEY, how="semi").select(*KEY, *figures, rules=_RULES)
-    is_cut_by_hand = pl.col("current_max_now") < pl.min_horizontal("current_max", "stock_level")
+    ours = memory.levels.filter(status="change").select(*KEY, advised="stock_level")
+    now, high = now.join(ours, on=KEY, how="left"), pl.col("current_max_now")
+    is_cut_by_hand = (high < pl.min_horizontal("current_max", "stock_level")) & high.ne_missing(pl.col("advised"))
     return (
         memory.orders.join(now, on=[*KEY, "rules"], suffix="_now")
         .filter(
@@ -53,6 +55,7 @@ def standing_orders(stocked: pl.DataFrame, memory: Memory, as_of: dt.date) -> pl
             ~is_cut_by_hand.fill_null(False),
             *(pl.col(f"{name}_now") >= _REAL_FALL * pl.col(name) for name in figures[1:]),
         )
+        .with_columns(current_max=pl.min_horizontal("current_max", high))
         .select(ADVISED_ORDERS.names)
     )
 

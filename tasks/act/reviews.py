@@ -5,6 +5,7 @@ import polars as pl
 from ...models.core.discounting import DAYS_PER_MONTH, DAYS_PER_YEAR
 from ...schemas.inputs import KEY
 from ..findings import shown
+from ..plan.routing.weak_evidence import CUT_SHORT
 from .policies import new_levels
 from .sentences import money
 
@@ -17,7 +18,7 @@ _OF_PLANS = (
     *("weak_evidence", "is_insurance", "is_vital", "demand_per_year", "demand_source", "periods_with_demand"),
     *("days_on_record", "stock_level", "current_max", "min_stock", "pinned_level", "superseded_by", "on_hand"),
     *("lead_time_days", "downtime_cost_per_day", "holding_rate_per_year", "price_today", "last_day"),
-    *("keep_one_from_demand_per_year", "position"),
+    *("keep_one_from_demand_per_year", "position", "idle_elsewhere"),
 )
 
 
@@ -68,7 +69,16 @@ def reviews(doubtful: pl.DataFrame, plans: pl.DataFrame, currency: str | None) -
     purpose = pl.coalesce(refills.then(pl.lit(", to refill your max")), pl.format(" by {}", "last_day"), pl.lit(""))
     question = (
         pl.when(action="order")
-        .then(pl.format("Order {} for {}{}? It has {}.", quantity, amount, purpose, shown(pl.col("position"))))
+        .then(
+            pl.format(
+                "Order {} for {}{}? It has {}.{}",
+                quantity,
+                amount,
+                purpose,
+                shown(pl.col("position")),
+                "idle_elsewhere",
+            )
+        )
         .when(action="cancel")
         .then(pl.format("Cancel {} on order, worth {}?", quantity, amount))
         .when(action="excess")
@@ -99,6 +109,8 @@ def _grounds() -> pl.Expr:
     of_history = (
         pl.when(weak_evidence="short_history")
         .then(pl.format("Its history covers only about {} months.", months))
+        .when(weak_evidence="not_exported")
+        .then(pl.lit("The demand export seems to stop short of this part."))
         .when(weak_evidence="no_use")
         .then(pl.format("It has no use in {} months on record, so its rate is a guess.", months))
         .when(weak_evidence="few_issues")
@@ -115,8 +127,8 @@ def _grounds() -> pl.Expr:
 
 def _what_to_ask() -> pl.Expr:
     return (
-        pl.when(weak_evidence="short_history")
-        .then(pl.lit("Export a longer history, or state its demand_per_year."))
+        pl.when(_EVIDENCE.is_in(CUT_SHORT))
+        .then(pl.lit("Export more of the history, or state its demand_per_year."))
         .when(_EVIDENCE.is_null() & ~_IS_UNTESTED_INSURANCE)
         .then(pl.lit("Check its unit and its price."))
         .when("adds")

@@ -118,7 +118,8 @@ def orders(plans: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
         .otherwise(pl.lit(""))
     )
     usual = pl.format("Order {}{}: {}.{}{}", shown(_QUANTITY), _from(), _standing(), _why_so_many(), in_repair)
-    reason = pl.coalesce(last_time, usual) + thin_history()
+    no_price = pl.when(unit_price=0).then(pl.lit(" It has no price, so it counts for no cash.")).otherwise(pl.lit(""))
+    reason = pl.coalesce(last_time, usual) + no_price + pl.col("idle_elsewhere") + thin_history()
     return _as_actions(rows, "order", reason, _downtime(pl.col("lead_time_days")), "supplier")
 
 

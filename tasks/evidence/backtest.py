@@ -130,7 +130,7 @@ def stock_from(inputs: Inputs, early: Demand, settings: Planning, planner: Plann
             method=pl.lit(method),
         )
         .select(ours.columns)
-        for method, rows in other_plans(plan.routed, settings, ALONE).items()
+        for method, rows in other_plans(plan.routed, plan["recommendations"], settings, ALONE).items()
     )
     return pl.concat([ours, *others])
 
@@ -140,7 +140,16 @@ def _rules(chosen: Chosen) -> pl.DataFrame:
     assert isinstance(model, Consumable)
     rows = model.rows(problem, terms)
     figures = zip(("late_days", "cycle_days", "unit_price"), (*model.window_days(rows), rows.unit_price), strict=True)
-    known = (*KEY, "series", "demand_per_year", "units_per_line", "current_stock", "current_min", "current_max")
+    known = (
+        *KEY,
+        "series",
+        "demand_per_year",
+        "units_per_line",
+        "current_stock",
+        "current_min",
+        "current_max",
+        "weak_evidence",
+    )
     return problem.points.rows.select(known).with_columns(
         *(pl.Series(name, np.array(each, dtype=np.float64)) for name, each in figures),
         recommended["stock_level"].cast(pl.Float64),

@@ -43,15 +43,14 @@ def calibrate(
         }
         some = replace(inputs, tables={**inputs.tables, **its})
         rules = stock_from(some, as_it_was(demand, inputs, fitted, theirs), settings, planner, memory)
-        if rules.height:
+        some_past = past.take(theirs)
+        is_known = np.isfinite(some_past.demand[:, fitted:]).sum(axis=1) > 0
+        if rules.height and is_known[rules["series"].unique().to_numpy()].sum() >= min(FEW_PEERS, len(theirs)):
             ours = rules.filter(method="sparewise")
-            parts = replayed(
-                pl.concat([rules, todays_stock(ours)[0]]).sort("series", "method"), past.take(theirs), fitted
-            )
-            outcomes, compared = (
-                summed(parts, "method").rows_by_key("method", named=True, unique=True),
-                _compared(parts),
-            )
+            every = pl.concat([rules, todays_stock(ours)[0], _as_listed(ours, settings.review_above)])
+            parts = replayed(every.sort("series", "method"), some_past, fitted)
+            outcomes = summed(parts, "method").rows_by_key("method", named=True, unique=True)
+            compared = _compared(parts.filter(is_known[parts["series"].to_numpy()]))
             outcome, today = outcomes["sparewise"], outcomes.get("current_levels", {})
             record |= outcome | {
                 "series_tested": ours.height,
@@ -65,12 +64,19 @@ def calibrate(
     return {"calibration": calibration, "comparison_tested": compared}
 
 
+def _as_listed(ours: pl.DataFrame, costly: float) -> pl.DataFrame:
+    """Our rules, but today's where the change would have been a review."""
+    is_costly = (pl.col("stock_level") - pl.col("current_max")).abs() * pl.col("unit_price") > costly + 1e-6
+    asked = todays_stock(ours.filter(is_costly, pl.col("weak_evidence").is_not_null()))[0]
+    return pl.concat([ours.join(asked, on="series", how="anti"), asked]).with_columns(method=pl.lit("recommended"))
+
+
 def _compared(parts: pl.DataFrame) -> pl.DataFrame:
     """Over the stock points that every plan has, which are those with a min and max."""
     shared = parts.join(parts.filter(method="same_service"), on="series", how="semi", maintain_order="left")
-    rows = summed(shared, "method").select(
+    rows = summed(shared.filter(pl.col("method") != "sparewise"), "method").select(
         "stock_investment",
-        plan=pl.col("method").replace({"sparewise": "recommended", "current_levels": "today"}),
+        plan=pl.col("method").replace({"current_levels": "today"}),
         stock_points="parts",
         service_level="delivered_by_units",
         line_service_level="delivered_by_lines",

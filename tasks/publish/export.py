@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ...schemas.inputs import ACTIONS_SHEET, ANSWER_COLUMNS, DECISIONS, KEY, NO_SITE
+from ...schemas.inputs import ACTIONS_SHEET, ANSWER_COLUMNS, DECISIONS, HELD_SHEET, KEY, NO_SITE
 from .lines import as_lines
 from .snapshots import current_folder, if_published, read_published
 from .spreadsheets import replacing, write_csv, write_workbook
@@ -58,11 +58,12 @@ def levels_to_keep(folder: Path) -> pl.LazyFrame:
 
 def _sheets(folder: Path, actions: pl.DataFrame, levels: pl.DataFrame) -> dict[str, pl.DataFrame]:
     about = levels.drop("action", "supplier", "reason", "order_now", "order_value", "priority", "status")
+    blanks = [pl.lit(None, DECISIONS[ours].dtype).alias(theirs) for ours, theirs in ANSWER_COLUMNS.items()]
     listed = (
         as_lines(actions)
         .join(about, on=KEY, how="left", maintain_order="left")
         .with_columns(
-            *(pl.lit(None, DECISIONS[ours].dtype).alias(theirs) for ours, theirs in ANSWER_COLUMNS.items()),
+            *blanks,
             order_now=pl.when(_IS_ORDER).then("quantity"),
             order_value=pl.when(_IS_ORDER).then("value"),
         )
@@ -84,7 +85,7 @@ def _sheets(folder: Path, actions: pl.DataFrame, levels: pl.DataFrame) -> dict[s
         ),
         "Levels": levels,
         **answers,
-        "Held": held.select(*first, "status", "reason", "first_listed", "criticality"),
+        HELD_SHEET: held.select(*first, "status", "reason", *blanks, "first_listed", "criticality"),
         "Remote sites": remote_calendar(folder).collect(),
         **{title: read_published(folder, name).drop("run_id").collect() for title, name in _AS_PUBLISHED.items()},
     }

@@ -32,7 +32,7 @@ def headlines(table: Tables, unit: str) -> list[str]:
         _service(modelled, tested, table("calibration"), unit),
         _cash(actions, table("held_actions", "action", "value", "status"), unit),
         _levels(table("levels", *KEY, "status", "stock_investment").join(savings, on=KEY), unit),
-        *savings_from_today(savings, actions, unit),
+        *savings_from_today(savings.join(table("stock_points", *KEY, "weak_evidence"), on=KEY), actions, unit),
         " ".join(
             filter(
                 None,
@@ -116,6 +116,8 @@ def _cash(actions: pl.DataFrame, held: pl.DataFrame, unit: str) -> str:
     )
     if (waiting := held.filter(action="order", status="waits_for_cash")).height:
         line += f" Past purchase_budget: {waiting.height:,} more, for {total(waiting)}."
+        if raises := held.filter(action="set_levels", status="waits_for_cash").height:
+            line += f" The service above counts on the {counted(raises, 'higher level')} held with them."
     if cancelled.height:
         line += f" Cancelling {counted(cancelled.height, 'line')} frees {total(cancelled)}."
     if asked.height:
@@ -144,9 +146,9 @@ def _more_money(modelled: dict[str, Any], tested: dict[str, Any], unit: str) -> 
         return ""
     is_tested = _is_from_today(modelled, tested)
     today, plan = modelled["today"], (tested if is_tested else modelled)["more_money"]
-    extra = modelled["more_money"]["stock_investment"] - today["stock_investment"]
+    extra = modelled["more_money"]["extra_investment"]
     if extra <= _WORTH_SAYING * today["stock_investment"]:
-        return "A fifth more money would buy no more service."
+        return "A fifth more money would change next to nothing."
     how = "in the test" if is_tested else "by the model"
     return f"Up to a fifth more money ({unit}{amount(extra)}) serves {_serving(plan)} {how}."
 
@@ -188,15 +190,20 @@ def savings_from_today(recommendations: pl.DataFrame, actions: pl.DataFrame, uni
     rows, saving = recommendations.drop_nulls("is_deferred"), pl.col("saving_from_today_per_year")
     if not rows.height:
         return []
-    parts = acted_on(rows, actions).group_by("part_id").agg(saving.sum())
-    saves, adds = (
-        parts.filter(sign * saving > 0.005).select(pl.len(), saving.sort().sum().abs()).row(0) for sign in (1, -1)
-    )
-    if not (saves[0] or adds[0] or rows["is_deferred"].any()):
+    parts = acted_on(rows, actions).group_by("part_id").agg(saving.sum(), pl.col("weak_evidence").max())
+    saves, adds = (parts.filter(sign * saving > 0.005) for sign in (1, -1))
+
+    def total(some: pl.DataFrame) -> str:
+        return f"{unit}{amount(some.select(saving.sort().sum().abs()).item())}"
+
+    told = [f"save {total(saves)} a year on {counted(saves.height, 'part')}"] * bool(saves.height)
+    if (weak := saves.drop_nulls("weak_evidence")).height:
+        told[0] += f" ({total(weak)} of that on little history)"
+    if adds.height:
+        told.append(f"add {total(adds)} a year on {counted(adds.height, 'part')} for more service or for overrides")
+    if not told and not rows["is_deferred"].any():
         return []
-    line = f"From today's stock and sources, the listed changes save {unit}{amount(saves[1])} a year"
-    line += f" on {counted(saves[0], 'part')}"
-    line += f", and add {unit}{amount(adds[1])} on {adds[0]:,} for more service or for overrides." if adds[0] else "."
+    line = f"From today's stock and sources, the listed changes {', and '.join(told) or 'save nothing'}."
     if waiting := rows.filter("is_deferred")["part_id"].n_unique():
         line += f" For {waiting:,} more, a change pays only in the long run."
     return [line]

@@ -12,8 +12,11 @@ def as_lines(actions: pl.DataFrame) -> pl.DataFrame:
     joint = levels.select(*KEY, "action", also="reason", since="first_listed").with_columns(action=pl.lit("order"))
     rows = actions.join(levels, on=[*KEY, "action"], how="anti", maintain_order="left")
     rows = rows.join(joint, on=[*KEY, "action"], how="left", maintain_order="left")
-    caution = r" It (?:was used in only|has no use on record)[^:]*: check that[^.]*\."
-    first = pl.when(pl.col("also").str.contains(caution)).then(pl.col("reason").str.replace(caution, ""))
+    # What both say of the history, or of a decision, is said once.
+    repeated = pl.col("reason").str.extract(
+        r"( It (?:was used in only|has no use on record).*| (?:Accepted|Rejected)\b.*)"
+    )
+    first = pl.when(pl.col("also").str.ends_with(repeated)).then(pl.col("reason").str.strip_suffix(repeated))
     return rows.with_columns(
         reason=pl.concat_str(pl.coalesce(first, "reason"), "also", separator=" ", ignore_nulls=True),
         first_listed=pl.max_horizontal("first_listed", "since"),

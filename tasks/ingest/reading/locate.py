@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from ....schemas.inputs import ACTIONS_SHEET, ANSWER_COLUMNS, DECISIONS, INPUTS
+from ....schemas.inputs import ACTIONS_SHEET, ANSWER_COLUMNS, DECISIONS, HELD_SHEET, INPUTS
 from ....schemas.settings import Notation, Reading, Source
 from ...findings import SparewiseError
 from .grid import folded
@@ -48,14 +48,20 @@ class InputFiles:
     def find(self, table: str) -> list[Place]:
         """Where a table's rows are, in the order in which they are read."""
         places = [place for source in self.settings.sources_of(table) for place in self._places(table, source)]
-        if table == "decisions":  # What is typed beside the actions is later than the standing decisions.
-            typed = Source(columns={name: name for name in DECISIONS.key} | ANSWER_COLUMNS, only_these=True)
-            typed = typed.model_copy(update={name: getattr(self.settings, name) for name in Notation.model_fields})
-            books = dict.fromkeys(
-                [*self._exports, *(each.path for each in places if each.path and _is_export(each.path))]
-            )
-            places += [Place(typed, path, ACTIONS_SHEET) for path in books if "decisions" in sheet_names(path)]
-        return places
+        return self._with_workbooks(places) if table == "decisions" else places
+
+    def _with_workbooks(self, places: list[Place]) -> list[Place]:
+        """The decisions that saved workbooks carry on, then those in files of their own, then those newly typed."""
+        named = [each.path for each in places if each.path and _is_export(each.path)]
+        books = [path for path in dict.fromkeys([*self._exports, *named]) if HELD_SHEET in sheet_names(path)]
+        plain = Source(**{name: getattr(self.settings, name) for name in Notation.model_fields})
+        columns = {name: name for name in DECISIONS.key} | ANSWER_COLUMNS
+        typed = plain.model_copy(update={"columns": columns, "only_these": True})
+        return [
+            *(Place(plain, path, "decisions") for path in books if path not in named),
+            *places,
+            *(Place(typed, path, sheet) for path in books for sheet in (HELD_SHEET, ACTIONS_SHEET)),
+        ]
 
     def _places(self, table: str, source: Source) -> list[Place]:
         if source.query and source.connection_env:
@@ -66,7 +72,9 @@ class InputFiles:
             return [Place(source, path, None if source.query else self._sheet(path, table, source)) for path in paths]
         own = [path for path in self.files if folded(path.stem) == folded(table) and path not in self._claimed]
         sheets = [place for place in self._shared_sheets if folded(place[1]) == folded(source.sheet or table)]
-        if own:  # An export holds a copy of these tables as they were, whatever it was saved back for.
+        if table == "decisions":
+            sheets = [place for place in sheets if place[0] not in self._exports]
+        elif own:  # An export holds a copy of the overrides as they were, whatever it was saved back for.
             self.passed_over += [(table, *place) for place in sheets if place[0] in self._exports]
             sheets = [place for place in sheets if place[0] not in self._exports]
         own = [path for path in own if path.suffix.lower() not in _LAST_RESORT or len(own) + len(sheets) == 1]

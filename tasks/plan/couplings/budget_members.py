@@ -53,7 +53,7 @@ class Members(ABC):
 
 def members_of(model: Adapter, solution: Solution) -> Members:
     """Of a model that has some."""
-    return _SingleSites(model, solution) if isinstance(model, Consumable) else _Networks(model, solution)
+    return SingleSites(model, solution) if isinstance(model, Consumable) else _Networks(model, solution)
 
 
 def floors(target: Floats, price: Floats) -> Floats:
@@ -67,7 +67,7 @@ def weights(problem: Problem, decisions: Ints, rows: Records, measure: str) -> F
     return rows.demand_per_year / (per_line if measure == "lines" else 1)
 
 
-class _SingleSites(Members):
+class SingleSites(Members):
     """Each keeps its chosen offer, and moves from level to level."""
 
     model: Consumable
@@ -90,7 +90,7 @@ class _SingleSites(Members):
             highest=np.where(fast, floor.stock_level, rows.max_stock),
             service_at_lowest=floor.service_level,
         )
-        self.rows, self.order_qty = rows, points.order_qty.astype(np.int64)
+        self.rows, self.points, self.order_qty = rows, points, points.order_qty.astype(np.int64)
         self.curves, self.weight = curves(rows, points), points.weight.sum()
         self.option = chosen[self.curves.part]
 

@@ -21,6 +21,7 @@ from ..problem.build import build_problem
 from ..problem.records import EMPTY, RUSH, terms_of
 from ..problem.routed import Routed
 from ..problem.today import evaluate_today
+from ..routing.weak_evidence import CUT_SHORT
 
 _TIMES_SEEN, _FEW = 2, 6
 """A min is raised to at most twice the largest demand on record and that of a lead time, or else to a few."""
@@ -67,6 +68,7 @@ def store_of(routed: Routed, among: pl.Expr, settings: Planning, workers: Worker
         records(**{name: points[name].cast(pl.Float64).to_numpy() for name in _FIGURES}),
         joined([rules for _, rules in pieces]),
         settings.least_saving_per_year,
+        settings.review_above,
         UNITS_WEIGHT * (settings.service_measure == "units"),
     )
     return Stocked(points.select(*KEY, "criticality"), store)
@@ -108,7 +110,7 @@ def _limits(settings: Planning) -> list[pl.Expr]:
     evidence, is_odd = pl.col("weak_evidence"), pl.col("weak_evidence").eq_missing("units")
     is_held = is_odd | pl.col("level_decision").eq_missing("reject")
     most = pl.when(evidence.is_null()).then(np.inf).otherwise(settings.review_above)
-    is_not_cut = (pl.col("is_insurance") & (pl.col("units") == 0)) | evidence.eq_missing("short_history")
+    is_not_cut = (pl.col("is_insurance") & (pl.col("units") == 0)) | evidence.is_in(CUT_SHORT).fill_null(False)
     return [
         is_held.alias("is_held"),
         most.alias("rise_by"),

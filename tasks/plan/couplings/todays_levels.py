@@ -19,7 +19,7 @@ from ..adapters import of_model
 from ..adapters.consumable import Consumable
 from ..problem.build import build_problem
 from ..problem.costs import development
-from ..problem.records import PRICE, SUPPLY, Problem, terms_of, with_coupling
+from ..problem.records import EMPTY, PRICE, RUSH, SUPPLY, Problem, terms_of, with_coupling
 from ..problem.routed import Routed
 from ..problem.selection import Solution, choose, draft_of, upheld
 from ..problem.today import at_todays_breaks
@@ -29,6 +29,8 @@ from .min_max_rules import Stocked, consumables, store_of
 
 _IS_MEMBER = pl.col("starts_from_today")
 _POOR_SERVICE = 0.75
+_RETURN_ON_MORE_STOCK = 0.1
+"""What another offer must save a year on the stock that it adds, beyond the cost of holding that."""
 _ROUNDS = 3
 """Of setting money aside for the changes of source that need more stock."""
 
@@ -104,10 +106,6 @@ class TodaysLevels(Coupling):
             if isinstance(model, Consumable) and solution.problem.decisions.rows["planned_level"].count()
         }
 
-    def approximate(self) -> pl.Series:
-        """A price does not move the service at which offers are compared. `break_evens` marks what does."""
-        return self.links()["part_id"].clear()
-
     def account(self, recommendations: pl.DataFrame, workers: Workers, findings: Recorder) -> Account:
         members = recommendations.join(self.routed.points.filter(_IS_MEMBER), on=KEY).sort(KEY)
         if members.height:
@@ -159,11 +157,8 @@ def _extra_stock(settings: Planning, piece: tuple[Consumable, Routed]) -> Floats
     plans = model.solve(problem, terms_of(problem))
     plans.feasible &= ~np.isnan(plans.annual_cost)  # A part that is too large is rejected when it is solved.
     plans.annual_cost = np.where(np.isnan(plans.annual_cost), np.inf, plans.annual_cost)
-    solution, price = (
-        _kept(model, choose(problem, plans), settings.least_saving_per_year),
-        problem.options.figures[:, SUPPLY, PRICE],
-    )
-    option, planned = _planned(model, problem)
+    solution = _kept(model, choose(problem, plans), settings.least_saving_per_year)
+    (option, planned), price = _planned(model, problem), problem.options.figures[:, SUPPLY, PRICE]
     return ((solution.plans.stock_level * price)[solution.chosen] - planned.stock_level * price[option]).clip(0)
 
 
@@ -192,10 +187,16 @@ def _kept(model: Consumable, solution: Solution, least_saving: float) -> Solutio
     option, plans = _planned(model, problem)
     decision, rival = problem.options.decision[option], solution.chosen[problem.options.decision[option]]
     cost = plans.annual_cost + development(problem, terms_of(problem, option))
-    theirs = solution.plans[rival]
+    theirs, prices = solution.plans[rival], problem.options.figures[:, SUPPLY, PRICE]
+    some = np.flatnonzero((rival != option) & (problem.options.slots[rival, RUSH] == EMPTY) & theirs.feasible)
+    high, low = theirs.stock_level[some], (theirs.stock_level - theirs.order_qty)[some]
+    theirs[some] = model.at_levels(problem, terms_of(problem, rival[some]), high, low)  # As it will be, once loaded.
+    theirs.feasible[some] = True
+    draft.plans[rival] = theirs
     saving = cost - theirs.annual_cost - development(problem, terms_of(problem, rival))
     is_alike = (theirs.stock_level == plans.stock_level) & (theirs.order_qty == plans.order_qty)
-    pays = theirs.feasible & (saving > np.where(is_alike, 0, least_saving))
+    extra = (theirs.stock_level * prices[rival] - plans.stock_level * prices[option]).clip(0)
+    pays = theirs.feasible & (saving > np.where(is_alike, 0, least_saving + _RETURN_ON_MORE_STOCK * extra))
     stays = (rival == option) | (~pays & np.isfinite(problem.coupling.penalty[option]))
     baseline = np.flatnonzero(problem.options.is_baseline & np.isin(problem.options.decision, decision))
     level, point = np.array(plans.stock_level), plans.stock_level - plans.order_qty

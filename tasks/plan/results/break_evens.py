@@ -79,11 +79,6 @@ def break_evens(model: Adapter, solution: Solution, keep_one_from: Floats) -> pl
 
     on_limited_hours = problem.routed.printer_sets.filter("has_hours_limit")["part_id"].alias("on limited hours")
     moves_hours = problem.decisions.is_in("part_id", on_limited_hours)[decision] & np.isin(parameter, (LIFE, DEMAND))
-    # Offers are compared at the service of today's levels, which moves with demand and with the current offer's terms.
-    is_current = (problem.offers.numbers("is_current")[offer] > 0) & np.isin(parameter, (LEAD, LIFE))
-    moves_service = (problem.decisions.numbers("starts_from_today")[decision] > 0) & (
-        is_current | (parameter == DEMAND)
-    )
     names = choice_names(problem).extend_constant(None, 1)
     rows = pl.DataFrame(
         {
@@ -97,7 +92,7 @@ def break_evens(model: Adapter, solution: Solution, keep_one_from: Floats) -> pl
             "choice_above": names.gather(successor[1]),
             "searched_from": ends[0],
             "searched_to": ends[1],
-            "is_approximate": can_flip & (solution.is_approximate[decision] | moves_hours | moves_service),
+            "is_approximate": can_flip & (solution.is_approximate[decision] | moves_hours),
         },
         nan_to_null=True,
     ).hstack(problem.offers.rows.select("offer_id", "is_estimated", "kind", "supplier")[offer])

@@ -4,6 +4,7 @@ In none of these does a part fall below its floor, or below what it gets today i
 bought by starving a part that has a target.
 """
 
+import math
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -21,7 +22,7 @@ from ...workers import Workers
 from ..adapters.consumable import Consumable
 from ..couplings import COUPLINGS
 from ..couplings.budget import TAKE_PRECEDENCE
-from ..couplings.budget_members import floors, weights
+from ..couplings.budget_members import SingleSites, floors, weights
 from ..couplings.min_max_rules import consumables, store_of
 from ..problem.build import build_problem
 from ..problem.records import terms_of
@@ -60,7 +61,7 @@ def compare_with_today(
         is_dearer = same_money["stock_investment"] > today["stock_investment"] * (1 + 1e-9)
         if same_money[measured] < today[measured] or is_dearer:
             same_money = totals(points, "same_money")
-        others = other_plans(routed, settings, workers)
+        others = other_plans(routed, recommendations, settings, workers)
         same_service, more_money = (
             totals(points.update(others[name].select(*KEY, *_FIGURES), on=KEY) if others else points, name)
             for name in ("same_service", "more_money")
@@ -68,7 +69,8 @@ def compare_with_today(
         plans = [today, same_money, same_service, totals(_recommended(points, recommendations), "recommended")]
         weight = np.concatenate([each.points.weight for each in pieces]).sum()
         tables = {"comparison": COMPARISON.conform(pl.DataFrame(plans)), "service_curve": _curve(frontier, weight)}
-        scenarios.append(more_money)
+        base = plans[-1 if isinstance(settings.portfolio_budget, float) else 0]["stock_investment"]
+        scenarios.append(more_money | {"extra_investment": more_money["stock_investment"] - base})
     rows = (
         STOCK_SCENARIOS.conform(pl.DataFrame(scenarios, infer_schema_length=None))
         if scenarios
@@ -77,14 +79,18 @@ def compare_with_today(
     return tables | {"stock_scenarios": rows}
 
 
-def other_plans(routed: Routed, settings: Planning, workers: Workers) -> dict[str, pl.DataFrame]:
+def other_plans(
+    routed: Routed, recommendations: pl.DataFrame, settings: Planning, workers: Workers
+) -> dict[str, pl.DataFrame]:
     """From today's min and max: the levels for the `same_service`, and for `more_money`. Empty if there are none."""
     if (stocked := store_of(routed, _IS_COMPARED, settings, workers)) is None:
         return {}
-    store = stocked.store
+    store, has_budget = stocked.store, isinstance(settings.portfolio_budget, float)
+    ours = math.fsum(recommendations.join(stocked.names, on=KEY, how="semi")["stock_investment"])
+    money = ours if has_budget else store.money[store.today].sum()
     rules = {
         "same_service": store.keep_service(),
-        "more_money": store.spend(MORE_MONEY * store.money[store.today].sum()).rule,
+        "more_money": store.spend(MORE_MONEY * money, must_fit=has_budget).rule,
     }
     return {
         name: stocked.names.hstack(stocked.levels(rule)).with_columns(
@@ -118,28 +124,41 @@ def totals(points: pl.DataFrame, plan: str) -> dict[str, Any]:
 def _one_target(
     routed: Routed, recommendations: pl.DataFrame, settings: Planning, workers: Workers
 ) -> list[dict[str, Any]]:
-    """For the consumables that have no levels and only the default target: what they hold now, and would under one for them all."""
-    linked = pl.concat(each(routed, settings).links()["part_id"] for each in COUPLINGS if each.name in TAKE_PRECEDENCE)
-    has_nothing = (
-        pl.col("current_max").is_null() & (pl.col("target_source") != "part") & (pl.col("downtime_cost_per_day") == 0)
+    """The consumables with no levels and only the default target: as they are, and under that as one for them all."""
+    tied = pl.concat(each(routed, settings).links()["part_id"] for each in COUPLINGS if each.name in TAKE_PRECEDENCE)
+    points = routed.points.filter(
+        pl.all_horizontal(pl.col("current_max", "units_question").is_null()),
+        pl.col("target_source") != "part",
+        ~IS_OVERRIDDEN,
+        ~pl.col("part_id").is_in(tied.implode()),
+        not settings.plans_portfolio,
+        downtime_cost_per_day=0,
     )
-    among = (
-        has_nothing & ~IS_OVERRIDDEN & ~pl.col("part_id").is_in(linked.implode()) & pl.col("units_question").is_null()
-    )
-    points = routed.points.filter(among & (not settings.plans_portfolio))
-    # They stand in for levels of today, above which no floor reaches.
-    ours = recommendations.select(*KEY, current_max="stock_level", current_min="reorder_point").cast(
-        {pl.Int64: pl.Float64}
-    )
-    points = points.update(ours, on=KEY).with_columns(service_floor=ONE_TARGET_FLOOR)
-    if not (pieces := _in_pieces(routed._replace(points=points), pl.lit(True), settings, workers)):
+    if not (target := points.select(pl.max("service_target")).item()):
         return []
-    levels, weight = joined([each.curves for each in pieces]), np.concatenate([each.points.weight for each in pieces])
-    target = points["service_target"].sort()[-1]
-    chosen = allocate(levels, (1 - target) * weight.sum(), None).chosen
-    shared = _at(pieces, levels.level[chosen], workers)
+    sharing = routed._replace(points=points.with_columns(service_target=ONE_TARGET_FLOOR, in_portfolio=True))
+    shared_settings = settings.model_copy(update={"portfolio_service_target": target})
+    pieces = list(
+        workers.map(partial(_members, shared_settings), consumables(sharing, pl.lit(True), workers.chunk_parts))
+    )
+    if not (weight := np.concatenate([[], *(each.points.weight for each in pieces)]).sum()):
+        return []
+    levels = joined([each.curves for each in pieces])
+    shared = _at(pieces, levels.level[allocate(levels, (1 - target) * weight, None).chosen], workers)
     plans = [totals(_recommended(shared, recommendations), "own_targets"), totals(shared, "one_target")]
     return [each | {"service_target": target} for each in plans]
+
+
+def _members(settings: Planning, piece: tuple[Consumable, Routed]) -> _Parts:
+    """As a portfolio would weigh them, each with its best offer and lot."""
+    model, routed = piece
+    members = SingleSites(model, model.decide(problem := build_problem(model, routed, settings)))
+    figures = problem.points.rows.select(KEY).with_columns(
+        units=np.array(members.rows.demand_per_year),
+        lines=np.array(weights(problem, members.decisions, members.rows, "lines")),
+        unit_price=np.array(members.rows.unit_price),
+    )
+    return _Parts(members.rows, members.points, members.curves, figures)
 
 
 def _recommended(points: pl.DataFrame, recommendations: pl.DataFrame) -> pl.DataFrame:

@@ -63,7 +63,12 @@ def reason(row: Row, model: Adapter, measure: str, currency: str | None) -> str:
         kept = f"{row['baseline_stock_level']:,.0f}" if row["sites"] == 1 else "other levels"
         against = f", since the parts planned with it change; without that it would keep {kept}"
         clauses.append(f"{verb} {money(abs(row['total_saving']), currency)} a year in the long run{against}")
-    elif row["is_baseline"] and row["rivals"] and row["feasible"] and not row["is_overridden"]:
+    elif (
+        row["is_baseline"]
+        and row["rivals"]
+        and row["feasible"]
+        and not (row["is_overridden"] or row["starts_from_today"])
+    ):
         clauses.append("no other option does better")
     elif row["feasible"] and row["baseline_name"] and not row["is_baseline"]:
         clauses.append(f"{row['baseline_name']} cannot meet the target as it stands")

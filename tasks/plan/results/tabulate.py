@@ -132,6 +132,7 @@ def _recommendations(
             is_overridden=problem.points.rows.select(IS_OVERRIDDEN).to_series(),
             pin_note=problem.points.rows["pin_note"],
             superseded_by=problem.points.rows["superseded_by"],
+            starts_from_today=problem.points.rows["starts_from_today"],
             min_stock=problem.points.rows["min_stock"],
             rivals=np.diff(problem.options.first)[problem.points.decision] - 1,
             sites=np.diff(problem.decisions.first_point)[problem.points.decision],

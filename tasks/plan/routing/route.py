@@ -75,7 +75,7 @@ def route(inputs: Inputs, demand: Demand, settings: Planning, through_depots: bo
     points = with_overrides(points, tables["overrides"], offers, findings)
     points = with_criticality_weights(points, settings.criticality_order, findings)
     points = with_level_decisions(points, tables["decisions"], findings)
-    points = with_weak_evidence(points, offers, settings.review_above, findings)
+    points = with_weak_evidence(points, offers, tables, settings.review_above, findings)
     warn_of_the_doubtful(points, offers, inputs, settings, findings)
     planned_jointly = points.filter(of_model(lambda traits: traits.joins_kits))
     routed = Routed(
