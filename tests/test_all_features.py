@@ -81,7 +81,7 @@ def test_each_rule_holds_or_is_warned_of(planned, rows):
 
 def test_no_order_is_absurd_beside_its_level(planned, rows):
     orders = planned.actions("order").join(rows, on=KEY).filter(~pl.col("reason").str.starts_with("Last-time buy"))
-    needed = pl.max_horizontal("stock_level", "baseline_stock_level").sum().over("part_id")
+    needed = pl.max_horizontal("stock_level", "baseline_stock_level", "current_max").sum().over("part_id")
     totals = rows.select(*KEY, most=needed + (-pl.col("position")).clip(0).sum().over("part_id"))
     assert_none(
         orders.join(totals, on=KEY),

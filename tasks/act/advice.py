@@ -10,6 +10,7 @@ from ..plan.couplings.groups import groups
 from ..plan.couplings.interface import linked_parts
 from ..plan.problem.routed import Routed
 from ..plan.results.plan import Solved
+from ..plan.results.reasons import IN_EXCESS
 from .baselines import OF_A_PLAN, PLACE, beside_baselines
 from .positions import Stock
 from .savings import savings
@@ -32,7 +33,9 @@ def advise(
     shares_money = routed.points.filter("in_portfolio")  # A budget's parts choose their offers alone.
     tied = groups(routed, planning).filter(pl.col("group").is_duplicated()).join(shares_money, on="part_id", how="anti")
     rows = beside_baselines(chosen, solved, routed, tied.select("part_id", "group"))
-    places = savings(rows.join(stock.positions, on=KEY, how="left"), routed, planning)
+    positions = rows.select(KEY).join(stock.positions, on=KEY, how="left", maintain_order="left").drop(KEY)
+    rows = rows.with_columns(has_its_stock=(pl.col("stock_level_base") <= positions["position"]).fill_null(False))
+    places = savings(rows.hstack(positions), routed, planning)
     places = _net_of_printers(places, rows, routed.sites, printers).with_columns(pl.col("saving", "gain").round(6))
     rows = _with_ends(rows.join(places, on=PLACE), routed, stock)
     rows = _with_refusals(_with_deferrals(rows, routed, settings.least_saving_per_year), stock.decisions).with_columns(
@@ -130,7 +133,9 @@ def _with_deferrals(rows: pl.DataFrame, routed: Routed, least: float) -> pl.Data
     is_waited_for = is_assembly | (pl.col("kit_demand_per_year") > 0).any().over(PLACE)
     is_needed, harms_none = is_waited_for | (down_if_staying > 0), ~is_waited_for & (down_if_staying >= 0)
     is_alone, matters = pl.col("group").is_null(), (pl.col("long_run") >= least) | pl.col("has_other_levels")
-    is_allowed = (pl.col("long_run") >= 0) & pl.col("note_base").is_null()  # A note says what rules the baseline out.
+    # A note says what rules the baseline out. A least order does not, while there is nothing to buy.
+    is_moot = pl.col("note_base").eq_missing(IN_EXCESS) & pl.col("has_its_stock").all().over(PLACE)
+    is_allowed = (pl.col("long_run") >= 0) & (pl.col("note_base").is_null() | is_moot)
     pays_later = matters & is_allowed & (gain < least)
     waits = pl.when(is_alone).then(pays_later | pl.col("ends_too_soon")).otherwise(~is_needed & (gain < 0))
     other = pl.any_horizontal(pl.col(name) != pl.col(f"{name}_base") for name in ("stock_level", "reorder_point"))

@@ -18,6 +18,7 @@ _QUANTITIES = {
     "life_ratio": "life ratio",
 }
 _NO_PRINTER = "its site gets no printer, or no hours on one"
+IN_EXCESS = "its least order is more than is needed"
 _LEAST_SAVING = 0.005
 """Half a cent a year: less is rounding."""
 
@@ -118,9 +119,7 @@ def option_notes(solution: Solution) -> pl.Series:
     by_override = np.logical_or.reduceat(is_overridden, problem.decisions.first_point[:-1])[
         problem.options.decision[barred]
     ]
-    otherwise = np.where(
-        problem.options.holds("action", "print")[barred], _NO_PRINTER, "its least order is more than is needed"
-    )
+    otherwise = np.where(problem.options.holds("action", "print")[barred], _NO_PRINTER, IN_EXCESS)
     texts |= dict(
         zip(barred.tolist(), np.where(by_override, "the override rules it out", otherwise).tolist(), strict=True)
     )

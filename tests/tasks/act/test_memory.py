@@ -166,3 +166,37 @@ def test_loaded_levels_get_no_hindsight_and_past_advice_is_judged(night, cli, tm
     assert outcome["delivered"] == pytest.approx(
         np.minimum(wanted, (level - demand[:, 28:31]).clip(0)).sum() / wanted.sum()
     )
+
+
+@pytest.mark.parametrize(("high", "is_taken_back"), [(None, False), (1, True)])
+def test_loading_our_own_cut_takes_no_order_back_but_the_planners_does(night, high, is_taken_back):
+    parts = "part_id,demand_per_year,on_hand,current_max\nA,2,0,{}\nB,24,9,{}\n"
+    offers, orders = "part_id,unit_price,lead_time_days\nA,500,30\nB,500,60\n", "part_id,quantity\nA,4\n"
+    assert night(0, parts=parts.format(4, 9), suppliers=offers)["actions"].select("action", "quantity").rows() == [
+        ("order", 4)
+    ]
+    ours = night(1, parts=parts.format(4, 4), orders=orders)["levels"]["stock_level"].to_list()
+    assert ours[0] == 2
+    for day in (2, 3):
+        assert (
+            "cancel" in night(day, parts=parts.format(high or ours[0], ours[1]))["actions"]["action"]
+        ) == is_taken_back
+
+
+def test_a_held_order_is_accepted_in_the_workbook_beside_a_file_of_decisions(night, cli, tmp_path):
+    first = night(
+        0,
+        "purchase_budget = 45100",
+        parts=EMPTY,
+        suppliers=PRICES,
+        decisions="part_id,action,decision\nCHEAP,order,reject\n",
+    )
+    cli("export", "--out", first.out)
+    book = openpyxl.load_workbook(first.out / "actions.xlsx")
+    headings, *rows = book["Held"].rows
+    next(row for row in rows if row[0].value == "DEAR")[
+        [cell.value for cell in headings].index("Decision")
+    ].value = "accept"
+    book.save(tmp_path / "in" / "actions.xlsx")
+    later = night(1, decisions="part_id,action,decision\nVITAL,order,reject\n")
+    assert listed(later["actions"]) == [("DEAR", "order")] and later["decisions"].height == 3

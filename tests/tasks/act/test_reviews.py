@@ -132,3 +132,42 @@ def test_a_part_that_was_never_used_is_not_guessed_by_the_million(tmp_path, cli)
     assert cli("init", tmp_path / "in", "--from", folder).status == 0
     rows = Plan(tmp_path / "in", dt.date(2026, 1, 5))["recommendations"]
     assert rows.filter(part_id="M009")["stock_investment"].max() < rows["stock_investment"].quantile(0.9)
+
+
+def test_a_review_goes_by_todays_levels_and_not_by_the_break_that_we_would_take(plan):
+    tables = with_history(2, price=400, on_hand=1, current_min=1, current_max=2, service_target=0.9)
+    tables["suppliers"] = pl.concat(
+        [tables["suppliers"], tables["suppliers"].head(1).with_columns(unit_price=150, from_qty=25)],
+        how="diagonal_relaxed",
+    )
+    planned = plan(**tables)
+    assert planned.levels()["X"] >= 25 and kinds(planned) == ["order", "review"]
+    assert planned.actions("order").select("quantity", "value").row(0) == (1, 400)
+
+
+def test_an_export_that_stops_at_some_part_cuts_none_after_it(plan):
+    ids = pl.DataFrame({"part_id": [f"P{n}" for n in range(100)]})
+    demand = ids.head(50).join(
+        pl.DataFrame({"date": [f"{month}-{10 + n % 9}" for n, month in enumerate(MONTHS)]}), how="cross"
+    )
+    planned = plan(
+        parts=ids.with_columns(on_hand=30, current_max=30, service_target=0.9),
+        suppliers=ids.with_columns(unit_price=40, lead_time_days=30),
+        demand=demand.with_columns(quantity=1),
+    )
+    assert planned.warned("none of the 50 parts after P49 has a row")
+    assert set(planned.actions()["part_id"]) == set(ids["part_id"][:50])
+
+
+def test_a_price_far_from_the_stocks_value_is_in_another_unit(plan):
+    planned = plan(
+        parts="part_id,demand_per_year,on_hand,stock_value,unit_price,lead_time_days\nA,900,100,50,50,60\n",
+        suppliers=None,
+    )
+    assert kinds(planned, "A") == ["review"] and planned.warned("a price of 50, and stock valued at 0.5 each")
+
+
+def test_the_tested_service_counts_no_change_that_is_in_review(tmp_path):
+    tables = with_history(0, price=30_000, current_max=0, service_target=0.95)
+    tested = sparewise.run(write(tmp_path / "in", **tables), tmp_path / "out", as_of=MID_YEAR)["comparison_tested"]
+    assert tested.filter(plan="recommended")["stock_investment"].item() == 0

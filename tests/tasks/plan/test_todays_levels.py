@@ -112,11 +112,12 @@ def test_the_figures_agree_with_simulation_and_an_incremental_run_with_a_full_on
 
 def test_one_target_saves_what_a_run_with_it_does(plan):
     tables = plant(2)
-    tables = {
-        "parts": tables["parts"].drop("^current_.*$"),
-        "suppliers": tables["suppliers"].head(60).drop("order_cost"),
-    }
-    said = plan(**tables).with_stock["stock_scenarios"].rows_by_key("plan", named=True, unique=True)
+    tables["parts"] = tables["parts"].drop("^current_.*$")
+    said = (
+        plan("[defaults]\nservice_target = 0.95", **tables)
+        .with_stock["stock_scenarios"]
+        .rows_by_key("plan", named=True, unique=True)
+    )
     run = plan("portfolio_service_target = 0.95\nportfolio_service_floor = 0.8", **tables).whole.totals
     assert said["one_target"]["stock_investment"] == pytest.approx(run.stock_investment)
     assert said["own_targets"]["stock_investment"] > run.stock_investment
@@ -127,3 +128,26 @@ def test_a_class_that_is_not_understood_draws_a_warning(plan):
     assert plan(parts=parts).warned('how critical "Safety", "other" is')
     ordered = plan('criticality_order = ["safety", "other"]', parts=parts)
     assert ordered.warnings.is_empty() and ordered.points["criticality_weight"].to_list() == [1.5, 1, 1]
+
+
+BREAK = "part_id,unit_price,lead_time_days,from_qty\nX,440,30,1\nX,374,30,25\nY,100,60,1\n"
+
+
+def test_a_cut_does_not_lose_a_price_break(plan):
+    planned = plan(parts="part_id,demand_per_year,current_min,current_max\nX,12,0,25\nY,24,0,1\n", suppliers=BREAK)
+    assert planned.levels() == {"X": 25, "Y": 1} and planned.of("X")["stock_investment"] == 25 * 374
+
+
+def test_levels_that_earn_a_price_break_can_be_loaded_and_then_stay(plan):
+    parts = "part_id,demand_per_year,current_min,current_max\nX,60,{},{}\n"
+    first = plan(parts=parts.format(1, 2), suppliers=BREAK).of("X")
+    assert first["order_qty"] == 25 and first["reorder_point"] >= 0
+    again = plan(parts=parts.format(first["reorder_point"], first["stock_level"]), suppliers=BREAK)
+    assert again.actions().is_empty() and again.of("X")["annual_cost"] == pytest.approx(first["annual_cost"])
+
+
+def test_money_that_is_left_over_buys_no_costly_last_points(plan):
+    parts = "part_id,demand_per_year,current_min,current_max\nGLUT,12,900,1000\nDEAR,12,4,5\n"
+    planned = plan(parts=parts, suppliers="part_id,unit_price,lead_time_days\nGLUT,500,60\nDEAR,20000,60\n")
+    assert planned.of("DEAR")["today_service_level"] == pytest.approx(0.95, abs=0.005)
+    assert planned.levels()["DEAR"] <= 6 and planned.levels()["GLUT"] < 20
