@@ -1,4 +1,4 @@
-"""The synthetic sample's present: its min and max by rule of thumb, its stock, open orders and a few overrides."""
+"""The synthetic sample's present: its min and max by rule of thumb, its stock, open orders, overrides and plans."""
 
 import datetime as dt
 
@@ -47,10 +47,19 @@ def with_today(tables: dict[str, pl.DataFrame], seed: int) -> dict[str, pl.DataF
             "reason": ["Cabin refit in spring", "The lease requires four", "Keeps the workshop certified"],
         }
     )
+    shutdown = pl.DataFrame(
+        {"part_id": ["CON-1003", "CON-1004", "CON-1005"], "quantity": [60, 24, 40], "chance": [1.0, 1.0, 0.3]}
+    )
+    shutdown = shutdown.join(parts, on="part_id", how="semi").with_columns(
+        date=today + dt.timedelta(30), event=pl.lit("Hangar shutdown")
+    )
+    growth = tables["fleets"].head(1).select("fleet_id", date=today + dt.timedelta(400), size=pl.col("size") + 6)
     sites = tables["part_sites"]
     shelf = pl.when(pl.col("part_id") == "ROT-1001").then(pl.when(site_id="HUB").then(9).otherwise(0))
     changed = {
         "parts": parts.drop("monthly", "lead_time_days", "pack"),
         "part_sites": sites.with_columns(on_hand=shelf),
     }
-    return tables | changed | {"orders": orders, "overrides": overrides}
+    return (
+        tables | changed | {"orders": orders, "overrides": overrides, "planned_demand": shutdown, "fleet_plan": growth}
+    )

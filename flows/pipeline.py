@@ -30,6 +30,7 @@ from ..tasks.plan.results.override_costs import with_printers
 from ..tasks.plan.results.plan import Plan, Solved, Totals
 from ..tasks.plan.results.print_cases import case_for_printing
 from ..tasks.plan.routing.route import route
+from ..tasks.project.projection import project
 from .executors import threads
 from .runners import READING, Runner
 
@@ -67,7 +68,7 @@ def prepare(inputs: Inputs, demand: Demand, settings: Settings, runner: Runner) 
     with runner.timing("route"):
         routed, findings = do("route the parts", route, inputs, demand, planning)
         routed, findings = do("couple the parts", couple, routed, planning, findings)
-        stock, findings = do("take stock", take_stock, inputs, routed, findings)
+        stock, findings = do("take stock", take_stock, inputs, routed, demand.seasons, findings)
     return Prepared(routed, findings, stock)
 
 
@@ -93,7 +94,8 @@ def plan(inputs: Prepared, settings: Settings, runner: Runner | None = None, sol
         listed, findings = do("list the actions", list_actions, plans, routed, stock, inputs.memory, acting, findings)
         tables["from_today"] = from_today(plans, listed["levels"], overrides, routed.currency)
         curves = do("cost other levels", cost_curves, chosen, listed["actions"], routed, planning)
-        tables |= cases | listed | {"positions": stock.positions, "cost_curves": curves}
+        tables |= cases | listed | {"cost_curves": curves}
+        tables |= do("project the stock", project, tables, chosen, routed, stock)
     notes = solved.read(MODEL_NOTES.name, MODEL_NOTES.names)
     findings = replace(findings, warnings=pl.concat([findings.warnings, notes], how="diagonal"))
     return Plan(routed, solved, tables, findings, shared.annual_cost, Totals.of(chosen, shared.annual_cost))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from . import erlang, lifecycle, metric, periodic, remote
+from . import erlang, lifecycle, metric, periodic, projection, remote
 from .core.arrays import records
 from .demand.replay import replay_movements, replay_periods
 from .demand.returns import net_returns
@@ -100,7 +100,23 @@ def _demand() -> None:
     replay_movements(_FIRST, _FIRST + 1, _ONE, _ONE, 0.0, rules)
 
 
-CASES: tuple[Callable[[], None], ...] = (_consumables, _networks, _exchanges, _choices, _remote_sites, _demand)
+def _projection() -> None:
+    points = projection.stock_points(**dict.fromkeys(projection.FIGURES, _ONE))
+    events = projection.Events(np.array([0, 1]), np.ones(1), np.ones(1), np.ones(1))
+    outlook = projection.Outlook(np.arange(3.0), np.ones((1, 3)))
+    projection.project(points, events, outlook, 1)
+    projection.run_out_days(points, events, outlook, 1)
+
+
+CASES: tuple[Callable[[], None], ...] = (
+    _consumables,
+    _networks,
+    _exchanges,
+    _choices,
+    _remote_sites,
+    _demand,
+    _projection,
+)
 """The longest first."""
 
 

@@ -83,6 +83,11 @@ PARTS = Table(
         Column("unit", "text", "The unit that it is stocked and planned in."),
         Column("superseded_by", "id", "The part that replaces it, and takes over its demand, stock and rules."),
         Column("resale_share", "share", "What a surplus unit would fetch, as a share of its price.", 0, most=1),
+        Column("mtbur_hours", "number", "Mean hours between unscheduled removals of one unit.", least=0.001),
+        Column("quantity_per_system", "number", "Units in each system of its fleet.", 1, least=1e-6, most=1e6),
+        Column("scrap_share", "share", "Share of a repairable's failed units that are past repair.", 0, most=1),
+        Column("end_of_use", "date", "The last day on which it is needed."),
+        Column("shelf_life_days", "number", "How long a consumable keeps.", least=1, most=1e6),
     ),
 )
 
@@ -206,6 +211,33 @@ FLEETS = Table(
         Column(
             "availability_target", "share", "Share of that time to be free of parts downtime.", required=True, most=1
         ),
+        Column("hours_per_year", "number", "Hours that one system runs in a year.", least=0.001, most=8784),
+    ),
+)
+
+FLEET_PLAN = Table(
+    "fleet_plan",
+    "One row per date from which a fleet has another size, or runs other hours.",
+    ("fleet_id", "date"),
+    (
+        FLEETS["fleet_id"],
+        Column("date", "date", "The first day on which this holds.", required=True),
+        Column("size", "number", "Systems in the fleet. If blank, as before."),
+        Column("hours_per_year", "number", "Hours of one system. If blank, as before.", most=8784),
+    ),
+)
+
+PLANNED_DEMAND = Table(
+    "planned_demand",
+    "One row per reservation, or part for an overhaul or shutdown. Rows add up.",
+    ("part_id", "site_id", "date"),
+    (
+        PART_ID,
+        Column("site_id", "id", "Where it is needed. It may be blank for a part at one site."),
+        Column("date", "date", "When it is needed.", required=True),
+        Column("quantity", "number", "Units, on top of the usual demand.", required=True, most=1e9),
+        Column("chance", "share", "For a part that is replaced on inspection: the chance for each unit.", 1, most=1),
+        Column("event", "text", "What it is for."),
     ),
 )
 
@@ -319,7 +351,21 @@ PROCESSES = Table(
 
 INPUTS = {
     table.name: table
-    for table in (PARTS, SUPPLIERS, DEMAND, SITES, PART_SITES, FLEETS, KITS, BREAKDOWN, ORDERS, OVERRIDES, DECISIONS)
+    for table in (
+        PARTS,
+        SUPPLIERS,
+        DEMAND,
+        SITES,
+        PART_SITES,
+        FLEETS,
+        KITS,
+        BREAKDOWN,
+        ORDERS,
+        OVERRIDES,
+        DECISIONS,
+        PLANNED_DEMAND,
+        FLEET_PLAN,
+    )
 }
 DISPENSABLE = ("orders", "overrides", "decisions")
 """A bad row of these is set aside alone, and its part is still planned."""

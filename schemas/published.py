@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from . import results
 from .column import Column, Table
-from .inputs import DECISIONS, OVERRIDES, PART_ID, PART_SITES, PARTS, SITE_ID, SITES, SUPPLIERS
+from .inputs import DECISIONS, OVERRIDES, PART_ID, PART_SITES, PARTS, PLANNED_DEMAND, SITE_ID, SITES, SUPPLIERS
 
 RUN_ID = Column("run_id", "whole", "The run that published the row.")
 
@@ -106,6 +106,19 @@ DEMAND_ESTIMATES = Table(
         Column("trend_per_year", "number", "For a part used in most periods: its growth a year, as a share."),
         *OCCURRENCES,
         Column("largest_demand", "number", "The most units in one period, not counting a spike."),
+        Column("units_on_record", "number", "All units in the periods observed."),
+    ),
+)
+
+SEASONS = Table(
+    "seasons",
+    "The series whose own history, or whose group's, shows a season.",
+    ("part_id", "site_id", "month"),
+    (
+        PART_ID,
+        SITE_ID,
+        Column("month", "whole", "1 is January."),
+        Column("factor", "number", "Its demand, over the mean of all months."),
     ),
 )
 
@@ -276,6 +289,40 @@ POSITIONS = Table(
         Column("on_hand", "number", "On the shelf, with that of the parts that it supersedes."),
         Column("on_order", "number", "In open order lines, likewise."),
         Column("position", "number", "Their sum, or else `current_stock`."),
+        Column(
+            "run_out_date",
+            "date",
+            "When expected demand empties the shelf if nothing more is ordered; null if not within 24 months.",
+        ),
+    ),
+)
+_MONTH = Column("month", "date", "Its first day. The first month starts on the run's date.")
+_SHORTAGES = Column("expected_shortages", "number", "Units demanded that are not served on time.")
+PROJECTION = Table(
+    "projection",
+    "The next 24 months, if the actions are done and the levels kept to. A network's stands at its depot.",
+    ("month", "site_id"),
+    (
+        _MONTH,
+        SITE_ID,
+        Column("purchases", "money", "New units ordered in the month. Repairs and exchanges are not in it."),
+        Column("receipts", "money", "New units that arrive in it, those already on order too."),
+        Column("stock_value", "money", "On the shelves at its end; for repairables, the whole pool."),
+        _SHORTAGES,
+    ),
+)
+STOCK_PROJECTION = Table(
+    "stock_projection",
+    "The same in units, for up to 3,000 parts: those with planned demand, and those in `cost_curves`.",
+    ("part_id", "site_id", "month"),
+    (
+        PART_ID,
+        SITE_ID,
+        _MONTH,
+        Column("ordered", "number", "Expected units ordered in the month."),
+        Column("received", "number", "Those that arrive in it."),
+        Column("on_hand", "number", "Expected stock at its end."),
+        _SHORTAGES,
     ),
 )
 COST_CURVES = Table(
@@ -415,8 +462,8 @@ STOCK_POINTS = Table(
         SITE_ID,
         results.MODEL,
         results.NETWORK_ID,
-        Column("demand_source", "text", "stated, history or none."),
-        replace(PARTS["demand_per_year"], meaning="Demand, apart from kits'."),
+        Column("demand_source", "text", "stated, history, activity or none."),
+        replace(PARTS["demand_per_year"], meaning="Demand, apart from kits', at the fleet's planned activity."),
         Column("kit_demand_per_year", "number", "Demand from kits, and from the repair of assemblies."),
         Column("supplied_by", "id", "Its parent in its network."),
         Column("has_printer", "flag", "Whether it may print here: false where a printer would not pay."),
@@ -429,6 +476,9 @@ STOCK_POINTS = Table(
         Column("pin_note", "text", "Its end and its reason, in words."),
         Column("service_floor", "share", "The least service that it gets under a portfolio target or budget."),
         Column("in_portfolio", "flag", "Whether it shares the portfolio's target; `service_target` is then its floor."),
+        Column(
+            "window_factor", "number", "Demand until an order comes, over the usual: for a season or an end of use."
+        ),
         Column("starts_from_today", "flag", "Whether its levels start from its min and max, and not from a target."),
         Column("criticality_weight", "number", "What a line of it counts for: 1, or more in a critical class."),
         Column("weak_evidence", "text", "no_use, few_issues, short_history, not_exported or units; else null."),
@@ -482,6 +532,10 @@ PUBLISHED = {
         OFFERS,
         STOCK_POINTS,
         POSITIONS,
+        PROJECTION,
+        STOCK_PROJECTION,
+        SEASONS,
+        PLANNED_DEMAND,
         OVERRIDES,
         DECISIONS,
         COST_CURVES,

@@ -29,6 +29,8 @@ TableName = Literal[
     "orders",
     "overrides",
     "decisions",
+    "planned_demand",
+    "fleet_plan",
 ]
 Rules = dict[str, list[str | int] | str | int]
 

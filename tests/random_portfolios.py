@@ -43,6 +43,9 @@ def random_portfolio(seed, size=16):
                 "min_stock": maybe(0.15, 2),
                 "max_stock": maybe(0.15, int(rng.integers(3, 15))),
                 "resale_share": maybe(0.3, 0.4),
+                "scrap_share": 0.1 if repairable and number % 2 else None,
+                "shelf_life_days": 400 if not repairable and number % 5 == 1 else None,
+                "end_of_use": MID_YEAR + dt.timedelta(50 * number) if number % 7 == 1 else None,
                 "criticality": ("vital", "low", None)[number % 3],
                 "unit": "pair" if is_old else "each",
                 "superseded_by": str(rng.choice(successors))
@@ -143,6 +146,8 @@ def random_portfolio(seed, size=16):
                 "printer_hours_per_year": hours,
             }
         ),
+        "fleet_plan": "fleet_id,date,size\nF,2026-08-01,7\nF,2027-06-01,4\n",
+        "planned_demand": "part_id,date,quantity,chance\nP00,2027-09-01,3,\nP03,2026-07-01,2,0.5\n",
         "fleets": "fleet_id,size,availability_target\nF,6,0.95\n",
         "kits": "kit_id,part_id,jobs_per_year\n" + "".join(f"K,{part},3\n" for part in for_kits[:2]),
         "breakdown": "assembly_id,part_id,share\n"

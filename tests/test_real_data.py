@@ -57,7 +57,13 @@ def test_the_replay_of_the_usual_rules(cli, tmp_path):
 def test_the_refinery_from_its_own_levels(tmp_path):
     """By a replay of its own: each month's shelf is the max, less the demand of the lead time before it."""
     results = sparewise.run(REAL / "refinery", tmp_path, as_of=dt.date(2000, 5, 31))
-    rows = results["levels"].join(results["offers"], on="part_id").join(results["parts"], on="part_id").sort("part_id")
+    rows = (
+        results["levels"]
+        .drop("run_id")
+        .join(results["offers"], on="part_id")
+        .join(results["parts"], on="part_id")
+        .sort("part_id")
+    )
     history = pl.read_csv(REAL / "refinery" / "demand.csv", infer_schema=False).sort("part_id")
     demand = history.drop("part_id").cast(pl.Float64).to_numpy()
     level, price, lead = (
@@ -77,3 +83,26 @@ def test_the_refinery_from_its_own_levels(tmp_path):
     assert in_full[wanted > 0].mean() >= 0.92 and served.sum() >= 0.82 * wanted.sum()
     assert price @ served.sum(axis=1) >= 0.86 * price @ wanted.sum(axis=1)
     assert in_full[(wanted > 0) & is_high.to_numpy()[:, None]].mean() >= 0.917
+
+
+def test_the_projection_of_the_refinerys_held_out_months(tmp_path):
+    """Against its own rules, followed month by month under the demand that came."""
+    results = sparewise.run(REAL / "refinery", tmp_path, as_of=dt.date(2000, 5, 31))
+    rows = (
+        results["levels"]
+        .drop("run_id")
+        .join(results["offers"], on="part_id")
+        .join(results["positions"], on="part_id")
+        .sort("part_id")
+    )
+    history = pl.read_csv(REAL / "refinery" / "demand.csv", infer_schema=False).sort("part_id")
+    level, point, price, position = rows.select("stock_level", "reorder_point", "unit_price", "position").to_numpy().T
+    orders = (rows["status"] != "review").to_numpy() | (position > point)
+    bought = 0
+    for used in np.insert(history.drop("part_id").cast(pl.Float64).to_numpy()[:, 30:42], 0, 0, axis=1).T:
+        position = position - used
+        ordered = (level - position) * (position <= point) * orders
+        position, bought = position + ordered, bought + ordered @ price
+    projected = results["projection"].head(13)["purchases"].sum()
+    print(projected, bought)
+    assert projected == pytest.approx(bought, rel=0.15)

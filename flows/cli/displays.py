@@ -51,6 +51,7 @@ def show_part(part: str, out: Path) -> None:
     show_story(chosen, points, rows)
     unused = {name for name, model in _ONLY_FOR.items() if model not in points["model"]} | _TOLD_ELSEWHERE
     unused |= {"service_target"} if points["starts_from_today"].all(ignore_nulls=False) else set()
+    unused |= {name for name in ("window_factor", "quantity_per_system") if (points[name] == 1).all()}
     used = [name for name in points.columns[1:] if name not in unused and any(points[name].to_list())]
     show_table(
         "Inputs (those not shown are zero, blank or not used)",

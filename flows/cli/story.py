@@ -6,6 +6,7 @@ import polars as pl
 
 from ...models.core.discounting import DAYS_PER_YEAR
 from ...schemas.inputs import NO_SITE
+from ...tasks.findings import shown
 from ...tasks.wording import amount, percent
 from .terminal import say, show_table
 
@@ -13,7 +14,10 @@ _PERIODS, _BAR = 12, 30
 
 
 def show_story(chosen: pl.DataFrame, points: pl.DataFrame, rows: Callable[[str], pl.DataFrame]) -> None:
-    """Today against ours, the history with its forecast, and cost against stock. `rows` gives the part's of a table."""
+    """Today against ours, the history with its forecast, the months ahead, and cost against stock.
+
+    `rows` gives the part's of a table.
+    """
     _show_savings(chosen)
     sites = chosen.join(points.select("site_id", "current_min", "current_max", "demand_per_year"), on="site_id")
     for site in sites.iter_rows(named=True):
@@ -32,6 +36,11 @@ def show_story(chosen: pl.DataFrame, points: pl.DataFrame, rows: Callable[[str],
         if history.height and estimate.height:
             forecast = site["demand_per_year"] * estimate["period_days"][0] / DAYS_PER_YEAR
             _show_history(history.tail(_PERIODS), f"Last periods with demand{where}; forecast {amount(forecast)} each")
+        for day in rows("positions").filter(here)["run_out_date"].drop_nulls():
+            say(f"\nWith no new order, its stock{where} runs out around {day}.")
+        if (ahead := rows("stock_projection").filter(here)).height:
+            events = rows("planned_demand").filter(here.fill_null(True) | (chosen.height == 1))
+            _show_ahead(ahead, events, f"Projected stock{where}")
         if (curve := rows("cost_curves").filter(here)).height:
             levels = curve.select("stock_level", "service_level", "annual_cost", "is_chosen").iter_rows()
             steps = ([level, percent(service), cost, "chosen" * ours] for level, service, cost, ours in levels)
@@ -52,6 +61,19 @@ def _show_savings(chosen: pl.DataFrame) -> None:
     if long_run:
         usual = f"The current offers would keep {level:,} for {amount(baseline)}"
         say(f"In the long run: {amount(long_run)}. {usual}, and ours costs {amount(ours)}.")
+
+
+def _show_ahead(ahead: pl.DataFrame, events: pl.DataFrame, title: str) -> None:
+    named = pl.format("{} for {}", shown(pl.col("quantity")), pl.col("event").fill_null("planned work"))
+    events = events.group_by(month=pl.col("date").dt.month_start()).agg(planned=named.sort_by("date").str.join(", "))
+    lines = ahead.join(events, on="month", how="left", maintain_order="left").select(
+        pl.col("month").dt.strftime("%Y-%m"),
+        pl.col("ordered", "received", "on_hand", "expected_shortages").round(1),
+        bar=(_BAR * pl.col("on_hand") / pl.max("on_hand")).fill_nan(0).ceil(),
+        planned="planned",
+    )
+    headings = ["month", "ordered", "arrives", "on hand", "short", "", ""]
+    show_table(title, headings, ([*line[:5], "#" * int(line[5]), line[6]] for line in lines.iter_rows()))
 
 
 def _show_history(history: pl.DataFrame, title: str) -> None:

@@ -10,6 +10,7 @@ from ..plan.problem.routed import Routed
 from ..plan.routing.weak_evidence import CUT_SHORT
 from . import policies, supply
 from .cautions import idle_elsewhere
+from .coming import is_too_late, with_what_is_coming
 from .held import with_cash, with_decisions, with_their_orders
 from .last_time_buys import last_days, warn_of_short_buys, with_last_time_buys
 from .levels import at_todays_levels, levels_table
@@ -25,7 +26,7 @@ _NOTHING = (
     .drop("priority", "first_listed", "criticality", "benefit_per_year")
     .with_columns(
         *(pl.lit(None, pl.Boolean).alias(name) for name in ("is_raise", "is_required", "is_urgent")),
-        saving=pl.lit(None, pl.Float64),
+        *(pl.lit(None, pl.Float64).alias(name) for name in ("saving", "reserved", "far")),
     )
 )
 
@@ -41,7 +42,8 @@ def list_actions(
     sound, whole_store = plans.filter(pl.col("units_question").is_null()), store_value(plans)
 
     changes = _joined(policies.level_changes(sound, least, currency), *_switches(sound, least, currency))
-    changes = in_question(changes, plans, costly, whole_store)
+    too_late = sound.filter("takes_no_level").select(*KEY, is_raise=True)
+    changes = in_question(changes.join(too_late, on=[*KEY, "is_raise"], how="anti"), plans, costly, whole_store)
     held_back = proposals(sound).join(changes.filter(action="set_levels"), on=KEY, how="anti")
     changes = with_decisions(_joined(changes, held_back), decisions)
     staying = changes.filter(_ACTION == "set_levels", pl.col("is_doubtful") | _STATUS.is_not_null())
@@ -52,7 +54,7 @@ def list_actions(
     )
     in_force = at_todays_levels(plans, staying, routed.offers)
 
-    stocked = _with_goals(in_force.filter(pl.col("units_question").is_null()))
+    stocked = with_what_is_coming(_with_goals(in_force.filter(pl.col("units_question").is_null())), stock, findings)
     standing = standing_orders(stocked, memory, stock.as_of)
     moves, stocked = _supply(_with_ceilings(stocked, standing), routed.offers, stock, findings)
     moves = _worth_listing(in_question(moves, plans, costly, whole_store), plans, least)
@@ -94,6 +96,7 @@ def _with_today(plans: pl.DataFrame, stock: Stock, offers: pl.DataFrame) -> pl.D
     return plans.with_columns(
         pl.col("on_hand").fill_null(pl.col("position") - pl.col("on_order")),
         fills_to_max="starts_from_today",
+        takes_no_level=is_too_late(stock.as_of),
         idle_elsewhere=idle_elsewhere(),
         is_accepted=pl.struct(KEY).is_in(accepted.select(pl.struct(KEY)).to_series().implode()),
     )
@@ -133,7 +136,10 @@ def _with_ceilings(stocked: pl.DataFrame, standing: pl.DataFrame) -> pl.DataFram
         pl.max_horizontal(pl.col("trigger") + pl.col("min_order_qty"), pl.col("goal") + pl.col("order_multiple")) - 1
     )
     in_packs = pl.when("fills_to_max", pl.col("goal") > 0).then(at_least_order)
-    return rows.with_columns(ceiling=pl.max_horizontal("goal", "advised", in_packs)).drop("advised")
+    ceiling = pl.max_horizontal(
+        pl.max_horizontal("goal", in_packs) + pl.col("kept") + pl.col("used_by_then"), "advised"
+    )
+    return rows.with_columns(ceiling=ceiling).drop("advised")
 
 
 def _supply(

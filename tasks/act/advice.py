@@ -16,7 +16,15 @@ from .positions import Stock
 from .savings import savings
 from .sentences import money
 
-_TERMS = ("unit_price", "lead_time_days", "min_order_qty", "order_multiple", "life_ratio", "valid_to")
+_TERMS = (
+    "unit_price",
+    "lead_time_days",
+    "min_order_qty",
+    "order_multiple",
+    "life_ratio",
+    "valid_to",
+    "lead_time_sd_days",
+)
 _IS_FIRST, _GAIN = pl.col("place") == pl.col("site_id"), pl.col("gain")
 
 

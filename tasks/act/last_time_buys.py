@@ -11,7 +11,7 @@ from ..findings import Recorder, shown
 
 _NOTICE_DAYS = 365
 """An end that is further off than this calls for no order yet."""
-_USUAL_COVER = 0.95
+COVER = pl.col("service_target").replace(0, 0.95)
 
 
 def last_days(offers: pl.DataFrame, as_of: dt.date) -> pl.DataFrame:
@@ -32,18 +32,22 @@ def with_last_time_buys(plans: pl.DataFrame) -> pl.DataFrame:
             for_the_horizon=pl.lit(None, pl.Float64),
             for_all_it_serves=pl.lit(None, pl.Float64),
         )
-    from scipy.stats import nbinom
-
-    years, cover = pl.col("horizon_years"), pl.col("service_target").replace(0, _USUAL_COVER)
-    dispersion = pl.col("dispersion") + pl.col("dispersion_growth_per_day") * years * DAYS_PER_YEAR
-    units = (pl.col("demand_per_year") * years / pl.col("life_ratio")).clip(1e-9)
-    mean, spread, chance = ending.select(units, dispersion.clip(1 + 1e-6), cover).to_numpy().T
-    needed = pl.max_horizontal("goal", pl.Series(np.asarray(nbinom.ppf(chance, mean / (spread - 1), 1 / spread))))
+    needed = pl.max_horizontal("goal", units_to_last(ending, pl.col("horizon_years")))
     allowed = pl.max_horizontal("goal", pl.min_horizontal(needed, pl.coalesce("pinned_level", "max_stock")))
     ending = ending.with_columns(for_the_horizon=needed, goal=allowed, trigger=allowed, order_qty=pl.lit(1, pl.Int64))
     whole = pl.col("for_the_horizon").sum().over("part_id", "place")
     ending = ending.with_columns(for_all_it_serves=pl.when(supplies).then(whole).otherwise("for_the_horizon"))
     return pl.concat([plans.join(ending, on=KEY, how="anti"), ending], how="diagonal")
+
+
+def units_to_last(plans: pl.DataFrame, years: pl.Expr) -> pl.Series:
+    """What covers so many years of demand, with each part's target as the chance that it does."""
+    from scipy.stats import nbinom
+
+    dispersion = pl.col("dispersion") + pl.col("dispersion_growth_per_day") * years * DAYS_PER_YEAR
+    units = (pl.col("demand_per_year") * years / pl.col("life_ratio")).clip(1e-9)
+    mean, spread, chance = plans.select(units, dispersion.clip(1 + 1e-6), COVER).to_numpy().T
+    return pl.Series(np.asarray(nbinom.ppf(chance, mean / (spread - 1), 1 / spread)))
 
 
 def warn_of_short_buys(plans: pl.DataFrame, findings: Recorder) -> None:

@@ -49,7 +49,7 @@ def levels_table(
         .then(pl.lit("review"))
         .when(is_held | has(held.filter(action="review")))
         .then(pl.lit("held"))
-        .when(~_HAS_LEVELS & (pl.col("stock_level") > 0))
+        .when(~_HAS_LEVELS & (pl.col("stock_level") > 0) & ~pl.col("takes_no_level"))
         .then(pl.lit("new"))
         .otherwise(pl.lit("keep"))
     )

@@ -12,12 +12,14 @@ from ...schemas.stored import ADVISED_ORDERS
 _KEPT_DAYS = 365
 _REAL_FALL = 0.5
 """An estimated demand or lead time has really changed once it is down to this share."""
+_PLANNED = pl.col("planned_units")
 _RULES = pl.concat_str(
     (
         each.cast(pl.String).fill_null("")
         for each in (
             pl.when(pl.col("demand_source") == "stated").then("demand_per_year"),
             pl.col("service_target"),
+            pl.col("end_of_use"),
             *map(pl.col, ("downtime_cost_per_day", "min_stock", "max_stock", "pinned_level", "last_day")),
         )
     ),
@@ -44,7 +46,7 @@ def with_first_listed(actions: pl.DataFrame, memory: Memory, as_of: dt.date) -> 
 def standing_orders(stocked: pl.DataFrame, memory: Memory, as_of: dt.date) -> pl.DataFrame:
     """The advised orders whose grounds still hold."""
     figures = ("current_max", "demand_per_year", "lead_time_days")
-    now = stocked.join(memory.orders, on=KEY, how="semi").select(*KEY, *figures, rules=_RULES)
+    now = stocked.join(memory.orders, on=KEY, how="semi").select(*KEY, *figures, rules=_RULES, planned=_PLANNED)
     ours = memory.levels.filter(status="change").select(*KEY, advised="stock_level")
     now, high = now.join(ours, on=KEY, how="left"), pl.col("current_max_now")
     is_cut_by_hand = (high < pl.min_horizontal("current_max", "stock_level")) & high.ne_missing(pl.col("advised"))
@@ -54,6 +56,7 @@ def standing_orders(stocked: pl.DataFrame, memory: Memory, as_of: dt.date) -> pl
             pl.col("holds_until") >= as_of,
             ~is_cut_by_hand.fill_null(False),
             *(pl.col(f"{name}_now") >= _REAL_FALL * pl.col(name) for name in figures[1:]),
+            pl.col("planned_now") >= pl.col("planned"),
         )
         .with_columns(current_max=pl.min_horizontal("current_max", high))
         .select(ADVISED_ORDERS.names)
@@ -66,7 +69,10 @@ def advised_orders(
     """The table `advised_orders`, with tonight's."""
     days = pl.col("lead_time_days").ceil().cast(pl.Int64) + _KEPT_DAYS
     new = stocked.join(actions.filter(action="order").select(*KEY, "quantity"), on=KEY).with_columns(
-        pl.col("position") + pl.col("quantity"), holds_until=pl.lit(as_of) + pl.duration(days=days), rules=_RULES
+        pl.col("position") + pl.col("quantity"),
+        holds_until=pl.lit(as_of) + pl.duration(days=days),
+        planned=_PLANNED,
+        rules=_RULES,
     )
     return pl.concat([standing.join(new, on=KEY, how="anti"), ADVISED_ORDERS.conform(new)]).sort(KEY)
 

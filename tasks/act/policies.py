@@ -13,7 +13,7 @@ _WORTH_SAYING_YEARS = 0.5
 
 
 def level_changes(plans: pl.DataFrame, least_saving: float, currency: str | None) -> pl.DataFrame:
-    """Where today's min and max are too far from ours, or break an override, a `min_stock` or a supersession.
+    """Where today's min and max are too far from ours, or break an override, a `min_stock`, a supersession or a life.
 
     For a part that starts from them, the plan has already weighed whether a change is worth it.
     """
@@ -23,6 +23,8 @@ def level_changes(plans: pl.DataFrame, least_saving: float, currency: str | None
     freed = high * pl.col("price_today") - level * pl.col("unit_price")
     gain = pl.col("service_level") - pl.col("today_service_level")
     must = pl.col("is_overridden") | pl.col("superseded_by").is_not_null() | (low + 1 < pl.col("min_stock"))
+    is_limited = pl.col("fresh_stock").is_not_null() | pl.col("end_of_use").is_not_null()
+    must |= is_limited & (high > pl.col("max_stock"))
     was, becomes = percent("today_service_level"), percent("service_level")
     service = (
         pl.when(was == becomes)
@@ -43,6 +45,7 @@ def level_changes(plans: pl.DataFrame, least_saving: float, currency: str | None
     )
     why = pl.coalesce(
         pl.format(" {} replaces it.", "superseded_by"),
+        pl.when(level == 0).then(pl.format(" Its use ends on {}.", "end_of_use")),
         pl.format(" Fill rate {}, {}.", service, stock).fill_null("")
         + pl.format(" {}.", pl.col("pin_note").str.strip_chars_end(".")).fill_null(""),
     )

@@ -9,11 +9,13 @@ from ...schemas.inputs import KEY
 from ..findings import Findings, Recorder, shown
 from ..ingest.read import Inputs
 from ..plan.problem.routed import Routed
+from ..plan.routing.activity import FleetPlans
 from ..plan.routing.decisions import at_stock_points
 
 
 class Stock(NamedTuple):
-    """The table `positions`, the open `lines` and the planner's `decisions`, each at the stock point that it is for.
+    """The table `positions`, the open `lines`, the planner's `decisions` and the planned `events` to come, each at
+    the stock point that it is for.
 
     A line is in that stock point's unit.
     """
@@ -22,9 +24,12 @@ class Stock(NamedTuple):
     positions: pl.DataFrame
     lines: pl.DataFrame
     decisions: pl.DataFrame
+    events: pl.DataFrame
+    fleet_plans: FleetPlans
+    seasons: pl.DataFrame
 
 
-def take_stock(inputs: Inputs, routed: Routed, before: Findings) -> tuple[Stock, Findings]:
+def take_stock(inputs: Inputs, routed: Routed, seasons: pl.DataFrame, before: Findings) -> tuple[Stock, Findings]:
     """Add up stock and open orders. A superseded part's go to its successor."""
     findings, heirs, points = Recorder(before), inputs.tables["heirs"], routed.points
     lines = _open_lines(inputs, routed, findings).with_columns(ordered_part_id="part_id")
@@ -59,7 +64,25 @@ def take_stock(inputs: Inputs, routed: Routed, before: Findings) -> tuple[Stock,
     )
     positions = rows.drop_nulls("position").with_columns(pl.col(pl.Float64).round(9))
     names = pl.concat([points.select(KEY), lines.select("site_id", part_id="ordered_part_id").select(KEY)]).unique()
-    return Stock(inputs.as_of, positions, lines, at_stock_points(inputs.tables["decisions"], names)), findings.close()
+    decisions, events = at_stock_points(inputs.tables["decisions"], names), _events(inputs, points, positions, findings)
+    fleet_plans = FleetPlans.of(inputs.tables, inputs.as_of)
+    return Stock(inputs.as_of, positions, lines, decisions, events, fleet_plans, seasons), findings.close()
+
+
+def _events(inputs: Inputs, points: pl.DataFrame, positions: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
+    rows = inputs.tables["planned_demand"].filter(
+        pl.col("date") >= inputs.as_of, pl.col("quantity") * pl.col("chance") > 0
+    )
+    rows = _at_points(rows, points)
+    astray = pl.format("{} is at several sites, and this row names none of them, so it counts at {}.", *KEY)
+    findings.warn(rows.filter("is_astray"), "planned_demand", "site_id", astray)
+    unknown = pl.format(
+        "the stock of {} is not known, so no order is listed for this. Give its on_hand, 0 if none.", "part_id"
+    )
+    findings.warn(
+        rows.join(positions, on=KEY, how="anti", maintain_order="left"), "planned_demand", "quantity", unknown
+    )
+    return rows.drop("is_astray", "row")
 
 
 def _open_lines(inputs: Inputs, routed: Routed, findings: Recorder) -> pl.DataFrame:

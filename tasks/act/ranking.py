@@ -1,4 +1,4 @@
-"""The order of the list: a vital part's empty shelf, then the most benefit for the money, then the questions."""
+"""The order of the list: vital empty shelves and planned work, the most benefit for the money, and the questions."""
 
 import numpy as np
 import polars as pl
@@ -28,7 +28,7 @@ def ranked(actions: pl.DataFrame, plans: pl.DataFrame, effort: float) -> pl.Data
     usual_price = plans["price_today"].filter(plans["price_today"] > 0).median() or 0
     cost = pl.when(_VALUE > 0).then(_VALUE).otherwise(pl.col("quantity") * usual_price)  # A price of 0 is missing.
     spent = pl.when((_ACTION == "order") | pl.col("is_raise")).then(cost).otherwise(0)
-    is_empty = _BRINGS_STOCK & pl.col("is_vital") & (pl.col("on_hand") <= 0)
+    is_empty = (_BRINGS_STOCK & pl.col("is_vital") & (pl.col("on_hand") <= 0)) | (pl.col("reserved") > 0)
     tier = pl.when(is_empty).then(0).when(_ACTION != "review").then(2).when("is_urgent").then(1).otherwise(3)
     score = pl.coalesce(pl.col("benefit_per_year") / (spent + max(effort, 1)), _VALUE, np.inf)
     rows = rows.with_columns(tier=tier, score=score.round_sig_figs(9), is_paired=_ACTION.is_in(["order", "set_levels"]))
@@ -57,7 +57,8 @@ def _benefit(rows: pl.DataFrame, line_value: float) -> pl.Expr:
     gain = pl.coalesce(
         pl.col(f"{name}service_level") - pl.col(f"today_{name}service_level") for name in ("line_", "")
     ).fill_null(0)
-    return (
+    for_events = (pl.col("reserved") > 0).fill_null(False) * line_value * pl.col("criticality_weight")
+    return for_events + (
         pl.when(_BRINGS_STOCK)
         .then(per_share * pl.Series(served) + pl.col("downtime_cost_per_day") * DAYS_PER_YEAR * pl.Series(waiting))
         .when(action="set_levels")
@@ -83,7 +84,7 @@ def _relief(rows: pl.DataFrame) -> tuple[Floats, Floats]:
         mean=pl.col("demand_per_year") * days / DAYS_PER_YEAR,
         dispersion=pl.col("dispersion") + pl.col("dispersion_growth_per_day") * days,
         line=pl.col("units_per_line").fill_null(1),
-        before=pl.when(action="expedite").then("on_hand").otherwise("position"),
+        before=pl.when(action="expedite").then("on_hand").otherwise(pl.col("position") - pl.col("far").fill_null(0)),
         more="quantity",
     )
     mean, dispersion, line, before, more = figures.fill_null(0).to_numpy().astype(np.float64).T

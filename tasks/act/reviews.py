@@ -38,6 +38,12 @@ def in_question(actions: pl.DataFrame, plans: pl.DataFrame, costly: float, whole
         | pl.col("superseded_by").is_not_null()
         | (is_raise & (level <= pl.col("min_stock").fill_null(0)) & pl.col("last_day").is_null())
     )
+    # An order for planned work rests on the plan.
+    is_asked_for |= (
+        ((pl.col("quantity") - pl.col("reserved")) * pl.col("price_today") <= costly)
+        .and_(pl.col("reserved") > 0)
+        .fill_null(False)
+    )
     is_weak = _EVIDENCE.is_not_null() | _VALUE.gt(whole_store)
     gives_up_insurance = _IS_UNTESTED_INSURANCE & ~is_raise & ((level == 0) | _VALUE.gt(costly))
     is_doubtful = _ACTION.is_in(_KINDS) & ~is_asked_for & ((is_weak & _VALUE.gt(costly + 1e-6)) | gives_up_insurance)

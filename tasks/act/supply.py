@@ -1,7 +1,7 @@
 """Moving stock towards its levels: transfers, orders, and what to chase, cancel or give up.
 
 Each function takes the plans of the stock points whose position is known, with `goal`, the level to fill up to,
-`trigger`, below which to do so, and `ceiling`, up to which no stock is too much.
+`trigger`, below which to do so, and `ceiling`, up to which no stock is too much. They have what `coming` adds too.
 """
 
 import datetime as dt
@@ -13,19 +13,19 @@ from ...schemas.inputs import KEY
 from ..findings import shown
 from ..plan.problem.build import without_price_break
 from .cautions import thin_history
+from .coming import LIKELY
 
 _LINE_ORDER = [*KEY, "due_date", "order_id", "quantity", "ordered_part_id", "supplier", "line_price"]
-_LIKELY = 0.5
-"""Units that are expected to be short before a line comes, from which it is worth chasing."""
 _SOON_DAYS = 90
 """A surplus that is used within this, and within a lead time, is no excess."""
 _POSITION, _GOAL, _QUANTITY, _PRICE = pl.col("position"), pl.col("goal"), pl.col("quantity"), pl.col("unit_price")
 _IT, _FACTOR = pl.lit("it"), pl.col("factor")
 _SERVED = pl.when(pl.col("served_part_id") == pl.col("part_id")).then(_IT).otherwise("served_part_id")
-_IS_DUE = pl.col("trigger") - 1e-9 > _POSITION
+_IN_TIME, _WANTED = _POSITION - pl.col("far"), _GOAL + pl.col("kept")
+_IS_DUE = pl.col("trigger") - 1e-9 > _IN_TIME
 _PER_DAY = pl.col("demand_per_year") / DAYS_PER_YEAR
-_SURPLUS = (_POSITION - _GOAL).floor().clip(0)
-_FREE_ON_SHELF = pl.min_horizontal(_SURPLUS, (pl.col("on_hand") - _GOAL).floor().clip(0))
+_SURPLUS = (_POSITION - _WANTED).floor().clip(0)
+_FREE_ON_SHELF = pl.min_horizontal(_SURPLUS, (pl.col("on_hand") - _WANTED).floor().clip(0))
 
 
 def transfers(plans: pl.DataFrame) -> pl.DataFrame:
@@ -42,7 +42,7 @@ def transfers(plans: pl.DataFrame) -> pl.DataFrame:
     takers = (
         plans.filter(_IS_DUE)
         .sort("part_id", _POSITION - pl.col("trigger"), "site_id")
-        .with_columns(need=(_GOAL - _POSITION).ceil())
+        .with_columns(need=(_GOAL - _IN_TIME).ceil())
     )
     pairs = takers.with_columns(taken=pl.col("need").cum_sum().over("part_id")).join(
         givers, on="part_id", maintain_order="left_right"
@@ -51,7 +51,11 @@ def transfers(plans: pl.DataFrame) -> pl.DataFrame:
         pl.col("given") - pl.col("spare"), pl.col("taken") - pl.col("need")
     )
     reason = pl.format(
-        "Transfer {} from {}'s surplus. {}.", shown(_QUANTITY), "from_site_id", _standing(pl.col("site_id"))
+        "Transfer {} from {}'s surplus. {}.{}",
+        shown(_QUANTITY),
+        "from_site_id",
+        _standing(pl.col("site_id")),
+        _why_now(),
     )
     rows = pairs.with_columns(quantity=overlap).filter(_QUANTITY > 0)
     return _as_actions(_as_owned(rows), "transfer", reason, _downtime(pl.col("lead_time_days")), "from_site_id")
@@ -60,12 +64,14 @@ def transfers(plans: pl.DataFrame) -> pl.DataFrame:
 def requisitions(plans: pl.DataFrame) -> pl.DataFrame:
     """What the sites that are supplied through a depot ask of their parents."""
     rows = plans.filter(_IS_DUE, pl.col("supplied_by").is_not_null(), policy="via_depot")
-    rows = rows.with_columns(quantity=(_GOAL - _POSITION).ceil(), from_site_id="supplied_by").sort(KEY)
+    rows = rows.with_columns(quantity=(_GOAL - _IN_TIME).ceil(), from_site_id="supplied_by").sort(KEY)
     shelves = plans.select("part_id", from_site_id="site_id", there=pl.col("on_hand").floor().clip(0))
     rows = rows.join(shelves, on=["part_id", "from_site_id"], how="left", maintain_order="left")
     waiting = (_QUANTITY.cum_sum().over("part_id", "from_site_id") - pl.col("there")).clip(0, _QUANTITY)
     wait = pl.when(waiting > 0).then(pl.format(" {} of them must wait for its next delivery.", shown(waiting)))
-    reason = pl.format("Ask {} for {}: {}.{}", "from_site_id", shown(_QUANTITY), _standing(), wait.fill_null(""))
+    reason = pl.format(
+        "Ask {} for {}: {}.{}", "from_site_id", shown(_QUANTITY), _standing(), _why_now() + wait.fill_null("")
+    )
     return _as_actions(rows, "transfer", reason, _downtime(pl.col("lead_time_days")), "from_site_id")
 
 
@@ -90,14 +96,16 @@ def after(plans: pl.DataFrame, moves: pl.DataFrame, cancelled: pl.DataFrame) -> 
 def orders(plans: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
     """Up to the max, or as many lots as it takes, in the supplier's minimum and packs, at the break that they earn."""
     size, pack = pl.col("order_qty"), pl.col("order_multiple")
-    in_lots = ((pl.col("trigger") - _POSITION) / size).round(9).ceil() * size
-    wanted = pl.when("fills_to_max").then((_GOAL - _POSITION).round(9).ceil()).otherwise(in_lots)
+    in_lots = ((pl.col("trigger") - _IN_TIME) / size).round(9).ceil() * size
+    wanted = pl.when("fills_to_max").then((_GOAL - _IN_TIME).round(9).ceil()).otherwise(in_lots)
     wanted = pl.max_horizontal(wanted, "min_order_qty")
     # A last-time buy that a limit holds back takes no pack that would pass it.
     within = ((_GOAL - _POSITION) / pack).floor() * pack
     is_held_back = (pl.col("for_the_horizon") > _GOAL) & (within >= pl.col("min_order_qty"))
     quantity = pl.when(is_held_back).then(within).otherwise((wanted / pack).ceil() * pack)
-    rows = _at_price_breaks(plans.filter(_IS_DUE).with_columns(quantity=quantity, supplier="order_from"), offers)
+    rows = _at_price_breaks(
+        plans.filter(_IS_DUE, ~pl.col("is_too_late")).with_columns(quantity=quantity, supplier="order_from"), offers
+    )
     last_time = pl.format(
         "Last-time buy: order {}{} by {}. There is no source after {}, and {} cover {} years.{}",
         shown(_QUANTITY),
@@ -119,8 +127,8 @@ def orders(plans: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
     )
     usual = pl.format("Order {}{}: {}.{}{}", shown(_QUANTITY), _from(), _standing(), _why_so_many(), in_repair)
     no_price = pl.when(unit_price=0).then(pl.lit(" It has no price, so it counts for no cash.")).otherwise(pl.lit(""))
-    reason = pl.coalesce(last_time, usual) + no_price + pl.col("idle_elsewhere") + thin_history()
-    return _as_actions(rows, "order", reason, _downtime(pl.col("lead_time_days")), "supplier")
+    reason = pl.coalesce(last_time, usual) + _why_now() + no_price + pl.col("idle_elsewhere") + thin_history()
+    return _as_actions(rows, "order", reason, _downtime(pl.col("lead_time_days")), "supplier", "reserved", "far")
 
 
 def _at_price_breaks(rows: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
@@ -134,18 +142,23 @@ def _at_price_breaks(rows: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
 
 
 def cancellations(plans: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
-    """Open lines that take the position past its level, the last due first. What is left can still be ordered."""
+    """Open lines that come after the part's use ends, or take the position past its level, the last due first.
+
+    What is left of a line can still be ordered.
+    """
     rows = lines.join(plans, on=KEY).sort(*_LINE_ORDER, descending=True).with_columns(ordered=_QUANTITY)
     surplus, pack = (
         _POSITION - pl.col("ceiling") - (_QUANTITY.cum_sum().over(KEY) - _QUANTITY),
         pl.col("order_multiple"),
     )
+    is_too_late = (pl.col("due_date") > pl.col("end_of_use")) & (pl.col("planned_units") == 0)
+    why = pl.when(is_too_late).then(pl.format("its use ends on {}", "end_of_use")).otherwise(_standing(_SERVED))
     in_part = (pl.min_horizontal(surplus, _QUANTITY - pl.col("min_order_qty")) / pack).floor() * pack
-    rows = rows.with_columns(quantity=pl.when(surplus >= _QUANTITY).then(_QUANTITY).otherwise(in_part)).filter(
-        _QUANTITY > 0
-    )
+    rows = rows.with_columns(
+        quantity=pl.when((surplus >= _QUANTITY) | is_too_late).then(_QUANTITY).otherwise(in_part)
+    ).filter(_QUANTITY > 0)
     rows = _as_ordered(rows.with_columns(pl.col("ordered") / _FACTOR))
-    reason = pl.format("Cancel {} of the {}: {}.", shown(_QUANTITY), _line("ordered"), _standing(_SERVED))
+    reason = pl.format("Cancel {} of the {}: {}.", shown(_QUANTITY), _line("ordered"), why)
     return _as_actions(rows, "cancel", reason, pl.lit(0), "supplier", "served_part_id", "row", "factor")
 
 
@@ -160,15 +173,19 @@ def expedites(plans: pl.DataFrame, lines: pl.DataFrame, as_of: dt.date) -> pl.Da
     rows = lines.drop_nulls("due_date").join(plans, on=KEY).sort(_LINE_ORDER)
     days = (pl.col("due_date") - pl.lit(as_of)).dt.total_days()
     shelf = pl.col("on_hand") + _QUANTITY.cum_sum().over(KEY) - _QUANTITY
-    rows = rows.with_columns(shelf=shelf, short=_PER_DAY * days.clip(0) - shelf)
-    is_late = (pl.col("short") >= _LIKELY) & (days > 1)
+    is_needed = (pl.col("needed_on") < pl.col("due_date")).fill_null(False)
+    needed = _PER_DAY * pl.col("window_factor") * days.clip(0) + pl.col("reserved") * is_needed
+    rows = rows.with_columns(shelf=shelf, short=needed - shelf)
+    # An order that is listed in place of a far line says so itself.
+    is_replaced = _IS_DUE & ~pl.col("is_too_late") & (pl.col("due_date") >= pl.col("far_date")).fill_null(False)
+    is_late = (pl.col("short") >= LIKELY) & (days > 1) & ~is_replaced
     why = (
         pl.when(days < 0)
         .then(pl.format("it is {} days overdue", -days))
         .otherwise(
             pl.format(
                 "about {} will be needed by then, and there are {}",
-                shown((_PER_DAY * days).round(1)),
+                shown(needed.round(1)),
                 shown(pl.col("shelf")),
             )
         )
@@ -184,6 +201,7 @@ def excess(plans: pl.DataFrame) -> pl.DataFrame:
     years = _QUANTITY / pl.col("used")
     is_soon_used = ~pl.col("is_repairable") & (years * DAYS_PER_YEAR < pl.col("lead_time_days").clip(None, _SOON_DAYS))
     rows = _as_owned(rows.filter(_QUANTITY > 0, pl.col("ceiling") < _POSITION, ~is_soon_used))
+    for_later = pl.when(pl.col("kept") > 0).then(pl.format(" and the {} kept for later", shown(pl.col("kept"))))
     what_next = (
         pl.when(~years.is_finite() | pl.col("weak_evidence").eq_missing("no_use"))
         .then(pl.lit(", never used. Order no more; return or sell what you can"))
@@ -195,7 +213,9 @@ def excess(plans: pl.DataFrame) -> pl.DataFrame:
             )
         )
     )
-    reason = pl.format("{} more than its level of {}{}.", shown(_QUANTITY), shown(_GOAL), what_next)
+    reason = pl.format(
+        "{} more than its level of {}{}{}.", shown(_QUANTITY), shown(_GOAL), for_later.fill_null(""), what_next
+    )
     kept = pl.col("holding_rate_per_year") * (years / 2).clip(0, 1)
     return _as_actions(rows, "excess", reason, (kept - 1) * _QUANTITY * _PRICE)
 
@@ -243,9 +263,17 @@ def _standing(place: pl.Expr = _IT) -> pl.Expr:
     return pl.format("{} has {}{}{} and should hold {}", place, has, coming.fill_null(""), going.fill_null(""), goal)
 
 
+def _why_now() -> pl.Expr:
+    far = pl.format(
+        " {} on order are not due until {}, so they do not count. Bring them forward instead, if you can.",
+        *(shown(pl.col("far")), "far_date"),
+    )
+    return pl.col("for_events") + far.fill_null("")
+
+
 def _why_so_many() -> pl.Expr:
     """Where an order does not bring the position to its level."""
-    over, least = _POSITION + _QUANTITY - _GOAL, pl.col("min_order_qty")
+    over, least = _IN_TIME + _QUANTITY - _GOAL, pl.col("min_order_qty")
     return (
         pl.when(over <= -1)
         .then(pl.format(" It is ordered {} at a time, {}.", "order_qty", when_to_order()))

@@ -14,7 +14,7 @@ from ...models.demand.estimate import CLASSES, Estimates, Hyperparameters, Serie
 from ...models.demand.pool import Features
 from ...models.demand.tally import tally
 from ...schemas.inputs import NO_SITE
-from ...schemas.published import DEMAND_ESTIMATES
+from ...schemas.published import DEMAND_ESTIMATES, SEASONS
 from ..findings import Findings, Recorder, shown
 from ..ingest.read import Inputs
 from ..workers import ALONE, Workers
@@ -22,6 +22,7 @@ from .calendar import Calendar
 from .features import features_of, prices_of
 from .guesses import bound_guesses
 from .history import History, history
+from .seasons import with_seasons
 
 PEERS = 8000
 """The series that are learned from, at most. More would hardly change the hyperparameters."""
@@ -42,6 +43,7 @@ class Demand(NamedTuple):
     findings: Findings
     past: History | None = None
     hyperparameters: Sequence[Hyperparameters] = ()
+    seasons: pl.DataFrame = SEASONS.empty()
 
 
 def estimate_demand(inputs: Inputs, workers: Workers = ALONE) -> Demand:
@@ -64,7 +66,8 @@ def estimate_demand(inputs: Inputs, workers: Workers = ALONE) -> Demand:
             "demand", f"the history ends on {past.calendar.end}. The time since counts as unknown, not as zero."
         )
     _warn_of_spikes(past, ceiling, findings)
-    return Demand(table, findings.close(), past, hyperparameters)
+    table, seasons = with_seasons(table, past, inputs.tables["parts"])
+    return Demand(table, findings.close(), past, hyperparameters, seasons)
 
 
 def as_it_was(demand: Demand, inputs: Inputs, periods: int, only: Ints | None = None) -> Demand:
@@ -78,7 +81,8 @@ def as_it_was(demand: Demand, inputs: Inputs, periods: int, only: Ints | None = 
         past, features = past.take(only), features.take(only)
     past = past.first(periods)
     table, _, hyperparameters = _fit(past, features, prices_of(inputs.tables), demand.hyperparameters, ALONE)
-    return Demand(table, demand.findings, past, hyperparameters)
+    table, seasons = with_seasons(table, past, inputs.tables["parts"])
+    return Demand(table, demand.findings, past, hyperparameters, seasons)
 
 
 def drawn(series: pl.DataFrame, most: int) -> Ints:
@@ -181,6 +185,7 @@ def _table(past: History, fit: Estimates) -> pl.DataFrame:
         periods_observed=np.ascontiguousarray(own.periods),
         periods_with_demand=np.ascontiguousarray(own.demands),
         largest_demand=np.minimum(np.nan_to_num(past.demand).max(axis=1), own.ceiling),
+        units_on_record=np.nansum(past.demand, axis=1).round(9),
         periods_quiet=np.ascontiguousarray(own.quiet),
     )
     return DEMAND_ESTIMATES.conform(table.filter(pl.col("periods_observed") > 0))

@@ -15,6 +15,7 @@ from ...schemas.published import DEMAND_HISTORY
 from ..findings import Recorder, SparewiseError
 from ..ingest.read import Inputs
 from .calendar import Calendar, body_of, calendar_of
+from .events import warn_of_rows_ahead, without_events
 from .gaps import without_gaps
 
 
@@ -55,6 +56,7 @@ class History(NamedTuple):
 def history(inputs: Inputs, findings: Recorder) -> History | None:
     """The periods that are closed on the run's date, net of returns; None if there are none."""
     dates = _dates(inputs, findings)
+    warn_of_rows_ahead(inputs, findings)
     if not dates or dates[0] > inputs.as_of:
         return None
     calendar = calendar_of(dates, inputs.as_of, inputs.periods is not None, findings.files["demand"])
@@ -73,6 +75,7 @@ def history(inputs: Inputs, findings: Recorder) -> History | None:
     edges = pl.Series(calendar.edges)
     rows = rows.filter(pl.col("date").is_between(max(calendar.edges[0], dates[0]), min(calendar.end, dates[-1])))
     rows = _net(rows.join(series.with_row_index("series"), on=KEY, maintain_order="left").drop(KEY), calendar.movements)
+    rows = without_events(rows, series, inputs, calendar)
     rows = rows.with_columns(period=edges.search_sorted(rows["date"], "right").cast(pl.Int64) - 1)
     cell = rows["series"].to_numpy().astype(np.int64) * calendar.length + rows["period"].to_numpy()
     sums = np.bincount(cell, rows["quantity"].to_numpy(), series.height * calendar.length)

@@ -22,7 +22,7 @@ from ..findings import SparewiseError
 from ..ingest.read import Inputs
 from ..plan.adapters import of_model
 from ..plan.adapters.chosen import Chosen, chosen_options
-from ..plan.adapters.consumable import Consumable
+from ..plan.adapters.consumable import Consumable, window_factor
 from ..plan.couplings.solve import couple
 from ..plan.problem.routed import Routed
 from ..plan.results.comparison import other_plans
@@ -32,7 +32,7 @@ from ..workers import ALONE
 
 FOLDER = "backtest"
 FITTED_SHARE = 2 / 3
-_LEFT_OUT = ("kits", "overrides", "decisions", "breakdown", "fleets")
+_LEFT_OUT = ("kits", "overrides", "decisions", "breakdown", "fleets", "fleet_plan")
 
 Planner = Callable[[Routed], Plan]
 """Plans some parts as a nightly run would."""
@@ -100,12 +100,18 @@ def stock_from(inputs: Inputs, early: Demand, settings: Planning, planner: Plann
         inputs,
         tables={**inputs.tables, **{name: inputs.tables[name].clear() for name in _LEFT_OUT}},
     )
+    inputs = replace(
+        inputs, tables={**inputs.tables, "parts": inputs.tables["parts"].with_columns(end_of_use=pl.lit(None, pl.Date))}
+    )
     routed, findings = route(inputs, early, settings, through_depots=False)
     since = replaced_levels(routed.points, memory, inputs.as_of)
     since = since.filter(pl.col("replaced_on") > early.past.calendar.edges[-1]).unique(KEY, keep="first")
     routed = routed._replace(points=routed.points.update(since.drop("replaced_on"), on=KEY, include_nulls=True))
     routed = couple(routed, settings, findings).routed
-    points = _testable(routed.points, early.past).with_columns(current_stock=pl.coalesce("current_stock", "on_hand"))
+    points = _testable(routed.points, early.past).with_columns(
+        current_stock=pl.coalesce("current_stock", "on_hand"),
+        window_factor="peak_factor",  # One level stands for the whole replay.
+    )
     offers = routed.offers.filter(pl.col("kind").is_in(["conventional", "additive"]))
     offers = offers.sort("part_id", ~pl.col("is_current"), "position").unique(
         "part_id", keep="first", maintain_order=True
@@ -139,7 +145,8 @@ def _rules(chosen: Chosen) -> pl.DataFrame:
     model, problem, terms, recommended = chosen
     assert isinstance(model, Consumable)
     rows = model.rows(problem, terms)
-    figures = zip(("late_days", "cycle_days", "unit_price"), (*model.window_days(rows), rows.unit_price), strict=True)
+    days = (each / window_factor(problem, terms) for each in model.window_days(rows))
+    figures = zip(("late_days", "cycle_days", "unit_price"), (*days, rows.unit_price), strict=True)
     known = (
         *KEY,
         "series",
@@ -171,7 +178,7 @@ def _as_poisson(early: Demand) -> Demand:
         dispersion=1.0,
         dispersion_growth_per_day=0.0,
     )
-    return early._replace(estimates=estimates)
+    return early._replace(estimates=estimates, seasons=early.seasons.clear())
 
 
 def todays_stock(ours: pl.DataFrame) -> list[pl.DataFrame]:

@@ -36,7 +36,9 @@ class Decision:
         row, supply, fast = self.row, self.supply, self.row["policy"] == "fast_resupply"
         review = row["review_days"] or 0.0
         review = min(review, supply["lead_time_days"]) if row["action"] == "print" else review
-        growth = row["dispersion_growth_per_day"] * (supply["lead_time_days"] + review) / supply["life_ratio"]
+        factor = row["window_factor"] or 1.0
+        lead, review = supply["lead_time_days"] * factor, review * factor
+        growth = row["dispersion_growth_per_day"] * (lead + review) / supply["life_ratio"]
         is_compound = row.get("lump_size") and not fast and not row["kit_demand_per_year"]
         names = ("lump_size", "lump_variance", "least_lump", "size_doubt", "rate_doubt")
         shelf = simulate_shelf(
@@ -44,12 +46,12 @@ class Decision:
             demand_per_year=self.rates[0] / supply["life_ratio"],
             dispersion=1 + (row["dispersion"] - 1 + growth) * row["demand_per_year"] / self.rates[0],
             occurrences=Occurrences(*(row[name] for name in names)) if is_compound else None,
-            lead_days=supply["lead_time_days"],
-            lead_sd_days=0.0 if fast else supply.get("lead_time_sd_days") or 0.0,
+            lead_days=lead,
+            lead_sd_days=0.0 if fast else (supply.get("lead_time_sd_days") or 0.0) * factor,
             level=row["stock_level"],
             quantity=row["order_qty"],
             review_days=review,
-            wait_days=0.0 if row["review_days"] else row["allowed_wait_days"],
+            wait_days=0.0 if row["review_days"] else row["allowed_wait_days"] * factor,
             fast_lead_days=self.rush["lead_time_days"] if fast else None,
             up_to_level=bool(row["starts_from_today"]) and row["annual_saving"] == 0,
         )
@@ -75,7 +77,8 @@ class Decision:
             lumps=self._dispersions()[0],
         )
         repair = share * self.repair["unit_price"] + (1 - share) * supply["unit_price"]
-        each = pool.exchanged * self.rush["unit_price"] + (1 - pool.exchanged) * repair
+        exchange = self.rush["unit_price"] + (row["scrap_share"] or 0) * supply["unit_price"]
+        each = pool.exchanged * exchange + (1 - pool.exchanged) * repair
         each += (row["install_hours"] / 24 + pool.wait_days) * row["downtime_cost_per_day"]
         return self._spares() + rate * each, 1 - pool.short * rate / self.rates[0]
 

@@ -32,7 +32,17 @@ def combine(inputs: Inputs, settings: Reading) -> Inputs:
     tables, findings = dict(inputs.tables), Recorder(inputs.findings)
     tables["parts"] = _same_names(tables["parts"], findings)
     tables["decisions"] = tables["decisions"].filter(pl.any_horizontal(pl.col("decision", "until").is_not_null()))
-    for name in ("suppliers", "part_sites", "demand", "kits", "breakdown", "orders", "overrides", "decisions"):
+    for name in (
+        "suppliers",
+        "part_sites",
+        "demand",
+        "kits",
+        "breakdown",
+        "orders",
+        "overrides",
+        "decisions",
+        "planned_demand",
+    ):
         tables[name] = identifiers.match(tables[name], name, "part_id", tables["parts"]["part_id"], findings)
         tables["parts"] = _with_unlisted(tables["parts"], tables[name], name, inputs, settings)
     findings.files.setdefault("parts", "the parts of the other tables")
@@ -48,7 +58,7 @@ def combine(inputs: Inputs, settings: Reading) -> Inputs:
     parts, tables["terms"] = _with_max(tables["parts"]), _terms(tables, findings)
     tables["parts"], tables["part_sites"] = _by_site(parts.drop(*TERMS, "reorder_qty"), tables["part_sites"])
     for name, table in INPUTS.items():
-        if name not in (*_ONE_EXPORT, "decisions"):
+        if name not in (*_ONE_EXPORT, "decisions", "planned_demand"):
             tables[name] = _merged(tables[name], name, _OFFER if name == "suppliers" else list(table.key), findings)
     return replace(inputs, tables=tables, findings=findings.close())
 
@@ -67,7 +77,7 @@ def _with_unlisted(
     """Orders also hold services and one-off purchases, so they give parts only where nothing else does."""
     has_list = "parts" in inputs.findings.files
     if (
-        name in ("overrides", "decisions")
+        name in ("overrides", "decisions", "planned_demand")
         or name == "orders"
         and parts.height
         or has_list

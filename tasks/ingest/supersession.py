@@ -15,11 +15,11 @@ from .units import factor_between, own_units
 _OF_ITS_USE = (
     *("holding_rate_per_year", "downtime_cost_per_day", "service_target", "horizon_years", "allowed_wait_days"),
     *("review_days", "fleet_id", "go_days", "go_distribution", "install_hours", "failure_cost", "criticality"),
-    *("min_stock", "part_group", "installed_base"),
+    *("min_stock", "part_group", "installed_base", "quantity_per_system", "mtbur_hours"),
 )
 """What a successor takes over where its own cell is blank."""
 _AT_A_SITE = ("installed_base", "repair_share", "repair_days", "am_repair_days", "criticality", "min_stock")
-_OF_THE_ITEM = ("repairable", "max_stock", "am_share")
+_OF_THE_ITEM = ("repairable", "max_stock", "am_share", "scrap_share", "shelf_life_days", "end_of_use")
 """These may well differ for a new design, so they draw a warning instead."""
 _RATE, _FACTOR = pl.col("demand_per_year"), pl.col("factor")
 _HEIRS = pl.Schema({"part_id": pl.String(), "heir": pl.String(), "factor": pl.Float64(), "steps": pl.Int64()})
@@ -46,6 +46,10 @@ def supersede(inputs: Inputs) -> Inputs:
     problem = "kit {} needs {} in place of several parts, and is taken to use one a job. Add any more to its demand."
     findings.warn(kits.filter(~is_first), "kits", "part_id", pl.format(problem, "kit_id", "part_id"))
     tables["kits"] = kits.filter(is_first)
+    planned = tables["planned_demand"].join(
+        heirs.select("part_id", "factor"), on="part_id", how="left", maintain_order="left"
+    )
+    tables["planned_demand"] = planned.with_columns(heir, pl.col("quantity") * _FACTOR.fill_null(1)).drop("factor")
     renamed = tables["breakdown"].with_columns(heir, pl.col("assembly_id").replace(names))
     tables["breakdown"] = renamed.group_by("assembly_id", "part_id", maintain_order=True).agg(
         pl.col("share").max(), pl.col("row").min()

@@ -17,15 +17,19 @@ LAST_RESORTS = ("unit_price", "lead_time_days")
 """Their defaults apply only once orders and the parts' own rows have given nothing."""
 _PACKS_TRIED = 10
 _DEEPEST = 52
-_ANSWERS = ("overrides", "decisions")
+_OF_THE_PLANNER = ("overrides", "decisions", "planned_demand")
 _REFERENCES = (
-    *((table, "part_id", "parts") for table in ("suppliers", "demand", "part_sites", "kits", "orders", *_ANSWERS)),
+    *(
+        (table, "part_id", "parts")
+        for table in ("suppliers", "demand", "part_sites", "kits", "orders", *_OF_THE_PLANNER)
+    ),
     ("breakdown", "part_id", "parts"),
     ("breakdown", "assembly_id", "parts"),
     ("sites", "parent_site_id", "sites"),
     ("part_sites", "site_id", "sites"),
     ("demand", "site_id", "sites"),
     ("orders", "site_id", "sites"),
+    ("planned_demand", "site_id", "sites"),
     ("parts", "fleet_id", "fleets"),
 )
 
@@ -47,7 +51,7 @@ def validate(inputs: Inputs, settings: Reading) -> Inputs:
         if name == "orders":  # Lines for services have no part.
             tables[name] = tables[name].drop_nulls("part_id")
         check_values(tables[name], table, findings)
-        if name not in ("demand", "orders"):
+        if name not in ("demand", "orders", "planned_demand"):
             check_keys(tables[name], table, findings)
     terms = inputs.tables["terms"]
     check_values(

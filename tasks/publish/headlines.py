@@ -57,6 +57,22 @@ def by_the_model(comparison: pl.DataFrame, unit: str) -> list[str]:
     ]
 
 
+def the_year_ahead(projection: pl.DataFrame, unit: str) -> list[str]:
+    """Purchases and stock over the first twelve months of `projection`."""
+    months = (
+        projection.sort("month", "site_id")
+        .group_by("month", maintain_order=True)
+        .agg(pl.col("purchases", "stock_value").sum())
+        .head(12)
+    )
+    if not months.height:
+        return []
+    bought, (last, _, stock) = amount(float(months["purchases"].sum())), months.row(-1)
+    return [
+        f"Projected to the end of {last:%Y-%m}: {unit}{bought} of purchases, and then {unit}{amount(stock)} of stock."
+    ]
+
+
 def past_advice(outcomes: pl.DataFrame) -> list[str]:
     """How the oldest advice that can be judged has fared."""
     lines = []

@@ -25,6 +25,7 @@ _KEY_MAY_BE_NULL = (
     "warnings",
     "overrides",
     "decisions",
+    "planned_demand",
     "changes",
     "change_history",
 )

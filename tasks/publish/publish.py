@@ -92,11 +92,12 @@ def _fill(warehouse: Warehouse, name: str, run: int) -> None:
     table = PUBLISHED[name]
     source, columns = _DERIVED.get(name, f"FROM now_{name}").format(run=run), columns_of(table)
     values = quoted(table.names) if name == "runs" else f"{run}, {quoted(table.names)}"
+    ties = ", event, chance" * (name == "planned_demand")
     statements = [
         f"CREATE OR REPLACE TABLE results.{name} ({definitions(columns)})",
         f"COMMENT ON TABLE results.{name} IS {literal(table.meaning)}",
         *(f'COMMENT ON COLUMN results.{name}."{column.name}" IS {literal(column.meaning)}' for column in columns),
-        f"INSERT INTO results.{name} SELECT {values} FROM ({source}) ORDER BY {quoted(table.key)}",
+        f"INSERT INTO results.{name} SELECT {values} FROM ({source}) ORDER BY {quoted(table.key)}{ties}",
     ]
     warehouse.db.execute(";".join(statements))
 

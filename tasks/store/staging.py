@@ -20,7 +20,17 @@ from ..plan.problem.routed import Routed
 from ..plan.results.plan import Solved
 from .warehouse import Warehouse
 
-_STORED_AS_READ = ("parts", "part_sites", "fleets", "kits", "breakdown", "orders", "overrides", "decisions")
+_STORED_AS_READ = (
+    "parts",
+    "part_sites",
+    "fleets",
+    "kits",
+    "breakdown",
+    "orders",
+    "overrides",
+    "decisions",
+    "fleet_plan",
+)
 
 
 class StagedInputs(NamedTuple):
@@ -39,7 +49,9 @@ def stage_inputs(inputs: Inputs, demand: Demand, evidence: Mapping[str, pl.DataF
     tables = {name: inputs.tables[name] for name in _STORED_AS_READ} | {
         "demand": used if inputs.periods else _by_day(used),
         "supplier_rows": inputs.tables["suppliers"],
+        "planned_demand": _summed(inputs.tables["planned_demand"]),
         "demand_estimates": demand.estimates,
+        "seasons": demand.seasons,
         "demand_history": periods_with_demand(demand.past),
         **evidence,
     }
@@ -87,6 +99,11 @@ def _written(rows: pl.DataFrame, path: Path) -> Path:
     with path.open("wb") as file:
         rows.write_parquet(file, compression="lz4", statistics=False)
     return path
+
+
+def _summed(planned: pl.DataFrame) -> pl.DataFrame:
+    """The warehouse takes equal rows for one, so they are added up."""
+    return planned.group_by("part_id", "site_id", "date", "chance", "event").agg(pl.col("quantity").sort().sum())
 
 
 def _by_day(movements: pl.DataFrame) -> pl.DataFrame:

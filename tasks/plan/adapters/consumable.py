@@ -54,6 +54,11 @@ class Consumable(Adapter):
             too_large |= table / np.maximum(rows.lump_size, 1) > _PROBE_TABLE[problem.method]
         rows.demand_per_year[too_large], rows.dispersion[too_large] = 0, 1
         plans = self.evaluate(problem.method, rows)
+        usable = problem.decisions.numbers("usable_units", np.inf)[problem.options.decision[terms.option]]
+        if len(some := np.flatnonzero(plans.order_qty > np.maximum(usable, rows.min_order_qty))):
+            least, pack = rows.min_order_qty[some], rows.order_multiple[some]
+            lot = least + (usable[some] - least).clip(0) // pack * pack
+            plans[some] = self.evaluate(problem.method, rows[some], None, lot.astype(np.int64))
         plans.annual_cost[too_large] = np.nan
         return plans
 
@@ -133,12 +138,18 @@ def _limits(problem: Problem, option: Ints) -> dict[str, Floats]:
     return found | {"order_multiple": pack}
 
 
+def window_factor(problem: Problem, terms: Terms) -> Floats:
+    """A season or an end of use is put as a longer or shorter wait, which leaves the year's demand as it is."""
+    return problem.decisions.numbers("window_factor", 1)[problem.options.decision[terms.option]]
+
+
 def shared_columns(problem: Problem, terms: Terms, review_days: Floats | float = 0) -> dict[str, Floats]:
     """The inputs that both models take. A part's life changes how often demand occurs, and not its size."""
+    factor = window_factor(problem, terms)
     option, supply, decision = terms.option, terms.offers[:, SUPPLY], problem.options.decision[terms.option]
     part = of_parts(problem, option, "kit_demand_per_year", "dispersion", "dispersion_growth_per_day")
     total = terms.demand + part["kit_demand_per_year"]
-    growth = part["dispersion_growth_per_day"] * (supply[:, LEAD] + review_days) / supply[:, LIFE]
+    growth = part["dispersion_growth_per_day"] * (supply[:, LEAD] + review_days) * factor / supply[:, LIFE]
     dispersion = 1 + (part["dispersion"] - 1 + growth) * terms.demand / np.maximum(total, 1e-300)
     columns = (
         of_parts(problem, option, "holding_rate_per_year", "downtime_cost_per_day")
@@ -146,7 +157,7 @@ def shared_columns(problem: Problem, terms: Terms, review_days: Floats | float =
         | {
             "demand_per_year": total / supply[:, LIFE],
             "unit_price": supply[:, PRICE],
-            "lead_time_days": supply[:, LEAD],
+            "lead_time_days": supply[:, LEAD] * factor,
             "service_target": problem.coupling.target[decision],
             "order_cost": of_offers(problem, option, SUPPLY, "order_cost"),
         }
@@ -159,7 +170,8 @@ def shared_columns(problem: Problem, terms: Terms, review_days: Floats | float =
     occurrences["lump_size"] = occurrences["lump_size"] * (part["kit_demand_per_year"] == 0)
     return (columns | occurrences) | {
         "dispersion": dispersion,
-        "lead_time_sd_days": of_offers(problem, option, SUPPLY, "lead_time_sd_days"),
+        "lead_time_sd_days": of_offers(problem, option, SUPPLY, "lead_time_sd_days") * factor,
+        "line_days": occurrences["line_days"] * factor,
         "least_lump": problem.decisions.numbers("least_lump", 1)[decision],
         "by_lines": np.full(len(option), float(problem.settings.service_measure == "lines")),
         "line_share": np.minimum(line_size / np.maximum(occurrences["lump_size"], 1e-300), 1),

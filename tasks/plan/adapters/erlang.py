@@ -132,13 +132,32 @@ def _plans(problem: Problem, terms: Terms, level: Ints, probing: bool = False) -
         pools = _pools(problem, with_exchange)
         too_slow = probing & (pools.proactive * pools.demand_per_year * pools.repair_days > _PROBE_LOAD * DAYS_PER_YEAR)
         pools.demand_per_year[too_slow] *= limits.UNITS_IN_REPAIR
-        plans.put(np.flatnonzero(exchanging), erlang.evaluate(pools, level[exchanging]))
+        plans.put(
+            np.flatnonzero(exchanging),
+            _with_scrap_as_purchases(problem, with_exchange, erlang.evaluate(pools, level[exchanging]), pools),
+        )
     if problem.method == "published":
         plans.annual_cost[~exchanging] = np.inf
     elif not exchanging.all():
         networks = repair_networks(problem, without)
         repaired = installed(problem, without, networks, metric.evaluate(networks, level[~exchanging]))
         plans.put(np.flatnonzero(~exchanging), repaired.total)
+    return plans
+
+
+def _scrap_price(problem: Problem, terms: Terms) -> Floats:
+    """For each failure. The exchange supplier charges a new unit for one that it cannot repair."""
+    return (
+        problem.decisions.numbers("scrap_share")[problem.options.decision[terms.option]]
+        * terms.offers[:, SUPPLY, PRICE]
+    )
+
+
+def _with_scrap_as_purchases(problem: Problem, terms: Terms, plans: Records, pools: Records) -> Records:
+    each = _scrap_price(problem, terms)
+    plans.purchase_cost += each * pools.demand_per_year
+    plans.emergency_cost -= each * plans.emergencies_per_year
+    plans.repair_cost -= each * (pools.demand_per_year - plans.emergencies_per_year)
     return plans
 
 
@@ -167,7 +186,7 @@ def _pools(problem: Problem, terms: Terms) -> Records:
         unit_price=offers[:, SUPPLY, PRICE],
         repair_price=share * offers[:, REPAIR, PRICE] + (1 - share) * offers[:, SUPPLY, PRICE],
         repair_days=share * days + (1 - share) * offers[:, SUPPLY, LEAD],
-        exchange_price=offers[:, RUSH, PRICE],
+        exchange_price=offers[:, RUSH, PRICE] + _scrap_price(problem, terms),
         exchange_days=offers[:, RUSH, LEAD],
         annuity_years=decisions.years[decision],
         proactive=problem.options.holds("policy", "proactive")[terms.option],

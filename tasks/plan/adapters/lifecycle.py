@@ -10,7 +10,7 @@ from ....models.core.arrays import Flags, Floats, Ints, Records
 from ..problem.adapter import Policy
 from ..problem.records import EMPTY, LEAD, LIFE, PRICE, RUSH, SUPPLY, Problem, Terms, of_offers, of_parts
 from ..problem.selection import Solution
-from .consumable import Consumable, shared_columns
+from .consumable import Consumable, shared_columns, window_factor
 
 
 class Lifecycle(Consumable):
@@ -28,12 +28,13 @@ class Lifecycle(Consumable):
     traits = replace(Consumable.traits, joins_kits=True)
 
     def rows(self, problem: Problem, terms: Terms) -> Records:
+        wait = of_parts(problem, terms.option, "allowed_wait_days")["allowed_wait_days"]
         return lifecycle.alternatives(
             fast_resupply=problem.options.slots[terms.option, RUSH] != EMPTY,
             fast_price=terms.offers[:, RUSH, PRICE],
             fast_lead_time_days=terms.offers[:, RUSH, LEAD],
             fast_order_cost=of_offers(problem, terms.option, RUSH, "order_cost"),
-            **of_parts(problem, terms.option, "allowed_wait_days"),
+            allowed_wait_days=wait * window_factor(problem, terms),
             **shared_columns(problem, terms),
         )
 

@@ -7,7 +7,7 @@ from ....models import periodic
 from ....models.core.arrays import Floats, Ints, Records
 from ..problem.adapter import Policy, Rule
 from ..problem.records import LEAD, LIFE, PRICE, SUPPLY, Problem, Terms, of_parts
-from .consumable import Consumable, shared_columns
+from .consumable import Consumable, shared_columns, window_factor
 
 
 class Periodic(Consumable):
@@ -31,7 +31,9 @@ class Periodic(Consumable):
         # A printer need not wait for the buyer's calendar.
         printed = problem.options.holds("action", "print")[terms.option]
         review = np.where(printed, np.minimum(review, terms.offers[:, SUPPLY, LEAD]), review)
-        return periodic.alternatives(review_days=review, **shared_columns(problem, terms, review))
+        return periodic.alternatives(
+            review_days=review * window_factor(problem, terms), **shared_columns(problem, terms, review)
+        )
 
     def evaluate(self, method: str, rows: Records, level: Ints | None = None, quantity: Ints | None = None) -> Records:
         if method == "exact":

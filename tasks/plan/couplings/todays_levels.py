@@ -69,7 +69,11 @@ class TodaysLevels(Coupling):
         )
         planned_otherwise = self.routed.points.filter(is_open, ~is_single, not self.settings.plans_portfolio)
         self.warn(planned_otherwise.select("part_id", "model"), problem, findings)
-        return self.routed._replace(points=self.routed.points.with_columns(starts_from_today=is_open & is_single))
+        # A min and max stand all year, so they are weighed for the peak of a season.
+        factor = pl.when(is_open & is_single).then("peak_factor").otherwise("window_factor")
+        return self.routed._replace(
+            points=self.routed.points.with_columns(starts_from_today=is_open & is_single, window_factor=factor)
+        )
 
     def decide(self, trials: Trials, workers: Workers) -> Routed:
         """Leave each member's `planned_level` and reorder point, and any `proposed_level` that is held back."""

@@ -15,7 +15,7 @@ def with_bars(model: Adapter, problem: Problem) -> Problem:
     options, barred = problem.options, _off_the_named_offer(model, problem)
     if (problem.offers.numbers("min_order_qty") > 1).any():
         batching = model.traits.orders_batches
-        barred |= _too_large_for_an_override(problem, barred) if batching else _bought_in_excess(model, problem, barred)
+        barred |= _too_large(problem, barred) if batching else _bought_in_excess(model, problem, barred)
     is_open = np.logical_or.reduceat(~barred, options.first[:-1])[options.decision]
     return with_coupling(problem, penalty=np.where(barred & is_open, np.inf, 0))
 
@@ -37,10 +37,14 @@ def _off_the_named_offer(model: Adapter, problem: Problem) -> Flags:
     return barred
 
 
-def _too_large_for_an_override(problem: Problem, barred: Flags) -> Flags:
-    """An overridden level limits an order's size. If no offer's least order fits, the smallest ones stay."""
+def _too_large(problem: Problem, barred: Flags) -> Flags:
+    """An overridden level limits an order's size, and so does what can be used up.
+
+    If no offer's least order fits, the smallest ones stay.
+    """
     options, points = problem.options, problem.points
     size = points.numbers("pinned_level", np.inf) - points.numbers("pinned_reorder_point", -1)
+    size = np.minimum(size, points.numbers("usable_units", np.inf))
     option, point = options.row_option, options.row_point
     is_depot = point == problem.decisions.first_point[options.decision[option]]
     buys = is_depot | ~options.holds("policy", "via_depot")[option]

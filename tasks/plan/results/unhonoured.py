@@ -19,13 +19,14 @@ def unhonoured(recommendations: pl.DataFrame, routed: Routed) -> pl.DataFrame:
     is_pool = of_model(lambda traits: traits.repairs)
     points = routed.points.filter(
         IS_OVERRIDDEN
+        | pl.col("fresh_stock").is_not_null()
         | (pl.col("min_stock") > 0)
         | ((is_pool | pl.col("starts_from_today")) & pl.col("part_id").is_in(in_lots))
     )
     if not points.height:
         return MODEL_NOTES.empty()
     points = routed.only(points["part_id"]).points.select(
-        *KEY, *OVERRIDDEN, "supplied_by", "min_stock", "starts_from_today"
+        *KEY, *OVERRIDDEN, "supplied_by", "min_stock", "starts_from_today", "fresh_stock"
     )
     offers = routed.offers.select("part_id", "min_order_qty", supply_offer_id="offer_id")
     rows = recommendations.join(points, on=KEY).join(offers, on=["part_id", "supply_offer_id"])
@@ -34,6 +35,14 @@ def unhonoured(recommendations: pl.DataFrame, routed: Routed) -> pl.DataFrame:
     one_for_one = ~buys | ~of_model(lambda traits: traits.orders_batches) | pl.col("rush_offer_id").is_not_null()
     pool = level.sum().over("part_id", pl.coalesce("network_id", "site_id"))
     notes = (
+        (
+            ~pl.col("feasible") & (level == pl.col("fresh_stock")) & ~pl.col("is_overridden"),
+            pl.format(
+                "its shelf life sets its max_stock at {}, which misses its target. To accept some spoiling, give it a "
+                "min_stock.",
+                "fresh_stock",
+            ),
+        ),
         (
             (point + 1 < pl.col("min_stock")) & (pl.col("min_stock") > 0) & ~pl.col("is_overridden"),
             pl.format(

@@ -137,7 +137,10 @@ def _warn_of_the_rest(points: pl.DataFrame, offers: pl.DataFrame, inputs: Inputs
         findings.note(
             "sites", "networks of three levels or more are searched locally, so a slightly cheaper plan may exist."
         )
-    caps = points.group_by("part_id").agg(pl.col("max_stock").min())
+    is_ours = pl.col("max_stock").eq_missing(pl.col("fresh_stock")) | (
+        pl.col("end_of_use").is_not_null() & (pl.col("max_stock") == 0)
+    )
+    caps = points.filter(~is_ours).group_by("part_id").agg(pl.col("max_stock").min())
     bulky = offers.join(caps, on="part_id", maintain_order="left").filter(
         pl.col("min_order_qty").min().over("part_id", "supplier", "kind") > pl.col("max_stock")
     )

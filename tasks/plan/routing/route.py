@@ -13,11 +13,14 @@ from ...findings import Findings, Recorder, SparewiseError
 from ...ingest.read import Inputs
 from ..adapters import MODELS, of_model
 from ..problem.routed import NO_BREAKDOWN, Routed
+from .activity import FleetPlans, planned_fleets, with_activity_rates, with_fleet_plans
 from .checks import reject_the_lacking, warn_of_the_doubtful
 from .criticality import with_criticality_weights
 from .decisions import with_level_decisions
 from .dependent_demand import as_parts_of_assemblies, in_tiers, needed_by_repairs
+from .lifetimes import warn_of_spoiling, with_lifetimes, with_terms
 from .overrides import with_overrides
+from .scrap import with_scrap
 from .sites import site_facts, with_depots
 from .stock_points import stock_points
 from .weak_evidence import with_weak_evidence
@@ -27,16 +30,9 @@ _SET_BY_COUPLINGS = {
     "portfolio_money": pl.Float64,
 }
 _ALSO_KEPT = (
-    *(
-        "row",
-        "print_volume_cm3",
-        "periods_with_demand",
-        "days_on_record",
-        "largest_demand",
-        "target_source",
-        "level_decision",
-    ),
-    *("is_vital", "is_insurance", "units_question", *_SET_BY_COUPLINGS),
+    *("row", "print_volume_cm3", "periods_with_demand", "days_on_record", "largest_demand", "target_source"),
+    *("repairable", "level_decision", "is_vital", "is_insurance", "units_question", "demand_per_activity", "activity"),
+    *("activity_most", "replaced_share", "peak_factor", "usable_units", "fresh_stock", *_SET_BY_COUPLINGS),
 )
 """Columns of the stock points that are not stored with them, and that later steps read."""
 
@@ -53,12 +49,15 @@ def route(inputs: Inputs, demand: Demand, settings: Planning, through_depots: bo
     _check_methods(settings)
     tables, findings = inputs.tables, Recorder(demand.findings)
     tiers, breakdown = in_tiers(tables["breakdown"], tables["parts"], findings), NO_BREAKDOWN
+    fleet_plans = FleetPlans.of(tables, inputs.as_of)
+    parts = with_activity_rates(tables, demand.estimates, fleet_plans, findings)
 
     def placed(findings: Recorder) -> pl.DataFrame:
-        points = _with_facts(stock_points(inputs, demand.estimates, breakdown, findings), inputs)
+        points = _with_facts(stock_points(inputs, parts, demand.estimates, breakdown, findings), inputs)
         may = pl.col("has_shipping").fill_null(False) & through_depots
         points = with_depots(_with_models(points.with_columns(can_be_supplied=may)), tables["sites"])
-        return reduce(pl.DataFrame.with_columns, inputs.adjustments, points)
+        points = with_fleet_plans(with_terms(points, tables["offers"]), fleet_plans)
+        return with_scrap(reduce(pl.DataFrame.with_columns, inputs.adjustments, points))
 
     for tier in tiers["tier"].unique().sort():  # Where an assembly is repaired says where its parts are needed.
         breakdown = pl.concat([breakdown, needed_by_repairs(tiers.filter(tier=tier), placed(Recorder()))])
@@ -72,16 +71,18 @@ def route(inputs: Inputs, demand: Demand, settings: Planning, through_depots: bo
     )
     points = points.sort("part_id", "network_id", pl.col("site_id") != pl.col("network_id"), "site_id")
     offers = _usable(findings.without_rejected(tables["offers"]), points).sort("part_id", "position")
+    points = with_lifetimes(points, demand.seasons, inputs.as_of, findings)
+    warn_of_spoiling(points, offers, findings)
     points = with_overrides(points, tables["overrides"], offers, findings)
     points = with_criticality_weights(points, settings.criticality_order, findings)
     points = with_level_decisions(points, tables["decisions"], findings)
-    points = with_weak_evidence(points, offers, tables, settings.review_above, findings)
+    points = with_weak_evidence(points, tables, settings.review_above, findings)
     warn_of_the_doubtful(points, offers, inputs, settings, findings)
     planned_jointly = points.filter(of_model(lambda traits: traits.joins_kits))
     routed = Routed(
         STOCK_POINTS.conform(points, *_ALSO_KEPT),
         offers,
-        fleets=tables["fleets"].drop("row"),
+        fleets=planned_fleets(tables["fleets"], points),
         kits=tables["kits"].join(planned_jointly, on="part_id", how="semi").sort("kit_id", "part_id"),
         breakdown=_planned(breakdown, points, findings),
         sites=tables["sites"],

@@ -6,6 +6,7 @@ from ....schemas.inputs import KEY, NO_SITE
 from ....schemas.published import OCCURRENCES
 from ...findings import Recorder
 from ...ingest.read import Inputs
+from .weak_evidence import FEW_PERIODS
 
 _OCCURRENCES = [column.name for column in OCCURRENCES]
 _SPREAD = ["dispersion", "dispersion_growth_per_day", *_OCCURRENCES]
@@ -23,14 +24,16 @@ _WORKINGS = (
 """The columns that no later step reads, and that each would otherwise copy."""
 
 
-def stock_points(inputs: Inputs, estimates: pl.DataFrame, breakdown: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
+def stock_points(
+    inputs: Inputs, parts: pl.DataFrame, estimates: pl.DataFrame, breakdown: pl.DataFrame, findings: Recorder
+) -> pl.DataFrame:
     """A row per part and site with the columns of both. `demand_per_year` is null where nothing gives it."""
     tables = inputs.tables
     history = estimates.with_columns(days_on_record=pl.col("periods_observed") * pl.col("period_days"))
     history = history.select(*KEY, *_SPREAD, *_RECORD, estimated="demand_per_year")
     unsited = history.filter(pl.col("site_id") == NO_SITE).drop("site_id")
     sited = history.filter(pl.col("site_id") != NO_SITE)
-    mixed = tables["parts"].join(unsited, on="part_id", how="semi").join(sited, on="part_id", how="semi")
+    mixed = parts.join(unsited, on="part_id", how="semi").join(sited, on="part_id", how="semi")
     problem = "some of this part's demand rows name a site and some do not. Give each a site_id."
     findings.reject(mixed.filter(pl.col("demand_per_year").is_null()).drop("row"), "demand", "site_id", problem)
 
@@ -43,8 +46,7 @@ def stock_points(inputs: Inputs, estimates: pl.DataFrame, breakdown: pl.DataFram
     needed = breakdown.group_by(KEY).agg(for_repairs=pl.col("units").sort().sum())
     kit_rates = tables["kits"].group_by("part_id").agg(kit_demand_per_year=pl.col("jobs_per_year").sort().sum())
     points = (
-        tables["parts"]
-        .rename({"installed_base": "whole_base"})
+        parts.rename({"installed_base": "whole_base"})
         .join(places, on="part_id", how="left")
         .with_columns(pl.col("site_id").fill_null(NO_SITE))
         .join(local, on=KEY, how="left")
@@ -57,7 +59,7 @@ def stock_points(inputs: Inputs, estimates: pl.DataFrame, breakdown: pl.DataFram
     )
     points = _with_demand(_with_site_defaults(points, tables["site_defaults"]), findings)
     points = _with_inherited(points, tables["inherited_demand"])
-    alone = pl.col("sites") == 1
+    alone, is_planned = pl.col("sites") == 1, pl.col("part_id").is_in(tables["planned_demand"]["part_id"].implode())
     for name in _TOTALS:
         unplaced = points.filter(~alone, pl.col(name) != 0, pl.col(f"site_{name}").is_null())
         caution = pl.format("{} is at several sites, so this is not used. Give each its own in part_sites.", "part_id")
@@ -66,7 +68,7 @@ def stock_points(inputs: Inputs, estimates: pl.DataFrame, breakdown: pl.DataFram
         *(pl.coalesce(f"site_{name}", name).alias(name) for name in _SHARED),
         *(pl.coalesce(f"site_{name}", pl.when(alone | (pl.col(name) == 0)).then(name)).alias(name) for name in _TOTALS),
         pl.col("kit_demand_per_year").fill_null(0) + pl.col("for_repairs").fill_null(0),
-        pl.col("demand_per_year").fill_null(pl.when(pl.col("for_repairs").is_not_null()).then(0.0)),
+        pl.col("demand_per_year").fill_null(pl.when(pl.col("for_repairs").is_not_null() | is_planned).then(0.0)),
         installed_base=pl.coalesce("installed_base", pl.when(alone).then("whole_base")),
         part_max_stock="max_stock",
     )
@@ -147,6 +149,8 @@ def _with_demand(points: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
     )
     findings.reject(points.filter(unsplit), "parts", "demand_per_year", problem)
     from_history = pl.col("stated").is_null() & pl.col("past").is_not_null()
+    is_used = pl.coalesce("periods_with_demand", "periods_with_demand_all") > FEW_PERIODS
+    has_sizes = from_history | (pl.col("is_from_activity") & local.is_null() & is_used).fill_null(False)
     # Splitting a history splits its orders, not their sizes; the rate's uncertainty scales with the share.
     growth = pl.coalesce("dispersion_growth_per_day", pl.col("dispersion_growth_per_day_all") * pl.col("share"))
     return points.with_columns(
@@ -155,8 +159,11 @@ def _with_demand(points: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
         .then(pl.lit("history"))
         .when(pl.col("stated").is_null())
         .then(pl.lit("none"))
+        .when("is_from_activity", local.is_null())
+        .then(pl.lit("activity"))
         .otherwise(pl.lit("stated")),
-        dispersion=pl.when(from_history).then(pl.coalesce("dispersion", "dispersion_all")).otherwise(1.0),
-        dispersion_growth_per_day=pl.when(from_history).then(growth.fill_null(0)).otherwise(0.0),
-        **{name: pl.when(from_history).then(pl.coalesce(name, f"{name}_all")) for name in _OCCURRENCES + _RECORD},
+        dispersion=pl.when(has_sizes).then(pl.coalesce("dispersion", "dispersion_all")).otherwise(1.0),
+        dispersion_growth_per_day=pl.when(has_sizes).then(growth.fill_null(0)).otherwise(0.0),
+        **{name: pl.when(has_sizes).then(pl.coalesce(name, f"{name}_all")) for name in _OCCURRENCES},
+        **{name: pl.when(from_history).then(pl.coalesce(name, f"{name}_all")) for name in _RECORD},
     )

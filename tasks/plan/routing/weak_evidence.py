@@ -21,12 +21,10 @@ _YEARS_OF_STOCK = _TURNS_A_YEAR = 500
 
 
 def with_weak_evidence(
-    points: pl.DataFrame, offers: pl.DataFrame, tables: Mapping[str, pl.DataFrame], costly: float, findings: Recorder
+    points: pl.DataFrame, tables: Mapping[str, pl.DataFrame], costly: float, findings: Recorder
 ) -> pl.DataFrame:
     """Add `weak_evidence`, and the `units_question`. Levels or stock that seem to be in another unit are blanked."""
-    prices = offers.filter(pl.col("kind").is_in(["conventional", "additive"]))
-    prices = prices.sort("part_id", ~pl.col("is_current"), "position").unique("part_id", keep="first")
-    rows = points.join(prices.select("part_id", price="unit_price"), on="part_id", how="left", maintain_order="left")
+    rows = points.with_columns(price="usual_price")
     rows = rows.join(tables["terms"].select("part_id", "stock_price"), on="part_id", how="left", maintain_order="left")
     is_missing = pl.col("part_id").is_in(_not_exported(points, tables["demand"], findings).implode())
     gap = pl.when(is_missing).then(pl.lit("not_exported")).otherwise(_gap_in_history())
@@ -50,7 +48,7 @@ def with_weak_evidence(
 def _gap_in_history() -> pl.Expr:
     """A network's stock serves all its sites, so their histories count together."""
     place = ["part_id", pl.coalesce("network_id", "site_id")]
-    has_other_grounds = ((pl.col("demand_source") == "stated") & (pl.col("demand_per_year") > 0)) | (
+    has_other_grounds = (pl.col("demand_source").is_in(["stated", "activity"]) & (pl.col("demand_per_year") > 0)) | (
         pl.col("kit_demand_per_year") > 0
     )
     periods, days = pl.col("periods_with_demand").sum().over(place), pl.col("days_on_record").max().over(place)

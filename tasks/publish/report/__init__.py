@@ -23,7 +23,12 @@ def write_report(db: duckdb.DuckDBPyConnection, path: Path, out: Path) -> None:
     actions, curves = content.listed_actions(db), content.curves(db)
     details = content.details(db, parts, actions)
     overview = content.overview(db, out)
-    charts = {"curves": curves, "printers": overview["printers"], "service": overview["service"]}
+    charts = {
+        "curves": curves,
+        "printers": overview["printers"],
+        "service": overview["service"],
+        "months": content.by_month(db),
+    }
     charts |= {"plans": fetched(db, "FROM comparison"), "service_curve": fetched(db, "FROM service_curve")}
     own = [(_HERE / f"{name}.js").read_text("utf-8") for name in ("elements", "lists", "part", "charts")]
     scripts = [*own[:-1], *_bokeh(), own[-1]]

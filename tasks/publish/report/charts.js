@@ -115,6 +115,43 @@ function drawHistory(node, history, site) {
   });
 }
 
+const MONTH = 30.4 * DAY;
+const monthName = (time) => new Date(time).toISOString().slice(0, 7);
+
+/** A part's expected stock at each month's end, with what arrives in the month and its planned demand. */
+function drawAhead(node, ahead, events) {
+  const first = new Date(ahead.first * DAY);
+  const start = (i) => Date.UTC(first.getUTCFullYear(), first.getUTCMonth() + i);
+  legend(node, [["on hand", COLOURS.line], ["arrives", COLOURS.good], ...(events.length ? [["planned demand", COSTS.downtime]] : [])]);
+  draw(node, { x_axis_type: "datetime", y_axis_label: "Units" }, (plot) => {
+    const source = sourceOf({
+      x: ahead.received.map((_, i) => start(i) + MONTH / 2), top: ahead.received,
+      tip: ahead.received.map((units, i) => `${monthName(start(i))}: ${amount(units)} arrive, ${amount(ahead.on_hand[i])} left`),
+    });
+    const arriving = plot.vbar({ source, x: field("x"), top: field("top"), width: 0.8 * MONTH, color: COLOURS.good });
+    plot.line({ x: ahead.on_hand.map((_, i) => start(i + 1)), y: ahead.on_hand, line_color: COLOURS.line, line_width: 2 });
+    const planned = events.map((r) => [r.day * DAY, r.quantity * r.chance,
+      `${r.event ?? "planned"}: ${amount(r.quantity)}${r.chance < 1 ? `, each at ${percent(r.chance)}` : ""}`]);
+    return [arriving, dots(plot, planned, COSTS.downtime, "diamond")];
+  });
+}
+
+function drawMonths(id, sides) {
+  const months = rowsOf(charts.months);
+  legend(byId(id), sides.map(([, text, colour]) => [text, colour]));
+  draw(byId(id), { x_axis_type: "datetime", y_axis_label: unit || "Value" }, (plot) => {
+    numbers(plot.yaxes[0]);
+    const width = (0.8 * MONTH) / sides.length;
+    return sides.map(([name, text, color], side) => plot.vbar({
+      source: sourceOf({
+        x: months.map((r) => r.day * DAY + (side + 0.5) * width), top: months.map((r) => r[name]),
+        tip: months.map((r) => `${monthName(r.day * DAY)}, ${text}: ${money(r[name])}`),
+      }),
+      x: field("x"), top: field("top"), width, color,
+    }));
+  });
+}
+
 function drawLevels(node, levels, site) {
   const point = (level, cost, service) => [level, cost, `keep ${amount(level)}: ${money(cost)} a year, ${percent(service)}`];
   const at = (rows) => rows.map((r) => point(r.stock_level, r.annual_cost, r.service_level));
@@ -199,6 +236,10 @@ function drawService() {
 const pending = [...document.querySelectorAll("[data-curve]")].map((select) =>
   (select.onchange = () => drawCurve(select.dataset.curve, select.value)));
 if (byId("today-chart")) pending.unshift(drawToday);
+if (byId("cash-chart")) {
+  pending.push(() => drawMonths("cash-chart", [["purchases", "ordered", COLOURS.line], ["receipts", "delivered", COLOURS.good]]),
+    () => drawMonths("stock-chart", [["stock_value", "stock", COLOURS.line]]));
+}
 if (byId("printer-chart")) pending.push(drawPrinters);
 if (byId("service-chart")) pending.push(drawService);
 addEventListener("load", function next() {

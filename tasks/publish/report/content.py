@@ -10,7 +10,16 @@ import polars as pl
 from ....schemas.results import COST_SPLIT
 from ....schemas.stored import quoted
 from ...frames import fetched, register
-from ..headlines import by_the_model, headlines, instruction, past_advice, printers_to_wait_with, tally, what_to_expect
+from ..headlines import (
+    by_the_model,
+    headlines,
+    instruction,
+    past_advice,
+    printers_to_wait_with,
+    tally,
+    the_year_ahead,
+    what_to_expect,
+)
 from ..lines import as_lines
 
 Connection = duckdb.DuckDBPyConnection
@@ -54,6 +63,7 @@ def overview(db: Connection, out: Path) -> dict[str, Any]:
         "headlines": headlines(table, unit),
         "modelled": by_the_model(table("comparison"), unit) + past_advice(table("outcomes")),
         "tested": {row["plan"]: row for row in rows("FROM comparison_tested")},
+        "year_ahead": the_year_ahead(table("projection"), unit),
         "held": lines("held_actions", "priority"),
         "expectation": what_to_expect(fetched(db, "FROM calibration")),
         "is_first": len(runs) == 1,
@@ -149,7 +159,7 @@ def details(db: Connection, parts: pl.DataFrame, actions: pl.DataFrame) -> dict[
     queries = {
         "reasons": f"""SELECT part_id, {_PLACE} AS place, site_id, stock_level, reorder_point, service_level,
                               annual_cost, today_service_level, today_annual_cost, override_cost_per_year, reason,
-                              current_min, current_max, demand_per_year, position, saving_from_today_per_year,
+                              current_min, current_max, demand_per_year, position, run_out_date, saving_from_today_per_year,
                               annual_saving, baseline_annual_cost, baseline_stock_level
                        FROM recommendations {among}
                        JOIN (SELECT * EXCLUDE (network_id) FROM stock_points) USING (part_id, site_id)
@@ -175,11 +185,24 @@ def details(db: Connection, parts: pl.DataFrame, actions: pl.DataFrame) -> dict[
                       FROM break_evens b {among} JOIN recommendations USING (part_id, site_id)
                       WHERE {_PLACE} = site_id AND coalesce(lower, upper) IS NOT NULL
                       ORDER BY part_id, place, margin, b.offer_id, parameter""",
+        "ahead": f"""SELECT part_id, site_id AS place, list(round(on_hand, 1) ORDER BY month) AS on_hand,
+                            list(round(received, 1) ORDER BY month) AS received,
+                            min(month) - DATE '1970-01-01' AS first
+                     FROM stock_projection {among} GROUP BY 1, 2 ORDER BY 1, 2""",
+        "events": f"""SELECT part_id, site_id, date - DATE '1970-01-01' AS day, quantity, chance, event
+                      FROM planned_demand {among} WHERE date >= (SELECT as_of FROM runs ORDER BY run_id DESC LIMIT 1)
+                      ORDER BY ALL""",
         "stretches": _stretches(f"remote_policies {among}"),
     }
     tables = {name: fetched(db, sql) for name, sql in queries.items()}
     db.unregister("opened")
     return tables
+
+
+def by_month(db: Connection) -> pl.DataFrame:
+    """The projection over all sites."""
+    sums = ", ".join(f"sum({name} ORDER BY site_id) AS {name}" for name in ("purchases", "receipts", "stock_value"))
+    return fetched(db, f"SELECT month - DATE '1970-01-01' AS day, {sums} FROM projection GROUP BY month ORDER BY month")
 
 
 def curves(db: Connection) -> pl.DataFrame:

@@ -15,6 +15,7 @@ function todayAgainstOurs(sites) {
   return tableOf([
     ["Site", "", (r) => siteName(r.site_id) || (known("current_max") ? "Today → ours" : "Ours")],
     known("position") && ["Position", "n wide", (r) => amount(r.position)],
+    known("run_out_date") && ["Runs out, with no new order", "n wide", (r) => r.run_out_date ?? "–"],
     ["Min", "n", both((r) => amount(r.current_min), (r) => (r.stock_level ? amount(r.reorder_point) : "–"))],
     ["Max", "n", both((r) => amount(r.current_max), (r) => amount(r.stock_level))],
     ["Service", "n", both((r) => (r.today_service_level === null ? "–" : percent(r.today_service_level)), (r) => percent(r.service_level))],
@@ -48,6 +49,12 @@ function describe(i, body) {
   for (const site of reasons.slice(0, CHARTED_SITES)) {
     const [history] = rowsOf(details.history, (k) => details.history.part_id[k] === site.part_id && details.history.place[k] === site.site_id);
     if (history) drawHistory(figure(`Demand${reasons.length > 1 ? ` at ${site.site_id}` : ""}`), history, site);
+  }
+  const [ahead] = rowsOf(details.ahead, (k) => details.ahead.part_id[k] === parts.part_id[i] && details.ahead.place[k] === parts.place[i]);
+  if (ahead) {
+    const events = rowsOf(details.events, (k) => details.events.part_id[k] === parts.part_id[i])
+      .filter((r) => r.site_id === null || reasons.some((site) => [r.site_id, "(no site)"].includes(site.site_id)));
+    drawAhead(figure("Projected stock"), ahead, events);
   }
   if (levels.length > 1) drawLevels(figure("Cost against stock"), levels, reasons.length === 1 ? reasons[0] : {});
   body.append(heading("Options, in cost a year"));

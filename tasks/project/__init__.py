@@ -1,0 +1,1 @@
+"""Stock, purchases and shortages over the coming months."""
