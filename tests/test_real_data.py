@@ -91,7 +91,7 @@ def test_the_projection_of_the_refinerys_held_out_months(tmp_path):
     rows = (
         results["levels"]
         .drop("run_id")
-        .join(results["offers"], on="part_id")
+        .join(results["offers"].drop("position"), on="part_id")
         .join(results["positions"], on="part_id")
         .sort("part_id")
     )
@@ -104,5 +104,4 @@ def test_the_projection_of_the_refinerys_held_out_months(tmp_path):
         ordered = (level - position) * (position <= point) * orders
         position, bought = position + ordered, bought + ordered @ price
     projected = results["projection"].head(13)["purchases"].sum()
-    print(projected, bought)
-    assert projected == pytest.approx(bought, rel=0.15)
+    assert projected == pytest.approx(bought, rel=0.05)

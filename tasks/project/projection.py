@@ -58,7 +58,8 @@ def project(
     days = projection.run_out_days(_points(known), _events(known, events), outlook, MONTHS)
     dates = known.select(
         *KEY,
-        run_out_date=pl.lit(stock.as_of) + pl.duration(days=pl.Series(days, nan_to_null=True).floor().cast(pl.Int64)),
+        run_out_date=pl.lit(stock.as_of)
+        + pl.duration(days=pl.lit(pl.Series(days, nan_to_null=True)).floor().cast(pl.Int64)),
     )
 
     rows, events = _after_the_actions(rows, lines, planned, tables)
@@ -137,8 +138,8 @@ def _with_curves(
     """A curve for each stock point with a season or a fleet plan. A level follows it, unless it is set by hand."""
     seasonal, factors = seasons_at(rows, stock.seasons)
     shaped = np.union1d(seasonal, np.flatnonzero(rows["activity"].is_not_null()))
-    spans = (np.tile(each, (len(shaped), 1)) for each in (edges[:-1], edges[1:]))
-    monthly = np.nan_to_num(stock.fleet_plans.mean(rows["fleet_id"].gather(shaped), *spans), nan=1)
+    first, last = (np.tile(each, (len(shaped), 1)) for each in (edges[:-1], edges[1:]))
+    monthly = np.nan_to_num(stock.fleet_plans.mean(rows["fleet_id"].gather(shaped), first, last), nan=1)
     monthly[np.searchsorted(shaped, seasonal)] *= factors[:, starts[:-1].dt.month().to_numpy() - 1]
     curves = np.hstack([np.zeros((len(shaped), 1)), np.cumsum(monthly * np.diff(edges), axis=1)])
     curve = np.zeros(rows.height)

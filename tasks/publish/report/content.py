@@ -159,8 +159,8 @@ def details(db: Connection, parts: pl.DataFrame, actions: pl.DataFrame) -> dict[
     queries = {
         "reasons": f"""SELECT part_id, {_PLACE} AS place, site_id, stock_level, reorder_point, service_level,
                               annual_cost, today_service_level, today_annual_cost, override_cost_per_year, reason,
-                              current_min, current_max, demand_per_year, position, run_out_date, saving_from_today_per_year,
-                              annual_saving, baseline_annual_cost, baseline_stock_level
+                              current_min, current_max, demand_per_year, position, run_out_date,
+                              saving_from_today_per_year, annual_saving, baseline_annual_cost, baseline_stock_level
                        FROM recommendations {among}
                        JOIN (SELECT * EXCLUDE (network_id) FROM stock_points) USING (part_id, site_id)
                        LEFT JOIN positions USING (part_id, site_id)
