@@ -20,7 +20,7 @@ from .core.compiled import helper, kernel
 MEASURES = ("ordered", "received", "stock", "short")
 FIGURES = (
     *("shelf", "owed", "use", "dispersion", "growth", "curve", "end", "trigger", "lot", "start", "stop", "lag", "lead"),
-    *("reach", "notice", "pipeline", "follows", "near", "far", "fed", "backorders", "misses", "is_pool"),
+    *("reach", "notice", "pipeline", "follows", "near", "far", "fed", "backorders", "misses", "is_pool", "failures"),
 )
 _LOTS_COUNTED = 3
 """Past so many lots, the position is taken as spread evenly over one."""
@@ -52,7 +52,7 @@ def stock_points(**columns: Floats) -> Records:
     position is below that, from day `start` until day `stop`, a `lag` late, and they come a `lead` later. A line counts
     once it is due within `reach`, and a planned issue within `notice`. The trigger, of which `pipeline` is no safety
     stock, `follows` the mean of the curve from `near` to `far` days ahead, and was set for a mean of `fed`. In the
-    steady state it has `backorders`, and `misses` a day. A pool of repairables `is_pool`.
+    steady state it has `backorders`, and `misses` a day. A pool of repairables `is_pool`, with its `failures` a day.
     """
     return records(**{name: columns[name] for name in FIGURES})
 
@@ -173,10 +173,18 @@ def _project(
                 point, edges, curves, begin if point.is_pool else min(max(begin, alone), end)
             )
             used = point.use * _usual_days(point, edges, curves, end)
-            reached = 1.0 if point.is_pool else min(1.0, (come - received) / max(point.use * steady, 1e-12))
+            lately, so_far = (
+                (come - received) / max(point.use * steady, 1e-12),
+                come / (point.lot + point.use * point.lead),
+            )
+            reached = 1.0 if point.is_pool else min(1.0, max(lately, so_far))
             waiting = _excess(point, edges, curves, end, free)[1] if end <= alone else point.backorders * reached
             out[i, 2, month] = max(free + come - used + waiting * (not point.is_pool), 0.0)
-            out[i, 3, month] = short + point.misses * steady * reached
+            misses = point.misses * reached
+            if point.is_pool and out[i, 2, month] < point.trigger - 1:  # It has fewer than its plan counts on.
+                in_repair = point.pipeline / point.fed * steady / (end - begin)
+                misses = max(misses, point.failures * _beyond(in_repair, 1.0, np.floor(out[i, 2, month] + 0.5) - 1)[0])
+            out[i, 3, month] = short + misses * steady
             ordered, received = placed, come
 
 

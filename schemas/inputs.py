@@ -238,6 +238,7 @@ PLANNED_DEMAND = Table(
         Column("quantity", "number", "Units, on top of the usual demand.", required=True, most=1e9),
         Column("chance", "share", "For a part that is replaced on inspection: the chance for each unit.", 1, most=1),
         Column("event", "text", "What it is for."),
+        DEMAND["unit"],
     ),
 )
 

@@ -21,6 +21,7 @@ from .reviews import in_question, proposals, reviews, store_value
 
 _ACTION, _STATUS = pl.col("action"), pl.col("status")
 _IS_CUT_SHORT = pl.col("weak_evidence").is_in(CUT_SHORT).fill_null(False)
+_IS_SHRINKING = pl.col("is_repairable") & (pl.col("activity") < pl.col("activity_today")).fill_null(False)
 _NOTHING = (
     ACTIONS.empty()
     .drop("priority", "first_listed", "criticality", "benefit_per_year")
@@ -47,12 +48,14 @@ def list_actions(
     held_back = proposals(sound).join(changes.filter(action="set_levels"), on=KEY, how="anti")
     changes = with_decisions(_joined(changes, held_back), decisions)
     staying = changes.filter(_ACTION == "set_levels", pl.col("is_doubtful") | _STATUS.is_not_null())
-    unproven = _cuts_on_a_short_history(changes, plans)
+    shrinking = plans.filter(_IS_SHRINKING).select(*KEY, "stock_level", "reorder_point", "order_qty")
+    unproven = _untimely_cuts(changes, plans)
     changes, plans = (
         changes.join(unproven, on=[*KEY, "action"], how="anti"),
         at_todays_levels(plans, unproven, routed.offers),
     )
-    in_force = at_todays_levels(plans, staying, routed.offers)
+    # Orders go by the smaller fleet, though its lower level waits.
+    in_force = at_todays_levels(plans, staying, routed.offers).update(shrinking, on=KEY)
 
     stocked = with_what_is_coming(_with_goals(in_force.filter(pl.col("units_question").is_null())), stock, findings)
     standing = standing_orders(stocked, memory, stock.as_of)
@@ -109,15 +112,15 @@ def _switches(plans: pl.DataFrame, least: float, currency: str | None) -> list[p
     return [policies.source_changes(each, least, currency) for each in (plans, refused)]
 
 
-def _cuts_on_a_short_history(changes: pl.DataFrame, plans: pl.DataFrame) -> pl.DataFrame:
-    """The lower mins and maxes that are too cheap for a review, and that a short history cannot justify."""
+def _untimely_cuts(changes: pl.DataFrame, plans: pl.DataFrame) -> pl.DataFrame:
+    """The lower mins and maxes that a short history cannot justify, or that are for a fleet that has yet to shrink."""
     is_lower = (pl.col("stock_level") < pl.col("current_max")) | (
         pl.col("reorder_point") < pl.min_horizontal("current_min", pl.col("current_max") - 1)
     )
     cheap = changes.filter(
         ~pl.col("is_doubtful"), ~pl.col("is_required"), ~pl.col("is_accepted"), _STATUS.is_null(), action="set_levels"
     )
-    return cheap.join(plans.filter(_IS_CUT_SHORT, is_lower, ~pl.col("is_switch")), on=KEY, how="semi")
+    return cheap.join(plans.filter(_IS_CUT_SHORT | _IS_SHRINKING, is_lower, ~pl.col("is_switch")), on=KEY, how="semi")
 
 
 def _with_goals(plans: pl.DataFrame) -> pl.DataFrame:
@@ -137,7 +140,7 @@ def _with_ceilings(stocked: pl.DataFrame, standing: pl.DataFrame) -> pl.DataFram
     )
     in_packs = pl.when("fills_to_max", pl.col("goal") > 0).then(at_least_order)
     ceiling = pl.max_horizontal(
-        pl.max_horizontal("goal", in_packs) + pl.col("kept") + pl.col("used_by_then"), "advised"
+        pl.max_horizontal("goal", in_packs) + pl.sum_horizontal("kept", "spoken_for", "used_by_then"), "advised"
     )
     return rows.with_columns(ceiling=ceiling).drop("advised")
 

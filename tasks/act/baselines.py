@@ -18,6 +18,7 @@ _OF_POINTS = (
     *("dispersion", "dispersion_growth_per_day", "downtime_cost_per_day", "holding_rate_per_year", "horizon_years"),
     *("service_target", "current_min", "current_max", "min_stock", "superseded_by", "pin_note", "supplied_by"),
     *("demand_source", "kit_demand_per_year", "periods_with_demand", "pinned_level", "pinned_offer_id", "max_stock"),
+    *("current_stock", "ship_days", "activity_today", "fleet_size", "shelf_life_days"),
     *("fresh_stock", "end_of_use", "resupply_cycle_days", "window_factor", "peak_factor", "activity", "activity_most"),
     *("resale_share", "print_hours_allowed", "starts_from_today", "proposed_level", "proposed_reorder_point"),
     *("criticality", "criticality_weight", "is_vital", "is_insurance", "weak_evidence", "units_question"),

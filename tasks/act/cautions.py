@@ -43,3 +43,18 @@ def idle_elsewhere() -> pl.Expr:
         .then(pl.format(" Sites that do not use it hold {}: ask them first.", shown(others)))
         .otherwise(pl.lit(""))
     )
+
+
+def for_the_fleet() -> pl.Expr:
+    """A sentence for a level that is not for the fleet as it is today, or an empty one."""
+    share = (100 * pl.col("activity") / pl.col("activity_today")).round()
+    planned = (
+        pl.when(share.is_finite())
+        .then(pl.format("{}% of today's activity", shown(share)))
+        .otherwise(pl.lit("its start"))
+    )
+    return (
+        pl.when(pl.col("activity") != pl.col("activity_today"))
+        .then(pl.format(" That is for its fleet's plan: {}.", planned))
+        .otherwise(pl.lit(""))
+    )

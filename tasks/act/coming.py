@@ -12,10 +12,14 @@ from .last_time_buys import COVER, units_to_last
 from .positions import Stock
 
 _DEVIATIONS = 1.65
+_LEAST_USE_DAYS = 90
+"""A repairable is not bought to serve for less than this."""
 LIKELY = 0.5
 """Units that are expected to be short before a line comes, from which something must be done."""
 _REVIEW = pl.when(~pl.col("is_repairable")).then(pl.coalesce("resupply_cycle_days", "review_days")).fill_null(0)
-NOTICE_DAYS = pl.col("lead_time_days") + _REVIEW + _DEVIATIONS * pl.col("lead_time_sd_days").fill_null(0)
+_IS_SHIPPED = pl.col("supplied_by").is_not_null() & (pl.col("is_repairable") | (pl.col("policy") == "via_depot"))
+_DELIVERY_DAYS = pl.col("lead_time_days") + pl.when(_IS_SHIPPED).then("ship_days").fill_null(0)
+NOTICE_DAYS = _DELIVERY_DAYS + _REVIEW + _DEVIATIONS * pl.col("lead_time_sd_days").fill_null(0)
 """How long before it is needed a unit must be ordered, if it is to come in time 19 times in 20."""
 REACH_DAYS = pl.max_horizontal(1.5 * NOTICE_DAYS, NOTICE_DAYS + 14)
 """A line that is due later than this comes well after an order placed now would."""
@@ -34,19 +38,35 @@ def with_what_is_coming(stocked: pl.DataFrame, stock: Stock, findings: Recorder)
     rows = rows.with_columns(pl.col("kept") + ((busiest - 1).clip(0) * pl.col("goal")).fill_nan(np.inf).round(6).ceil())
     rows = rows.with_columns(is_too_late=is_too_late(stock.as_of) & (pl.col("reserved") == 0))
     problem = pl.format(
-        "{} is likely to run out before its use ends on {}, and an order would come too late. None is listed.",
+        "{} is likely to run short before its use ends on {}, and an order would come too late. None is listed.",
         *("part_id", "end_of_use"),
     )
+    is_short = pl.col("position") < pl.col("trigger")
     to_come = _PER_DAY * _days_from(stock.as_of, "end_of_use")
-    short = rows.filter("is_too_late", ~pl.col("is_repairable"), to_come - pl.col("position") >= LIKELY)
+    short = rows.filter(
+        "is_too_late", pl.when("is_repairable").then(is_short).otherwise(to_come - pl.col("position") >= LIKELY)
+    )
     findings.warn(short, "parts", "end_of_use", problem)
     still_used = pl.when("is_too_late").then(pl.col("until_the_end") - pl.col("goal")).fill_null(0).clip(0)
-    return rows.with_columns(pl.col("goal", "trigger") + pl.col("reserved"), pl.col("kept") + still_used)
+    return _with_claims(rows.with_columns(pl.col("goal", "trigger") + pl.col("reserved"), pl.col("kept") + still_used))
+
+
+def _with_claims(rows: pl.DataFrame) -> pl.DataFrame:
+    """A surplus is `spoken_for` as far as the part's other sites lack stock for their planned work. A depot's first."""
+    rows = rows.with_columns(spoken_for=0.0)
+    some = rows.filter(pl.col("part_id").is_in(rows.filter(pl.col("planned_units") > 0)["part_id"].implode()))
+    over = pl.col("position") - pl.col("goal") - pl.col("kept")
+    later = (pl.col("planned_units") - pl.col("reserved")).clip(0)
+    some = some.with_columns(spare=over.clip(0), lacking=(-over).clip(0, later).sum().over("part_id"))
+    some = some.sort("part_id", pl.col("supplied_by").is_not_null(), -pl.col("spare"), "site_id")
+    before = (pl.col("spare").cum_sum() - pl.col("spare")).over("part_id")
+    return rows.update(some.select(*KEY, spoken_for=(pl.col("lacking") - before).clip(0, "spare")), on=KEY)
 
 
 def is_too_late(as_of: dt.date) -> pl.Expr:
-    """Whether an order placed now would come after the part's use has ended."""
-    return (pl.col("lead_time_days") > _days_from(as_of, "end_of_use")).fill_null(False)
+    """Whether an order placed now would come too late for the part's end of use."""
+    days = pl.col("lead_time_days") + _LEAST_USE_DAYS * pl.col("is_repairable")
+    return (days > _days_from(as_of, "end_of_use")).fill_null(False)
 
 
 def _days_from(as_of: dt.date, column: str) -> pl.Expr:
@@ -74,11 +94,12 @@ def _within_its_use(stocked: pl.DataFrame, as_of: dt.date) -> pl.DataFrame:
 def _with_planned_demand(stocked: pl.DataFrame, stock: Stock) -> pl.DataFrame:
     """Units that are only replaced on inspection are covered together, up to the part's target."""
     terms = stocked.select(
-        *KEY, "lead_time_days", notice=NOTICE_DAYS, cover=COVER, is_last=pl.col("last_day").is_not_null()
+        *KEY, lead_time_days=_DELIVERY_DAYS, notice=NOTICE_DAYS, cover=COVER, is_last=pl.col("last_day").is_not_null()
     )
-    events = stock.events.join(terms, on=KEY).sort(*KEY, "date", "event", "quantity", "chance")
+    events = stock.events.join(terms, on=KEY).sort(*KEY, "is_overdue", "date", "event", "quantity", "chance")
     quantity, is_due = pl.col("quantity"), _days_from(stock.as_of, "date") <= pl.col("notice").ceil()
     is_due |= pl.col("is_last")  # A last-time buy is the only chance.
+    is_due &= ~pl.col("is_overdue")
     is_sure = pl.col("chance") == 1
     sums = events.group_by(KEY, maintain_order=True).agg(
         pl.first("cover", "date", "event", "lead_time_days"),
@@ -100,11 +121,9 @@ def _with_planned_demand(stocked: pl.DataFrame, stock: Stock) -> pl.DataFrame:
         pl.format(" That includes {} for {} on {}", shown(reserved), pl.col("event").fill_null("planned work"), "date"),
         pl.when("others").then(pl.lit(" and later")),
         pl.lit("."),
-        pl.when(late > 0).then(
-            pl.format(" At its usual lead time it comes {} day{} late: ask for it sooner.", shown(late), plural)
-        ),
         ignore_nulls=True,
     )
+    lateness = pl.format(" At its usual lead time it comes {} day{} late: ask for it sooner.", shown(late), plural)
     sums = sums.select(
         *KEY,
         reserved=reserved,
@@ -112,16 +131,17 @@ def _with_planned_demand(stocked: pl.DataFrame, stock: Stock) -> pl.DataFrame:
         planned_units="whole",
         kept=(pl.col("whole") - reserved).clip(0),
         for_events=pl.when(reserved > 0).then(note),
+        lateness=pl.when(reserved > 0, late > 0).then(lateness),
     )
     rows = stocked.join(sums, on=KEY, how="left", maintain_order="left")
     return rows.with_columns(
-        pl.col("reserved", "kept", "planned_units").fill_null(0), pl.col("for_events").fill_null("")
+        pl.col("reserved", "kept", "planned_units").fill_null(0), pl.col("for_events", "lateness").fill_null("")
     )
 
 
 def _with_far_lines(rows: pl.DataFrame, stock: Stock) -> pl.DataFrame:
     """A consumable's lines are `far` if it is likely to run short before them. `used_by_then` is its demand so long."""
-    terms = rows.filter(~pl.col("is_repairable"), pl.col("last_day").is_null())
+    terms = rows.filter(~pl.col("is_repairable"), pl.all_horizontal(pl.col("last_day", "current_stock").is_null()))
     terms = terms.select(*KEY, "position", "reserved", per_day=_PER_DAY, notice=NOTICE_DAYS, reach=REACH_DAYS)
     days = _days_from(stock.as_of, "due_date")
     lines = stock.lines.select(*KEY, "quantity", "due_date").join(terms, on=KEY).filter(days > pl.col("reach"))

@@ -5,7 +5,7 @@ import polars as pl
 from ...models.optimise.rebalance import NOTICEABLE, SERVICE_GAIN
 from ...schemas.inputs import KEY
 from ..findings import shown
-from .cautions import thin_history
+from .cautions import for_the_fleet, thin_history
 from .sentences import money, percent
 from .supply import when_to_order
 
@@ -25,6 +25,7 @@ def level_changes(plans: pl.DataFrame, least_saving: float, currency: str | None
     must = pl.col("is_overridden") | pl.col("superseded_by").is_not_null() | (low + 1 < pl.col("min_stock"))
     is_limited = pl.col("fresh_stock").is_not_null() | pl.col("end_of_use").is_not_null()
     must |= is_limited & (high > pl.col("max_stock"))
+    limit = pl.when(level == pl.col("fresh_stock")).then(pl.lit(" More would outlast its shelf life or its use."))
     was, becomes = percent("today_service_level"), percent("service_level")
     service = (
         pl.when(was == becomes)
@@ -68,7 +69,7 @@ def level_changes(plans: pl.DataFrame, least_saving: float, currency: str | None
         quantity=level.cast(pl.Float64),
         value=freed.abs(),
         at_stake=pl.max_horizontal(saving, gain * pl.col("demand_per_year") * pl.col("unit_price"), 0),
-        reason=new_levels() + why + saves.fill_null("") + caution,
+        reason=new_levels() + why + limit.fill_null("") + for_the_fleet() + saves.fill_null("") + caution,
         is_raise=(freed < 0) | (point > low),
         is_required=must.fill_null(False),
         saving=saving.clip(0),

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import polars as pl
 
 from ...schemas.inputs import KEY
+from ..demand.events import DAYS_AFTER
 from ..findings import Findings, Recorder, shown
 from ..ingest.read import Inputs
 from ..plan.problem.routed import Routed
 from ..plan.routing.activity import FleetPlans
 from ..plan.routing.decisions import at_stock_points
+from .issued import not_yet_issued
 
 
 class Stock(NamedTuple):
@@ -71,9 +73,14 @@ def take_stock(inputs: Inputs, routed: Routed, seasons: pl.DataFrame, before: Fi
 
 def _events(inputs: Inputs, points: pl.DataFrame, positions: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
     rows = inputs.tables["planned_demand"].filter(
-        pl.col("date") >= inputs.as_of, pl.col("quantity") * pl.col("chance") > 0
+        pl.col("date") >= inputs.as_of - dt.timedelta(DAYS_AFTER), pl.col("quantity") * pl.col("chance") > 0
     )
-    rows = _at_points(rows, points)
+    rows = _at_points(rows, points).join(points.select(*KEY, "end_of_use"), on=KEY, maintain_order="left")
+    is_too_late = (pl.col("date") > pl.col("end_of_use")).fill_null(False)
+    problem = pl.format("the use of {} ends on {}, so this row is not used. Correct one date.", "part_id", "end_of_use")
+    findings.warn(rows.filter(is_too_late, pl.col("date") >= inputs.as_of), "planned_demand", "date", problem)
+    drawn = _at_points(inputs.tables["demand"].join(rows, on="part_id", how="semi"), points)
+    rows = not_yet_issued(rows.filter(~is_too_late).drop("end_of_use"), drawn, inputs, points, findings)
     astray = pl.format("{} is at several sites, and this row names none of them, so it counts at {}.", *KEY)
     findings.warn(rows.filter("is_astray"), "planned_demand", "site_id", astray)
     unknown = pl.format(

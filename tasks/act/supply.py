@@ -12,7 +12,7 @@ from ...models.core.discounting import DAYS_PER_YEAR
 from ...schemas.inputs import KEY
 from ..findings import shown
 from ..plan.problem.build import without_price_break
-from .cautions import thin_history
+from .cautions import for_the_fleet, thin_history
 from .coming import LIKELY
 
 _LINE_ORDER = [*KEY, "due_date", "order_id", "quantity", "ordered_part_id", "supplier", "line_price"]
@@ -127,7 +127,14 @@ def orders(plans: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
     )
     usual = pl.format("Order {}{}: {}.{}{}", shown(_QUANTITY), _from(), _standing(), _why_so_many(), in_repair)
     no_price = pl.when(unit_price=0).then(pl.lit(" It has no price, so it counts for no cash.")).otherwise(pl.lit(""))
-    reason = pl.coalesce(last_time, usual) + _why_now() + no_price + pl.col("idle_elsewhere") + thin_history()
+    reason = (
+        pl.coalesce(last_time, usual)
+        + _why_now()
+        + pl.col("lateness")
+        + no_price
+        + pl.col("idle_elsewhere")
+        + thin_history()
+    )
     return _as_actions(rows, "order", reason, _downtime(pl.col("lead_time_days")), "supplier", "reserved", "far")
 
 
@@ -185,8 +192,8 @@ def expedites(plans: pl.DataFrame, lines: pl.DataFrame, as_of: dt.date) -> pl.Da
         .otherwise(
             pl.format(
                 "about {} will be needed by then, and there are {}",
-                shown(needed.round(1)),
-                shown(pl.col("shelf")),
+                shown((needed - pl.col("shelf").clip(None, 0)).round(1)),
+                shown(pl.col("shelf").clip(0)),
             )
         )
     )
@@ -197,13 +204,17 @@ def expedites(plans: pl.DataFrame, lines: pl.DataFrame, as_of: dt.date) -> pl.Da
 
 def excess(plans: pl.DataFrame) -> pl.DataFrame:
     """Stock above the level that no other site needs. What is at stake is holding it until it is used, up to a year."""
-    rows = plans.with_columns(quantity=_FREE_ON_SHELF, used=pl.col("demand_per_year").sum().over("part_id"))
+    free = pl.min_horizontal(_FREE_ON_SHELF, (_SURPLUS - pl.col("spoken_for")).floor())
+    rows = plans.with_columns(quantity=free, used=pl.col("demand_per_year").sum().over("part_id"))
     years = _QUANTITY / pl.col("used")
     is_soon_used = ~pl.col("is_repairable") & (years * DAYS_PER_YEAR < pl.col("lead_time_days").clip(None, _SOON_DAYS))
     rows = _as_owned(rows.filter(_QUANTITY > 0, pl.col("ceiling") < _POSITION, ~is_soon_used))
-    for_later = pl.when(pl.col("kept") > 0).then(pl.format(" and the {} kept for later", shown(pl.col("kept"))))
+    later = pl.col("kept") + pl.col("spoken_for")
+    for_later = pl.when(later > 0).then(pl.format(" and the {} kept for later", shown(later)))
     what_next = (
-        pl.when(~years.is_finite() | pl.col("weak_evidence").eq_missing("no_use"))
+        pl.when(pl.col("end_of_use").is_not_null(), ~pl.col("is_repairable"))
+        .then(pl.format(", and its use ends on {}. Order no more; return or sell what you can", "end_of_use"))
+        .when(~years.is_finite() | pl.col("weak_evidence").eq_missing("no_use"))
         .then(pl.lit(", never used. Order no more; return or sell what you can"))
         .when("is_repairable")
         .then(pl.lit(". Buy no more. They still shorten waits, so sell them only at a fair price"))
@@ -268,7 +279,7 @@ def _why_now() -> pl.Expr:
         " {} on order are not due until {}, so they do not count. Bring them forward instead, if you can.",
         *(shown(pl.col("far")), "far_date"),
     )
-    return pl.col("for_events") + far.fill_null("")
+    return pl.col("for_events") + far.fill_null("") + for_the_fleet()
 
 
 def _why_so_many() -> pl.Expr:

@@ -7,14 +7,14 @@ from ..findings import Recorder
 from ..ingest.read import Inputs
 from .calendar import Calendar
 
-_DAYS_BEFORE, _DAYS_AFTER = 14, 30
+DAYS_BEFORE, DAYS_AFTER = 14, 30
 """Parts for an event are issued within this of its date."""
 
 
 def without_events(rows: pl.DataFrame, series: pl.DataFrame, inputs: Inputs, calendar: Calendar) -> pl.DataFrame:
     """Demand rows less the planned quantities, each taken from the largest rows around its date."""
     events = inputs.tables["planned_demand"].filter(
-        pl.col("date") <= pl.lit(calendar.end) + pl.duration(days=_DAYS_BEFORE)
+        pl.col("date") <= pl.lit(calendar.end) + pl.duration(days=DAYS_BEFORE)
     )
     if not events.height:
         return rows
@@ -29,14 +29,21 @@ def without_events(rows: pl.DataFrame, series: pl.DataFrame, inputs: Inputs, cal
     )
     period = 0 if calendar.movements else round(calendar.period_days)  # A period's row may bear any of its days.
     near = pl.col("date").is_between(
-        pl.col("first") - pl.duration(days=_DAYS_BEFORE + period),
-        pl.col("last") + pl.duration(days=max(_DAYS_AFTER, period)),
+        pl.col("first") - pl.duration(days=DAYS_BEFORE + period),
+        pl.col("last") + pl.duration(days=max(DAYS_AFTER, period)),
     )
     rows = rows.with_row_index("line")
     issued = rows.filter(pl.col("quantity") > 0).join(events, on="series").filter(near)
+    usual = rows.filter(pl.col("quantity") > 0).join(issued, on="line", how="anti")
+    issued = issued.join(usual.group_by("series").agg(usual=pl.median("quantity")), on="series", how="left")
+    # A row that holds all that was planned gives it up. Any other gives only what is above the usual.
+    spare = (pl.col("quantity") - pl.col("usual").fill_null(0)).clip(0)
+    issued = issued.with_columns(
+        spare=pl.when(pl.col("quantity") >= pl.col("planned")).then("quantity").otherwise(spare)
+    )
     issued = issued.sort("event", -pl.col("quantity"), (pl.col("date") - pl.col("first")).abs(), "series", "date")
-    before = (pl.col("quantity").cum_sum() - pl.col("quantity")).over("event")
-    taken = issued.select("line", taken=(pl.col("planned") - before).clip(0, "quantity")).group_by("line").sum()
+    before = (pl.col("spare").cum_sum() - pl.col("spare")).over("event")
+    taken = issued.select("line", taken=(pl.col("planned") - before).clip(0, "spare")).group_by("line").sum()
     rows = rows.join(taken, on="line", how="left", maintain_order="left")
     return rows.with_columns((pl.col("quantity") - pl.col("taken").fill_null(0)).clip(0)).drop("line", "taken")
 

@@ -30,6 +30,7 @@ _KNOWN = {folded(word): measure for measure, words in _MEASURES.items() for word
 _PACK = re.compile(r"(?:[^\W\d]+\.?[ /_(-]*(?:of|de|zu|à|x)? *)?([1-9]\d{0,5}) *([^\W\d]*)\)?")
 _SCALED = {
     "demand": ("quantity",),
+    "planned_demand": ("quantity",),
     "orders": ("quantity", "open_quantity"),
     "suppliers": ("min_order_qty", "order_multiple", "from_qty"),
 }
@@ -73,7 +74,7 @@ def _restated(rows: pl.DataFrame, name: str, own: pl.DataFrame, findings: Record
         )
         rows = rows.with_columns(factor=pl.coalesce(stated, "factor"))
     factor, unknown = pl.col("factor").fill_null(1), pl.col("unit").is_not_null() & pl.col("factor").is_null()
-    if name != "demand":  # A price for so many is one for so many pieces, whatever they come in.
+    if name in ("orders", "suppliers"):  # A price for so many is one for so many pieces, whatever they come in.
         says_how_many = pl.col("price_per").fill_null(1) != 1
         factor = pl.when(unknown & says_how_many).then("price_per").otherwise(factor)
         per = pl.when(unknown).then("price_per").otherwise(pl.col("price_per").fill_null(1) * factor)

@@ -21,8 +21,10 @@ MONTHS = 24
 _MONTHS_SEEN = 2 * MONTHS
 """A level looks a lead time past the last month."""
 _NEVER, _CASH_DAYS = 1e9, 31
+_DEVIATIONS, _USUAL_MISS = 1.65, 0.05
 _CHUNK, _MOST_CHARTED = 50_000, 3_000
 _OF_POINTS = (
+    "ship_days",
     *("network_id", "supplied_by", "fleet_id", "demand_source", "repairable", "demand_per_year", "kit_demand_per_year"),
     *(
         "demand_per_activity",
@@ -49,7 +51,7 @@ def project(
     rows, outlook = _with_curves(rows, stock, starts, edges)
     due = (pl.col("due_date") - stock.as_of).dt.total_days().fill_null(0).clip(0)
     lines = stock.lines.select(*KEY, day=due.cast(pl.Float64), arrive=_QUANTITY)
-    planned = stock.events.select(
+    planned = stock.events.filter(~pl.col("is_overdue")).select(
         *KEY, day=(pl.col("date") - stock.as_of).dt.total_days().cast(pl.Float64), leave=_QUANTITY * pl.col("chance")
     )
     events = pl.concat([lines, planned], how="diagonal")
@@ -108,7 +110,8 @@ def _with_terms(levels: pl.DataFrame, chosen: pl.DataFrame, routed: Routed, stoc
     end = ((pl.col("end_of_use") - stock.as_of).dt.total_days() + 1).clip(0).fill_null(_NEVER)
     fed = (pl.col("activity").fill_null(1) * pl.col("window_factor")).clip(1e-9)
     on_shelf = pl.coalesce(pl.col("position") - pl.col("on_order"), "stock_level")
-    return rows.with_columns(
+    rows = rows.with_columns(
+        failures=per_day,
         net=on_shelf,
         use=per_day * pl.when(is_pool).then("replaced_share").otherwise(1),
         misses=per_day * (1 - pl.col("service_level").fill_null(1)),
@@ -130,6 +133,16 @@ def _with_terms(levels: pl.DataFrame, chosen: pl.DataFrame, routed: Routed, stoc
         backorders=pl.col("expected_backorders").fill_null(0),
         is_pool=is_pool,
     )
+    # A level for a fleet that is not yet running says nothing of the one to come, which gets a usual safety stock.
+    pipeline = pl.col("pipeline") / pl.col("fed")
+    waiting = rows.filter(pl.col("activity") == 0).select(
+        *KEY,
+        fed=1.0,
+        pipeline=pipeline,
+        trigger=(pipeline + _DEVIATIONS * (pipeline * pl.col("dispersion")).sqrt() + 1).ceil().cast(pl.Int64),
+        misses=pl.col("failures") * _USUAL_MISS,
+    )
+    return rows.update(waiting, on=KEY)
 
 
 def _with_curves(
@@ -192,7 +205,7 @@ def _by_place(rows: pl.DataFrame, events: pl.DataFrame) -> tuple[pl.DataFrame, p
     """A network that is supplied through its depot is one stock point there."""
     is_pooled = pl.col("network_id").is_not_null() & (pl.col("is_pool") | (pl.col("policy") == "via_depot"))
     networks = rows.filter(is_pooled, pl.len().over("part_id", "network_id") > 1)
-    summed = ("net", "use", "misses", "trigger", "pipeline", "backorders", "ordered_today", "growth")
+    summed = ("net", "use", "failures", "misses", "trigger", "pipeline", "backorders", "ordered_today", "growth")
     sums = networks.group_by("part_id", site_id="network_id").agg(
         *(pl.col(name).sort().sum() for name in summed),
         pl.max("dispersion", "start", "curve"),

@@ -17,6 +17,7 @@ _POINTS_UNUSED = (
     "print_volume_cm3",
     "periods_with_demand",
     "resale_share",
+    *("activity_today", "fleet_size"),
     *("demand_per_activity", "activity", "activity_most", "replaced_share", "peak_factor", "end_of_use"),
     *("days_on_record", "weak_evidence", "units_question", "criticality_weight", "is_vital", "level_decision"),
     *("is_insurance", "largest_demand", "proposed_level", "proposed_reorder_point"),

@@ -36,10 +36,10 @@ def unhonoured(recommendations: pl.DataFrame, routed: Routed) -> pl.DataFrame:
     pool = level.sum().over("part_id", pl.coalesce("network_id", "site_id"))
     notes = (
         (
-            ~pl.col("feasible") & (level == pl.col("fresh_stock")) & ~pl.col("is_overridden"),
+            ~pl.col("feasible") & (level >= pl.col("fresh_stock")) & ~pl.col("is_overridden"),
             pl.format(
-                "its shelf life sets its max_stock at {}, which misses its target. To accept some spoiling, give it a "
-                "min_stock.",
+                "its shelf life or end of use sets its max_stock at {}, too few for its target or its least order. "
+                "Some would go to waste. To accept that, override its level.",
                 "fresh_stock",
             ),
         ),

@@ -10,21 +10,24 @@ import polars as pl
 from ....models.core.arrays import Floats
 from ....models.core.discounting import DAYS_PER_YEAR
 from ...findings import Recorder, shown
+from .weak_evidence import FEW_PERIODS
 
 _PRIOR_REMOVALS = 4
 """A stated interval weighs as much as so many removals on record, which takes it as known to within half."""
 _APART = 2
 _EVER = 1e6
-_OF_A_PLAN = ("demand_per_activity", "activity", "activity_most", "fleet_size")
+_OF_A_PLAN = ("demand_per_activity", "activity", "activity_today", "activity_most", "fleet_size")
 
 
 class FleetPlans(NamedTuple):
     """Each fleet's `size` and `activity` from each `day` on, counted from the run's date. Its own row comes first.
 
-    Activity is its size times its hours, as a share of those in its own row.
+    Activity is its size times its hours, as a share of those in its own row. A last step to nothing is none of
+    them: it gives the fleet's parts an `end_of_use`, in `ends`.
     """
 
     steps: pl.DataFrame
+    ends: pl.DataFrame
 
     @classmethod
     def of(cls, tables: Mapping[str, pl.DataFrame], as_of: dt.date) -> "FleetPlans":
@@ -37,7 +40,10 @@ class FleetPlans(NamedTuple):
             pl.col("size", "hours_per_year").forward_fill().over("fleet_id")
         )
         hours = (pl.col("hours_per_year") / pl.col("hours_per_year").first()).fill_null(1)
-        return cls(rows.with_columns(activity=(hours * pl.col("size") / pl.col("size").first()).over("fleet_id")))
+        rows = rows.with_columns(activity=(hours * pl.col("size") / pl.col("size").first()).over("fleet_id"))
+        is_over = pl.col("activity").cum_max(reverse=True).over("fleet_id") == 0
+        last_day = pl.lit(as_of) + pl.duration(days=pl.min("day").cast(pl.Int64) - 1)
+        return cls(rows.filter(~is_over), rows.filter(is_over).group_by("fleet_id").agg(end_of_use=last_day))
 
     def mean(self, fleet: pl.Series, start: Floats, end: Floats, name: str = "activity") -> Floats:
         """Over some days of each of some stock points; NaN for one whose fleet has no plan. Arrays may have columns."""
@@ -126,22 +132,33 @@ def with_fleet_plans(points: pl.DataFrame, plans: FleetPlans) -> pl.DataFrame:
     most = coming.group_by("fleet_id").agg(pl.max("activity"))
     past = rows["days_on_record"].fill_null(0).to_numpy().clip(1)
     then = pl.Series(plans.mean(fleet, -past, 0 * past)).replace(0, 1)
-    usual = pl.col("demand_per_year") / pl.when(demand_source="history").then(then).otherwise(1)
+    # An estimate leans on recent use. Where activity has changed, that would count the change twice.
+    today = pl.Series(plans.mean(fleet, 0 * past, 0 * past + 1))
+    has_changed = pl.lit(then != today) & (pl.col("periods_with_demand") > FEW_PERIODS)
+    on_record = pl.when(has_changed).then("record_ratio").otherwise(1) / then
+    usual = pl.col("demand_per_year") * pl.when(demand_source="history").then(on_record).otherwise(1)
+    ends = plans.ends.rename({"end_of_use": "fleet_end"})
+    rows = rows.join(ends, on="fleet_id", how="left", maintain_order="left")
     activity = pl.Series(plans.mean(fleet, start, end)).round_sig_figs(3)
     rows = rows.select(
         "place",
         pl.col("dispersion_growth_per_day") * (usual * activity / pl.col("demand_per_year")).fill_nan(1).fill_null(1),
         demand_per_year=usual * activity,
         demand_per_activity=usual,
+        end_of_use=pl.min_horizontal("end_of_use", "fleet_end"),
         activity=activity,
+        activity_today=today.round_sig_figs(3),
         activity_most=pl.col("fleet_id").replace_strict(most["fleet_id"], most["activity"]),
         fleet_size=pl.Series(plans.mean(fleet, start, end, "size")).round_sig_figs(3),
     )
     return points.with_row_index("place").update(rows, on="place").drop("place")
 
 
-def planned_fleets(fleets: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
+def planned_fleets(fleets: pl.DataFrame, points: pl.DataFrame, findings: Recorder) -> pl.DataFrame:
     """Each fleet at the size that its parts are planned for. They weigh by price, as their shares of downtime do."""
+    ahead = fleets.join(points.filter(pl.col("activity") != pl.col("activity_today")), on="fleet_id", how="semi")
+    problem = "some parts of {} are planned for its fleet_plan, so their fill rates and costs are not those of today."
+    findings.warn(ahead.sort("row"), "fleets", None, pl.format(problem, "fleet_id"))
     weight = pl.col("usual_price").clip(1e-9)
     sizes = (
         points.drop_nulls("fleet_size")

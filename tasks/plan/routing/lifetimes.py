@@ -13,6 +13,8 @@ from ..adapters import of_model
 
 _LEAST_YEARS, _LEAST_FACTOR = 0.01, 0.01
 _AIMS = ("service_target", "service_floor", "downtime_cost_per_day")
+_DEVIATIONS = 3
+"""No level is more than this above the demand that is left until an end of use."""
 _IS_SINGLE = of_model(lambda traits: traits.demand == "compound")
 
 
@@ -58,7 +60,8 @@ def mean_season(factors: Floats, as_of: dt.date, start: Floats, days: Floats) ->
 
 
 def with_lifetimes(points: pl.DataFrame, seasons: pl.DataFrame, as_of: dt.date, findings: Recorder) -> pl.DataFrame:
-    """Add `window_factor`, its `peak_factor` over the year, and the `usable_units` that bound an order.
+    """Add `window_factor`, its `peak_factor` over the year, and the `usable_units` and `fresh_stock`
+    that bound an order and a level.
 
     The factor is the demand expected until an order placed now has come, over the usual.
     """
@@ -86,7 +89,11 @@ def with_lifetimes(points: pl.DataFrame, seasons: pl.DataFrame, as_of: dt.date, 
         season_now=now,
     )
     spoils, per_day = ~pl.col("repairable") & life.is_not_null(), per_day * pl.col("season_now")
-    fresh = pl.when(spoils).then((per_day * (life + pl.col("protected_days"))).round(6).ceil().clip(1).cast(pl.Int64))
+    keeps = pl.when(spoils).then((per_day * (life + pl.col("protected_days"))).round(6).ceil().clip(1).cast(pl.Int64))
+    to_come = per_day * pl.max_horizontal(1, 1 / pl.col("season_now")) * left.clip(0)
+    spread = pl.col("dispersion") + pl.col("dispersion_growth_per_day") * left.clip(0)
+    ample = (to_come + _DEVIATIONS * (to_come * spread).sqrt() + spread).ceil().cast(pl.Int64)
+    fresh = pl.min_horizontal(keeps, pl.when(~pl.col("repairable")).then(ample))
     usable = pl.min_horizontal(
         pl.when(spoils).then(life), pl.when(~pl.col("repairable")).then(left - pl.col("protected_days"))
     )
@@ -134,6 +141,11 @@ def _warn(rows: pl.DataFrame, left: pl.Expr, findings: Recorder) -> None:
             ~pl.col("repairable") & (pl.col("scrap_share") > 0),
             "scrap_share",
             "is not marked repairable, so this is not used.",
+        ),
+        (
+            pl.col("review_days") > pl.col("shelf_life_days"),
+            "shelf_life_days",
+            "is ordered less often than it keeps, so some will spoil.",
         ),
         (left <= 0, "end_of_use", "is past its end of use, so it is planned to keep none."),
     )

@@ -32,7 +32,16 @@ _SET_BY_COUPLINGS = {
 _ALSO_KEPT = (
     *("row", "print_volume_cm3", "periods_with_demand", "days_on_record", "largest_demand", "target_source"),
     *("repairable", "level_decision", "is_vital", "is_insurance", "units_question", "demand_per_activity", "activity"),
-    *("activity_most", "replaced_share", "peak_factor", "usable_units", "fresh_stock", *_SET_BY_COUPLINGS),
+    *(
+        "activity_today",
+        "fleet_size",
+        "activity_most",
+        "replaced_share",
+        "peak_factor",
+        "usable_units",
+        "fresh_stock",
+        *_SET_BY_COUPLINGS,
+    ),
 )
 """Columns of the stock points that are not stored with them, and that later steps read."""
 
@@ -82,7 +91,7 @@ def route(inputs: Inputs, demand: Demand, settings: Planning, through_depots: bo
     routed = Routed(
         STOCK_POINTS.conform(points, *_ALSO_KEPT),
         offers,
-        fleets=planned_fleets(tables["fleets"], points),
+        fleets=planned_fleets(tables["fleets"], points, findings),
         kits=tables["kits"].join(planned_jointly, on="part_id", how="semi").sort("kit_id", "part_id"),
         breakdown=_planned(breakdown, points, findings),
         sites=tables["sites"],

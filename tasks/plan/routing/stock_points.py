@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from ....models.core.discounting import DAYS_PER_YEAR
 from ....schemas.inputs import KEY, NO_SITE
 from ....schemas.published import OCCURRENCES
 from ...findings import Recorder
@@ -10,7 +11,7 @@ from .weak_evidence import FEW_PERIODS
 
 _OCCURRENCES = [column.name for column in OCCURRENCES]
 _SPREAD = ["dispersion", "dispersion_growth_per_day", *_OCCURRENCES]
-_RECORD = ["periods_with_demand", "days_on_record", "largest_demand"]
+_RECORD = ["periods_with_demand", "days_on_record", "largest_demand", "record_ratio"]
 _SHARED = ("max_stock", "min_stock", "criticality")
 """A part's value of these holds at each of its sites, unless the site has its own."""
 _TOTALS = ("current_stock", "on_hand", "current_min", "current_max")
@@ -30,6 +31,8 @@ def stock_points(
     """A row per part and site with the columns of both. `demand_per_year` is null where nothing gives it."""
     tables = inputs.tables
     history = estimates.with_columns(days_on_record=pl.col("periods_observed") * pl.col("period_days"))
+    mean_rate = pl.col("units_on_record") * DAYS_PER_YEAR / pl.col("days_on_record")
+    history = history.with_columns(record_ratio=mean_rate / pl.col("demand_per_year"))
     history = history.select(*KEY, *_SPREAD, *_RECORD, estimated="demand_per_year")
     unsited = history.filter(pl.col("site_id") == NO_SITE).drop("site_id")
     sited = history.filter(pl.col("site_id") != NO_SITE)

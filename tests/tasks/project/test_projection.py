@@ -117,3 +117,17 @@ def test_the_sample_has_a_shutdown_and_a_growing_fleet(published, cli):
         .sort("month")
     )
     assert spares["on_hand"][-1] > spares["on_hand"][6]
+
+
+def test_an_empty_pool_is_short_and_a_new_unit_gets_its_stock(tmp_path):
+    tables = {
+        "parts": "part_id,repairable,fleet_id,mtbur_hours,on_hand,demand_per_year\nR,yes,,,0,12\nN,no,F,40,0,\n",
+        "suppliers": "part_id,kind,unit_price,lead_time_days\n"
+        "R,conventional,900,270\nR,repair,90,30\nN,conventional,5,30\n",
+        "fleets": "fleet_id,size,hours_per_year,availability_target\nF,1,8000,0.5\n",
+        "fleet_plan": "fleet_id,date,size\nF,2020-01-01,0\nF,2027-01-01,1\n",
+    }
+    months = Plan(write(tmp_path, **tables), MID_YEAR).with_stock["stock_projection"]
+    assert months.filter(part_id="R")["expected_shortages"][1:7].sum() == pytest.approx(6, rel=0.03)
+    new, level = months.filter(part_id="N"), Plan(tmp_path, dt.date(2027, 3, 1)).levels()["N"]
+    assert new["ordered"][:5].sum() == 0 and new["on_hand"][-1] == pytest.approx(level - 200 * 30 / 365, abs=2)

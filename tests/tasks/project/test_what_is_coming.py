@@ -132,6 +132,7 @@ def test_spares_are_bought_a_lead_time_before_a_fleet_grows_and_kept_until_it_sh
     tables = tables_of("fleet-growth")
     grown = on(**tables | {"fleets": tables["fleets"].with_columns(size=40), "fleet_plan": None})
     assert moves(on(**tables)) == moves(grown) and moves(grown)[0][2] >= 3
+    assert "fleet's plan: 200% of today's activity" in on(**tables).actions()["reason"].item()
     assert on(**tables)["fleet_results"].equals(grown["fleet_results"])
     assert moves(on(dt.date(2026, 4, 1), **tables)) == []
     shrinking = on(**tables | {"fleet_plan": tables["fleet_plan"].with_columns(size=5)})
@@ -211,3 +212,85 @@ def test_noise_lumps_growth_and_a_start_are_no_season(years):
     counts = np.vstack([rng.poisson(rate, (2000, len(time))) for rate in rates])
     lumpy = rng.poisson(0.6, (2000, len(time))) * rng.integers(1, 30, (2000, len(time)))
     assert find_seasons(np.vstack([counts, lumpy]).astype(float), time % 12, 1e-5).is_seasonal.sum() <= 2
+
+
+NETWORK = {
+    "parts": "part_id\nA\n",
+    "sites": "site_id,parent_site_id,ship_days\nHUB,,\nX,HUB,10\nY,HUB,10\nZ,HUB,10\n",
+    "suppliers": "part_id,unit_price,lead_time_days,order_cost\nA,80,120,200\n",
+}
+
+
+@pytest.mark.parametrize("on_order", [False, True])
+def test_what_a_depot_has_for_a_bases_shutdown_is_kept(on, on_order):
+    sites = f"part_id,site_id,demand_per_year,on_hand\nA,HUB,0,{0 if on_order else 100}\nA,X,3,3\nA,Y,3,3\nA,Z,3,3\n"
+    orders = "part_id,site_id,quantity,due_date\nA,HUB,100,2026-09-01\n" if on_order else None
+    event = "part_id,site_id,date,quantity\nA,X,2027-03-01,100\n"
+    assert on(**NETWORK, part_sites=sites, orders=orders).actions("cancel", "excess")["quantity"].sum() > 70
+    assert (
+        on(**NETWORK, part_sites=sites, orders=orders, planned_demand=event)
+        .actions("cancel", "excess")["quantity"]
+        .sum()
+        <= 3
+    )
+
+
+def test_shipping_from_the_depot_counts_towards_the_notice(on):
+    sites = "part_id,site_id,demand_per_year,on_hand\nA,HUB,0,20\nA,X,3,3\nA,Y,3,3\nA,Z,3,3\n"
+    planned = on(
+        **NETWORK,
+        part_sites=sites,
+        planned_demand=f"part_id,site_id,date,quantity\nA,X,{MID_YEAR + dt.timedelta(128)},100\n",
+    )
+    assert (
+        set(planned["recommendations"]["policy"]) == {"via_depot"} and planned.actions("order")["quantity"].sum() >= 80
+    )
+
+
+def test_planned_demand_in_another_unit_or_after_the_end(on):
+    parts = "part_id,demand_per_year,on_hand,unit,end_of_use\nA,0,0,kg,2026-12-31\n"
+    planned = on(parts=parts, planned_demand="part_id,date,quantity,unit\nA,2026-10-01,1500,g\nA,2027-01-01,9,kg\n")
+    assert moves(planned) == [("A", "order", 2)] and planned.warned("so this row is not used")
+
+
+@pytest.mark.parametrize(
+    ("day", "drawn", "said"), [(5, 200, "issued for this already"), (-5, 0, "its stock is still kept")]
+)
+def test_parts_that_are_drawn_early_or_not_at_all(on, day, drawn, said):
+    dates = [f"{month}-{10 + n % 7}" for n, month in enumerate(MONTHS)]
+    demand = pl.DataFrame({"part_id": "A", "date": [*dates, "2026-06-14"], "quantity": [1] * 48 + [drawn or 1]})
+    event = f"part_id,date,quantity\nA,{MID_YEAR + dt.timedelta(day)},200\n"
+    planned = on(parts=f"part_id,on_hand\nA,{209 - drawn}\n", demand=demand, planned_demand=event)
+    assert planned.warned(said) and planned.actions()["quantity"].sum() < 4
+
+
+def test_an_event_that_used_nothing_takes_no_ordinary_demand(on):
+    demand = pl.DataFrame({"part_id": "A", "date": [f"{month}-01" for month in MONTHS], "quantity": 10})
+    event = "part_id,date,quantity\nA,2025-10-12,200\n"
+    assert on(parts="part_id\nA\n", demand=demand, planned_demand=event).rate("A") == pytest.approx(120, rel=0.01)
+
+
+@pytest.mark.parametrize(("size", "rate"), [(10, 60), (80, 480)])
+def test_a_past_change_of_the_fleet_counts_once(on, size, rate):
+    used = [20] * 36 + [size / 2] * 12
+    planned = on(
+        parts="part_id,fleet_id\nA,F\n",
+        fleets="fleet_id,size,availability_target\nF,40,0.5\n",
+        fleet_plan=f"fleet_id,date,size\nF,2025-06-01,{size}\n",
+        demand=pl.DataFrame({"part_id": "A", "date": [f"{month}-01" for month in MONTHS], "quantity": np.array(used)}),
+    )
+    assert planned.rate("A") == pytest.approx(rate, rel=0.03)
+
+
+def test_a_fleet_that_shrinks_or_retires_keeps_its_levels_and_buys_nothing(on):
+    tables = tables_of("fleet-growth")
+    tables["parts"] = tables["parts"].with_columns(current_stock=6, current_max=8)
+    for size in (5, 0):
+        planned = on(**tables | {"fleet_plan": tables["fleet_plan"].with_columns(size=size)})
+        assert moves(planned) == [] and planned.with_stock["levels"]["stock_level"].item() >= 7
+
+
+def test_the_level_that_is_written_back_tapers_too(on):
+    parts = "part_id,demand_per_year,on_hand,current_min,current_max,end_of_use\nA,120,5,17,160,2026-08-15\n"
+    levels = on(parts=parts, suppliers="part_id,unit_price,lead_time_days\nA,5,30\n").with_stock["levels"]
+    assert levels["status"].item() == "change" and 15 < levels["stock_level"].item() <= 36
