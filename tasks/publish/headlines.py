@@ -166,7 +166,7 @@ def _more_money(modelled: dict[str, Any], tested: dict[str, Any], unit: str) -> 
     if extra <= _WORTH_SAYING * today["stock_investment"]:
         return "A fifth more money would change next to nothing."
     how = "in the test" if is_tested else "by the model"
-    return f"Up to a fifth more money ({unit}{amount(extra)}) serves {_serving(plan)} {how}."
+    return f"Up to a fifth more money ({unit}{amount(extra)} extra) serves {_serving(plan)} {how}."
 
 
 def _same_service(modelled: dict[str, Any], tested: dict[str, Any], unit: str) -> str:

@@ -124,6 +124,7 @@ function drawAhead(node, ahead, events) {
   const start = (i) => Date.UTC(first.getUTCFullYear(), first.getUTCMonth() + i);
   legend(node, [["on hand", COLOURS.line], ["arrives", COLOURS.good], ...(events.length ? [["planned demand", COSTS.downtime]] : [])]);
   draw(node, { x_axis_type: "datetime", y_axis_label: "Units" }, (plot) => {
+    plot.xaxes[0].ticker.desired_num_ticks = 4;
     const source = sourceOf({
       x: ahead.received.map((_, i) => start(i) + MONTH / 2), top: ahead.received,
       tip: ahead.received.map((units, i) => `${monthName(start(i))}: ${amount(units)} arrive, ${amount(ahead.on_hand[i])} left`),
