@@ -7,7 +7,7 @@ import polars as pl
 from ....schemas.column import NUMERIC, Column
 from ....schemas.settings import TIME_UNITS, Reading, Source, unit_factor
 from ...findings import Recorder, SparewiseError
-from .dates import AmbiguousDates, read_dates
+from .dates import AmbiguousDates, last_day, read_dates
 from .grid import Grid, as_text, composed
 from .numbers import SHARED_SIGNS, SIGNS, Readings, decimal_mark, read_numbers
 from .remarks import DAYS_IN, Remark
@@ -16,6 +16,8 @@ _YES = ("true", "t", "yes", "y", "x", "1", "1.0", "ja", "j", "oui", "si", "sí",
 _NO = ("false", "f", "no", "n", "0", "0.0", "nein", "nee", "non", "falsch", "faux", "onwaar", "-")
 _NO_DATE = ["00.00.0000", "00/00/0000", "0000-00-00", "00000000", "0001-01-01", "1753-01-01"]
 """How ERPs write a blank date."""
+_LAST_DAYS = ("end_of_use", "valid_to", "until")
+"""The columns in which a year or a month means its end."""
 
 
 @dataclass
@@ -168,6 +170,8 @@ class CellReader:
         except AmbiguousDates as doubt:
             row = self._row_of(texts == str(doubt))
             raise ambiguous_dates(f"{self.grid.label}, row {row}, {column.name}", self.table, doubt) from None
+        if column.name in _LAST_DAYS:
+            dates = {text: first and last_day(text, first) for text, first in dates.items()}
         value = texts.replace_strict(dates, default=None, return_dtype=pl.Date) if dates else texts.cast(pl.Date)
         self._refuse(column, texts, value.is_null(), "is not a date in the form of its column. Write it as 2024-03-31.")
         return value

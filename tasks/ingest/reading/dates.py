@@ -1,5 +1,6 @@
 """Dates and periods as people write them. Day-first or month-first is decided from the whole column."""
 
+import calendar
 import datetime as dt
 import re
 import unicodedata
@@ -23,6 +24,12 @@ _MONTHS = (
     "december dezember decembre diciembre dicembre dezembro",
 )
 _TIME = re.compile(r"[ t]\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d(:?\d\d)?)?$")
+_SPANS = (
+    (12, r"\d{4}"),
+    (3, r"q\d\W*\d{4}|\d{4}\W*q\d"),
+    (1, r"\d{6}|\d{4}[./-]\d\d?|\d\d?[./-]\d{4}|[^\W\d]{3,}\W*(\d{4}|\d\d)|\d{4}\W*[^\W\d]{3,}"),
+)
+"""How many months a text covers, by its form."""
 _MOST_PERIODS = 16
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 
@@ -50,6 +57,16 @@ def read_dates(texts: Iterable[str], order: str | None = None) -> dict[str, dt.d
             raise AmbiguousDates(doubtful)
         order = "day_first" if day_first >= month_first else "month_first"
     return {text: pair[order == "month_first"] for text, pair in pairs.items()}
+
+
+def last_day(text: str, first: dt.date) -> dt.date:
+    """The end of the year, quarter or month that a text names. Any other text ends on its `first` day."""
+    plain = text.removeprefix(TYPED).strip().lower()
+    months = next((count for count, form in _SPANS if re.fullmatch(form, plain)), 0)
+    if not months or first.day != 1:
+        return first
+    month = min(first.month + months - 1, 12)
+    return first.replace(month=month, day=calendar.monthrange(first.year, month)[1])
 
 
 def week_of(text: str) -> dt.date | None:

@@ -33,6 +33,25 @@ def test_a_shutdown_is_ordered_a_lead_time_ahead_and_raises_no_level():
     assert moves(fault("turnaround", dt.date(2026, 6, 13))) == []
 
 
+@pytest.mark.parametrize("end", ["2026", "2026-12", "12/2026", "Dec 2026", "dec-26", "2026-Q4", "31.12.2026"])
+def test_a_use_that_ends_in_a_period_lasts_to_its_last_day(on, end):
+    planned = on(
+        dt.date(2026, 8, 10),
+        parts=f"part_id,demand_per_year,on_hand,end_of_use\nA,240,0,{end}\nB,240,0,2026-12-31\nC,240,0,2026-12-01\n",
+        suppliers=OFFER + "B,80,120\nC,80,120\n",
+    )
+    ordered = {part: quantity for part, _, quantity in moves(planned)}
+    assert ordered["A"] == ordered["B"] and "C" not in ordered
+
+
+def test_an_erp_s_date_for_never_is_no_end(on):
+    planned = on(
+        parts="part_id,demand_per_year,on_hand,end_of_use\nA,24,0,31.12.9999\nB,24,0,\n", suppliers=OFFER + "B,80,120\n"
+    )
+    (_, _, first), (_, _, second) = moves(planned)
+    assert first == second
+
+
 def test_stock_for_work_that_is_far_off_is_no_surplus(on):
     sites = "part_id,site_id,demand_per_year,on_hand\nA,X,6,206\nA,Y,6,0\n"
     planned = on(
