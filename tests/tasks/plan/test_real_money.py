@@ -1,5 +1,6 @@
 """A cost is one that will be paid, and a service is one that will be had."""
 
+import numpy as np
 import polars as pl
 import pytest
 import sparewise
@@ -37,7 +38,16 @@ def test_paid_development_is_sunk_in_every_form(plan, part, offers):
 
 def test_periodic_review_orders_in_lots_where_an_order_costs():
     row = fault("periodic-order-cost", MID_YEAR).of("WEEKLY")
-    assert row["order_qty"] > 50 and row["annual_cost"] <= row["today_annual_cost"] < 1200
+    assert row["order_qty"] > 50 and row["annual_cost"] <= row["today_annual_cost"]
+    # Today's rule, week by week: at 10 or fewer it fills up to 110, and that comes two weeks later.
+    weeks, stock, coming, orders, held = 200_000, 110, [0, 0], 0, 0.0
+    for used in np.random.default_rng(1).poisson(100 * 7 / 365, weeks).tolist():
+        stock += coming.pop(0)
+        position = stock + coming[0]
+        coming.append(110 - position if position <= 10 else 0)
+        orders, held, stock = orders + (position <= 10), held + max(stock - used / 2, 0), stock - used
+    simulated = 100 * 10 + 100 * orders * 365 / (7 * weeks) + 0.2 * 10 * held / weeks
+    assert row["today_annual_cost"] == pytest.approx(simulated, rel=0.003)
 
 
 @pytest.mark.parametrize("name", ["depot-batch", "lateral-slow", "periodic-order-cost", "current-offer"])
