@@ -93,9 +93,9 @@ class Consumable(Adapter):
         for name in ("service_level", "unit_service_level", "line_service_level", "backorders", "annual_cost", *COSTS):
             plans[name][some] = at_top[some] * plans[name][some] + (1 - at_top[some]) * below[name]
         plans.order_qty = span
-        # Such a part's own rule is its plan, and one order brings all that a bulk issue took.
+        # Every order is paid for. Where the rule is the plan, one order also brings all that a bulk issue took.
         is_rule = problem.decisions.numbers("starts_from_today")[problem.options.decision[terms.option]] > 0
-        saved = (plans.ordering_cost - by_orders) * is_rule
+        saved = np.minimum(plans.ordering_cost - by_orders, np.where(is_rule, np.inf, 0))
         plans.ordering_cost, plans.annual_cost = plans.ordering_cost - saved, plans.annual_cost - saved
         return plans
 

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 import sparewise
-from portfolios import FAULTS, MID_YEAR, fault, tables_of
+from portfolios import FAULTS, MID_YEAR, Plan, fault, tables_of, write
 from sparewise.tasks.evidence.simulate import simulate
 
 
@@ -36,8 +36,10 @@ def test_paid_development_is_sunk_in_every_form(plan, part, offers):
     assert planned.actions("switch_source").is_empty()
 
 
-def test_periodic_review_orders_in_lots_where_an_order_costs():
-    row = fault("periodic-order-cost", MID_YEAR).of("WEEKLY")
+@pytest.mark.parametrize("start", ["today", "targets"])
+def test_periodic_review_orders_in_lots_where_an_order_costs(start, tmp_path):
+    folder = write(tmp_path, f'start_from = "{start}"', **tables_of("periodic-order-cost"))
+    row = Plan(folder, MID_YEAR).of("WEEKLY")
     assert row["order_qty"] > 50 and row["annual_cost"] <= row["today_annual_cost"]
     # Today's rule, week by week: at 10 or fewer it fills up to 110, and that comes two weeks later.
     weeks, stock, coming, orders, held = 200_000, 110, [0, 0], 0, 0.0
