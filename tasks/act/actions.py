@@ -13,7 +13,7 @@ from .cautions import idle_elsewhere
 from .coming import is_too_late, with_what_is_coming
 from .held import with_cash, with_decisions, with_their_orders
 from .last_time_buys import last_days, warn_of_short_buys, with_last_time_buys
-from .levels import at_todays_levels, levels_table
+from .levels import at_todays_levels, is_among, levels_table
 from .memory import Memory, advised_orders, standing_orders, with_first_listed
 from .positions import Stock
 from .ranking import ranked
@@ -101,7 +101,7 @@ def _with_today(plans: pl.DataFrame, stock: Stock, offers: pl.DataFrame) -> pl.D
         fills_to_max="starts_from_today",
         takes_no_level=is_too_late(stock.as_of),
         idle_elsewhere=idle_elsewhere(),
-        is_accepted=pl.struct(KEY).is_in(accepted.select(pl.struct(KEY)).to_series().implode()),
+        is_accepted=is_among(accepted),
     )
 
 

@@ -6,6 +6,7 @@ from ...schemas.inputs import KEY
 from ..plan.problem.build import without_price_break
 from ..plan.problem.routed import Routed
 from ..plan.results.plan import Solved
+from .levels import is_among
 
 PLACE = ["part_id", "place"]
 """A part at a site, or in a network."""
@@ -81,9 +82,7 @@ def _at_better_breaks(options: pl.DataFrame, routed: Routed, groups: pl.DataFram
     alike = [*PLACE, "policy", "rush_offer_id", without_price_break(pl.col("offer_id"))]
     rows = rows.filter(pl.col("is_baseline").any().over(alike), "feasible", pl.col("note").is_null())
     # A part that starts from today's levels has the break that those earn, and no other.
-    keeps_levels = pl.struct(KEY).is_in(
-        routed.points.filter("starts_from_today").select(pl.struct(KEY)).to_series().implode()
-    )
+    keeps_levels = is_among(routed.points.filter("starts_from_today"))
     as_planned = (
         pl.col(name) == pl.col(name).filter("is_baseline").first().over(alike) for name in ("stock_level", "order_qty")
     )

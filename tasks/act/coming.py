@@ -8,6 +8,7 @@ import polars as pl
 from ...models.core.discounting import DAYS_PER_YEAR
 from ...schemas.inputs import KEY
 from ..findings import Recorder, shown
+from ..plan.routing.lifetimes import review_days
 from .last_time_buys import COVER, units_to_last
 from .positions import Stock
 
@@ -16,7 +17,7 @@ _LEAST_USE_DAYS = 90
 """A repairable is not bought to serve for less than this."""
 LIKELY = 0.5
 """Units that are expected to be short before a line comes, from which something must be done."""
-_REVIEW = pl.when(~pl.col("is_repairable")).then(pl.coalesce("resupply_cycle_days", "review_days")).fill_null(0)
+_REVIEW = review_days(pl.col("is_repairable"))
 _IS_SHIPPED = pl.col("supplied_by").is_not_null() & (pl.col("is_repairable") | (pl.col("policy") == "via_depot"))
 _DELIVERY_DAYS = pl.col("lead_time_days") + pl.when(_IS_SHIPPED).then("ship_days").fill_null(0)
 NOTICE_DAYS = _DELIVERY_DAYS + _REVIEW + _DEVIATIONS * pl.col("lead_time_sd_days").fill_null(0)
@@ -42,7 +43,7 @@ def with_what_is_coming(stocked: pl.DataFrame, stock: Stock, findings: Recorder)
         *("part_id", "end_of_use"),
     )
     is_short = pl.col("position") < pl.col("trigger")
-    to_come = _PER_DAY * _days_from(stock.as_of, "end_of_use")
+    to_come = _PER_DAY * days_from(stock.as_of, "end_of_use")
     short = rows.filter(
         "is_too_late", pl.when("is_repairable").then(is_short).otherwise(to_come - pl.col("position") >= LIKELY)
     )
@@ -66,10 +67,11 @@ def _with_claims(rows: pl.DataFrame) -> pl.DataFrame:
 def is_too_late(as_of: dt.date) -> pl.Expr:
     """Whether an order placed now would come too late for the part's end of use."""
     days = pl.col("lead_time_days") + _LEAST_USE_DAYS * pl.col("is_repairable")
-    return (days > _days_from(as_of, "end_of_use")).fill_null(False)
+    return (days > days_from(as_of, "end_of_use")).fill_null(False)
 
 
-def _days_from(as_of: dt.date, column: str) -> pl.Expr:
+def days_from(as_of: dt.date, column: str) -> pl.Expr:
+    """The days until a column's date; negative once it has passed."""
     return (pl.col(column) - as_of).dt.total_days()
 
 
@@ -81,7 +83,7 @@ def _within_its_use(stocked: pl.DataFrame, as_of: dt.date) -> pl.DataFrame:
     stocked = stocked.with_columns(until_the_end=pl.lit(None, pl.Float64))
     if not rows.height:
         return stocked
-    years = (_days_from(as_of, "end_of_use") + 1).clip(0) / DAYS_PER_YEAR * pl.col("window_factor").clip(1)
+    years = (days_from(as_of, "end_of_use") + 1).clip(0) / DAYS_PER_YEAR * pl.col("window_factor").clip(1)
     most = pl.max_horizontal("until_the_end", "min_stock")
     rows = rows.with_columns(until_the_end=units_to_last(rows, years)).select(
         *(*KEY, "until_the_end"),
@@ -97,7 +99,7 @@ def _with_planned_demand(stocked: pl.DataFrame, stock: Stock) -> pl.DataFrame:
         *KEY, lead_time_days=_DELIVERY_DAYS, notice=NOTICE_DAYS, cover=COVER, is_last=pl.col("last_day").is_not_null()
     )
     events = stock.events.join(terms, on=KEY).sort(*KEY, "is_overdue", "date", "event", "quantity", "chance")
-    quantity, is_due = pl.col("quantity"), _days_from(stock.as_of, "date") <= pl.col("notice").ceil()
+    quantity, is_due = pl.col("quantity"), days_from(stock.as_of, "date") <= pl.col("notice").ceil()
     is_due |= pl.col("is_last")  # A last-time buy is the only chance.
     is_due &= ~pl.col("is_overdue")
     is_sure = pl.col("chance") == 1
@@ -115,7 +117,7 @@ def _with_planned_demand(stocked: pl.DataFrame, stock: Stock) -> pl.DataFrame:
 
         covered = binom.ppf(sums["cover"], sums["inspected"], sums["expected"] / sums["inspected"].clip(1))
     reserved = (pl.col("sure") + covered).round(9).ceil()
-    late = pl.col("lead_time_days").ceil() - _days_from(stock.as_of, "date")
+    late = pl.col("lead_time_days").ceil() - days_from(stock.as_of, "date")
     plural = pl.when(late > 1).then(pl.lit("s")).otherwise(pl.lit(""))
     note = pl.concat_str(
         pl.format(" That includes {} for {} on {}", shown(reserved), pl.col("event").fill_null("planned work"), "date"),
@@ -143,7 +145,7 @@ def _with_far_lines(rows: pl.DataFrame, stock: Stock) -> pl.DataFrame:
     """A consumable's lines are `far` if it is likely to run short before them. `used_by_then` is its demand so long."""
     terms = rows.filter(~pl.col("is_repairable"), pl.all_horizontal(pl.col("last_day", "current_stock").is_null()))
     terms = terms.select(*KEY, "position", "reserved", per_day=_PER_DAY, notice=NOTICE_DAYS, reach=REACH_DAYS)
-    days = _days_from(stock.as_of, "due_date")
+    days = days_from(stock.as_of, "due_date")
     lines = stock.lines.select(*KEY, "quantity", "due_date").join(terms, on=KEY).filter(days > pl.col("reach"))
     sums = lines.group_by(KEY).agg(
         pl.first("position", "reserved", "per_day", "notice"), pl.min("due_date"), far=pl.col("quantity").sort().sum()

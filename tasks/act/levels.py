@@ -10,6 +10,11 @@ _TERMS = ("unit_price", "min_order_qty", "order_multiple")
 _HAS_LEVELS = pl.col("current_max").is_not_null()
 
 
+def is_among(rows: pl.DataFrame) -> pl.Expr:
+    """Whether some rows have one for the stock point."""
+    return pl.struct(KEY).is_in(rows.select(pl.struct(KEY)).to_series().implode())
+
+
 def at_todays_levels(plans: pl.DataFrame, points: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
     """Some stock points fall back on their min and max, if they have any, and so off a price break that we chose."""
     high = pl.col("current_max").ceil().cast(pl.Int64)
@@ -34,20 +39,16 @@ def levels_table(
     plans: pl.DataFrame, actions: pl.DataFrame, held: pl.DataFrame, offers: pl.DataFrame, costly: float
 ) -> pl.DataFrame:
     """The table `levels`. A costly first level on weak evidence is in review, though there may be nothing to do."""
-
-    def has(rows: pl.DataFrame) -> pl.Expr:
-        return pl.struct(KEY).is_in(rows.select(pl.struct(KEY)).to_series().implode())
-
     investment = pl.col("stock_level") * pl.col("unit_price")
     is_guess = ~_HAS_LEVELS & pl.col("weak_evidence").is_not_null() & (investment > costly) & ~pl.col("is_accepted")
     is_guess &= pl.col("pinned_level").is_null() & (pl.col("stock_level") > pl.col("min_stock").fill_null(0))
-    is_held = has(held.filter(action="set_levels")) | (~_HAS_LEVELS & has(held.filter(action="order")))
+    is_held = is_among(held.filter(action="set_levels")) | (~_HAS_LEVELS & is_among(held.filter(action="order")))
     status = (
-        pl.when(has(actions.filter(action="set_levels")))
+        pl.when(is_among(actions.filter(action="set_levels")))
         .then(pl.lit("change"))
-        .when(has(actions.filter(action="review")) | is_guess)
+        .when(is_among(actions.filter(action="review")) | is_guess)
         .then(pl.lit("review"))
-        .when(is_held | has(held.filter(action="review")))
+        .when(is_held | is_among(held.filter(action="review")))
         .then(pl.lit("held"))
         .when(~_HAS_LEVELS & (pl.col("stock_level") > 0) & ~pl.col("takes_no_level"))
         .then(pl.lit("new"))

@@ -11,11 +11,11 @@ from ...models.core.discounting import DAYS_PER_YEAR
 from ...models.projection import MEASURES, Events, Outlook
 from ...schemas.inputs import KEY
 from ...schemas.published import PROJECTION, STOCK_PROJECTION
-from ..act.coming import NOTICE_DAYS, REACH_DAYS
+from ..act.coming import NOTICE_DAYS, REACH_DAYS, days_from
 from ..act.last_time_buys import last_days
 from ..act.positions import Stock
 from ..plan.problem.routed import Routed
-from ..plan.routing.lifetimes import seasons_at
+from ..plan.routing.lifetimes import review_days, seasons_at
 
 MONTHS = 24
 _MONTHS_SEEN = 2 * MONTHS
@@ -49,10 +49,10 @@ def project(
     edges = np.append(0.0, (starts[1:] - stock.as_of).dt.total_days())
     rows = _with_terms(tables["levels"], chosen, routed, stock)
     rows, outlook = _with_curves(rows, stock, starts, edges)
-    due = (pl.col("due_date") - stock.as_of).dt.total_days().fill_null(0).clip(0)
+    due = days_from(stock.as_of, "due_date").fill_null(0).clip(0)
     lines = stock.lines.select(*KEY, day=due.cast(pl.Float64), arrive=_QUANTITY)
     planned = stock.events.filter(~pl.col("is_overdue")).select(
-        *KEY, day=(pl.col("date") - stock.as_of).dt.total_days().cast(pl.Float64), leave=_QUANTITY * pl.col("chance")
+        *KEY, day=days_from(stock.as_of, "date").cast(pl.Float64), leave=_QUANTITY * pl.col("chance")
     )
     events = pl.concat([lines, planned], how="diagonal")
 
@@ -106,8 +106,8 @@ def _with_terms(levels: pl.DataFrame, chosen: pl.DataFrame, routed: Routed, stoc
         / DAYS_PER_YEAR
         / pl.when(is_pool).then(1).otherwise("life_ratio")
     )
-    review = pl.when(~is_pool).then(pl.coalesce("resupply_cycle_days", "review_days")).fill_null(0)
-    end = ((pl.col("end_of_use") - stock.as_of).dt.total_days() + 1).clip(0).fill_null(_NEVER)
+    review = review_days(is_pool)
+    end = (days_from(stock.as_of, "end_of_use") + 1).clip(0).fill_null(_NEVER)
     fed = (pl.col("activity").fill_null(1) * pl.col("window_factor")).clip(1e-9)
     on_shelf = pl.coalesce(pl.col("position") - pl.col("on_order"), "stock_level")
     rows = rows.with_columns(

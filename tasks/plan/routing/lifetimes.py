@@ -18,6 +18,11 @@ _DEVIATIONS = 3
 _IS_SINGLE = of_model(lambda traits: traits.demand == "compound")
 
 
+def review_days(is_repairable: pl.Expr) -> pl.Expr:
+    """The days between a stock point's chances to order. A repairable is ordered at any time."""
+    return pl.when(~is_repairable).then(pl.coalesce("resupply_cycle_days", "review_days")).fill_null(0)
+
+
 def with_terms(points: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
     """Add the current offer's `usual_price` and `protected_days`, with the review period, and any's `least_days`."""
     bought = offers.filter(pl.col("kind").is_in(["conventional", "additive"]))
@@ -29,8 +34,7 @@ def with_terms(points: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
         how="left",
         maintain_order="left",
     )
-    review = pl.when(~pl.col("repairable")).then(pl.coalesce("resupply_cycle_days", "review_days")).fill_null(0)
-    return rows.with_columns(pl.col("protected_days").fill_null(0) + review)
+    return rows.with_columns(pl.col("protected_days").fill_null(0) + review_days(pl.col("repairable")))
 
 
 def seasons_at(points: pl.DataFrame, seasons: pl.DataFrame) -> tuple[Ints, Floats]:
